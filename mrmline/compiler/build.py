@@ -1,0 +1,19 @@
+"""The one entry point of the compiler."""
+
+from mrmline.compiler.compiled import Compiled, compile_chain
+from mrmline.compiler.fluid import compile_rigid
+from mrmline.compiler.parts import compile_parts
+from mrmline.compiler.size import check_fits, size_of
+from mrmline.compiler.slotted import compile_slotted
+from mrmline.line.plant import Chain, Plant
+
+
+def compile_plant(plant: Plant) -> Compiled:
+    """For a chain, a slotted line, a saturated parts line or a rigid fluid line."""
+    if isinstance(plant, Chain):
+        return compile_chain(plant)
+    size = size_of(plant)
+    check_fits(plant, size)
+    if plant.flow == "slotted":
+        return compile_slotted(plant)
+    return (compile_parts if plant.flow == "parts" else compile_rigid)(plant, size.states)

@@ -1,0 +1,1 @@
+"""The resolved plant: stations, their machines and their durations."""

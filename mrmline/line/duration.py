@@ -1,0 +1,105 @@
+"""How long something lasts: an up time, a repair or a cycle."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from mrmline.errors import InputError
+from mrmline.line.fitting import least_scv_in_slots, three_moment_fit, two_moment_fit
+from mrmline.line.phase_type import PhaseType, erlang, whole_slots
+from mrmline.runtime import limits
+
+Kind = Literal["phase-type", "constant", "samples", "weibull", "lognormal", "gamma", "uniform"]
+_STAND_IN_PHASES = 20
+
+
+@dataclass(frozen=True)
+class Duration:
+    """A random time. If `discrete`, it is counted in slots and every draw is whole."""
+
+    kind: Kind
+    mean: float
+    scv: float
+    discrete: bool
+    phases: PhaseType | None = None
+    samples: tuple[float, ...] = ()
+
+    @classmethod
+    def of_phases(cls, phases: PhaseType, discrete: bool) -> "Duration":
+        first, second = phases.moments(2)
+        scv = (second - (first if discrete else 0)) / first**2 - 1
+        return cls("phase-type", first, max(scv, 0.0), discrete, phases)
+
+    @classmethod
+    def erlang(cls, mean: float, discrete: bool, phases: int = 1) -> "Duration":
+        scv = 1 / phases - (1 / mean if discrete else 0)
+        return cls("phase-type", mean, scv, discrete, erlang(mean, phases))
+
+    @property
+    def memoryless(self) -> bool:
+        return self.phases is not None and self.phases.size == 1
+
+    @property
+    def is_phase_type(self) -> bool:
+        counted = self.kind == "constant" and self.discrete and self.mean <= limits.PHASES
+        return self.phases is not None or counted
+
+    @cached_property
+    def phase_type(self) -> PhaseType:
+        """The law itself if it is phase-type, else a stand-in with its first moments."""
+        if self.phases is not None:
+            return self.phases
+        if self.is_phase_type:
+            whole, fraction = int(self.mean), self.mean % 1
+            return whole_slots(
+                {whole: 1 - fraction, whole + 1: fraction} if fraction else {whole: 1}
+            )
+        with suppress(InputError):
+            raw = [self.mean, self.mean**2 * (1 + self.scv), self._third_moment()]
+            if self.scv >= 1 / _STAND_IN_PHASES:
+                return three_moment_fit(raw, self.discrete, _STAND_IN_PHASES // 2)
+        least = 1 / _STAND_IN_PHASES
+        if self.discrete:
+            least = max(least - 1 / self.mean, least_scv_in_slots(self.mean))
+        scv = 0.0 if self.discrete and self.mean == 1 else max(self.scv, least)
+        return two_moment_fit(self.mean, scv, self.discrete)
+
+    @cached_property
+    def law(self) -> Any:
+        """The named law as a frozen `scipy.stats` distribution."""
+        from scipy import optimize, special, stats
+
+        if self.kind == "lognormal":
+            spread = math.log1p(self.scv)
+            return stats.lognorm(math.sqrt(spread), scale=self.mean * math.exp(-spread / 2))
+        if self.kind == "gamma":
+            return stats.gamma(1 / self.scv, scale=self.mean * self.scv)
+        if self.kind == "uniform":
+            half = self.mean * math.sqrt(3 * self.scv)
+            return stats.uniform(loc=self.mean - half, scale=2 * half)
+
+        def excess(inverse: float) -> float:
+            ratio = special.gammaln(1 + 2 * inverse) - 2 * special.gammaln(1 + inverse)
+            return float(ratio) - math.log1p(self.scv)
+
+        inverse = optimize.brentq(excess, 1e-9, 100, xtol=1e-15)
+        return stats.weibull_min(1 / inverse, scale=self.mean / math.gamma(1 + inverse))
+
+    def _third_moment(self) -> float:
+        if self.kind == "constant":
+            return self.mean**3
+        if self.kind == "samples":
+            return float(np.mean(np.array(self.samples) ** 3))
+        return float(self.law.moment(3))
+
+    def shape_text(self) -> str:
+        if self.memoryless:
+            return "memoryless"
+        if self.kind == "constant":
+            return "constant"
+        label = f"{self.phases.size} phases" if self.phases else self.kind
+        return f"{label}, cv {math.sqrt(self.scv):.3g}"

@@ -1,0 +1,1 @@
+"""Markov reward models and their solvers. Nothing here knows of factories."""

@@ -1,0 +1,40 @@
+"""Stepping is tried first, until it has cost as much as a direct method would."""
+
+import math
+from collections.abc import Callable
+
+from mrmline.errors import AccuracyError
+from mrmline.runtime.resources import spend
+
+_FREE_SECONDS = 0.02
+_LONGEST_SECONDS = 3600.0
+
+
+class DirectIsCheaper(Exception):
+    """Stepping has used up its budget."""
+
+
+class Budget:
+    """Counts modelled seconds. The rival's cost is estimated only once it could matter."""
+
+    def __init__(
+        self, rival: Callable[[], float] = lambda: math.inf, least: float = _FREE_SECONDS
+    ) -> None:
+        self.rival, self.least = rival, least
+        self.limit: float | None = None
+        self.used = 0.0
+
+    def charge(self, seconds: float) -> None:
+        spend(seconds)
+        self.used += seconds
+        if self.used <= self.least:
+            return
+        if self.limit is None:
+            self.limit = self.rival()
+        if self.used > self.limit:
+            raise DirectIsCheaper
+        if self.used > _LONGEST_SECONDS:
+            raise AccuracyError(
+                "this chain settles too slowly to reach the stated accuracy; "
+                "ask about a shorter horizon or lot, or use --method simulation"
+            )

@@ -1,0 +1,1 @@
+"""The computer that mrmline runs on: memory, cores, files, compiled kernels, workers."""

@@ -1,0 +1,34 @@
+"""Progress and notices from long work. Silent unless a front end listens."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+class Listener:
+    """Receives progress. This base class ignores it."""
+
+    def notice(self, text: str) -> None:
+        """Hear something that the user should know at once."""
+
+    @contextmanager
+    def task(self, label: str) -> Iterator[Callable[[float], None]]:
+        """Follow one piece of work, which reports the share that is done."""
+        yield lambda share: None
+
+
+_listener = Listener()
+
+
+def listen(listener: Listener) -> None:
+    global _listener
+    _listener = listener
+
+
+def notice(text: str) -> None:
+    _listener.notice(text)
+
+
+@contextmanager
+def task(label: str) -> Iterator[Callable[[float], None]]:
+    with _listener.task(label) as report:
+        yield report

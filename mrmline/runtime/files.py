@@ -1,0 +1,107 @@
+"""Reading text as people save it, and writing so that a crash loses nothing."""
+
+import codecs
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mrmline.errors import InputError
+from mrmline.runtime.resources import size_text
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+GUESSED_ENCODING = "cp1252"
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        too_long = path.stat().st_size > limit
+        content = b""
+        if not too_long:
+            with path.open("rb") as stream:
+                content = stream.read() if path.is_file() else stream.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({_cause(error)})") from None
+    if too_long or len(content) > limit:
+        raise InputError(f"{path}: the file is larger than the limit of {size_text(limit)}")
+    return content
+
+
+def decode(content: bytes, origin: str, encoding: str | None = None) -> tuple[str, str]:
+    """The text, with plain line ends, and the encoding that it was read in."""
+    candidates = [encoding] if encoding else _likely_encodings(content)
+    for candidate in candidates:
+        try:
+            text = content.decode(candidate)
+        except UnicodeError:
+            continue
+        except LookupError:
+            raise InputError(f"{candidate!r} is not the name of an encoding") from None
+        if "\0" not in text:
+            text = text.lstrip("\ufeff").removesuffix("\x1a")
+            return text.replace("\r\n", "\n").replace("\r", "\n"), candidate
+    raise InputError(f"{origin}: not text in {' or '.join(candidates)}; save it as UTF-8")
+
+
+def _likely_encodings(content: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return [encoding]
+    head = content[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4:
+        return ["utf-16-be" if even > odd else "utf-16-le"]
+    return ["utf-8", GUESSED_ENCODING]
+
+
+def check_writable(path: Path) -> None:
+    """Fail before long work, not after it."""
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise InputError(f"cannot write {path}: it is read-only")
+    if not path.exists() or path.is_file():
+        with writing(path), tempfile.TemporaryFile(dir=path.parent):
+            pass
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which takes the place of `path` only when it is whole."""
+    with writing(path):
+        if path.exists() and not path.is_file():  # a device or a pipe cannot be replaced
+            yield path
+            return
+        target = path.resolve()
+        draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+        try:
+            yield draft
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {_cause(error)}") from None
+
+
+def _cause(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()

@@ -1,0 +1,163 @@
+"""A loaded spec."""
+
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mrmline.errors import InputError
+from mrmline.line.plant import Plant
+from mrmline.runtime import limits
+from mrmline.runtime.files import GUESSED_ENCODING, decode, read_bytes
+from mrmline.spec import paths, yaml_text
+from mrmline.spec.chains import resolve_chain
+from mrmline.spec.faults import Fault, Faults, Location, Source
+from mrmline.spec.lines import resolve_line
+from mrmline.spec.schema import FORMAT_VERSION, Document
+from mrmline.spec.validation import validate
+
+_EXAMPLE = "`mrmline init` writes an example"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spec:
+    """A validated spec. Make one with `load`; it never changes.
+
+    `name`, `time_unit`, `with_changes`, `value` and `to_yaml` are public. The other attributes
+    belong to mrmline and may change between releases.
+    """
+
+    data: dict[str, Any]
+    source: Source
+    folder: Path
+    document: Document
+    plant: Plant
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Spec {self.name!r}>"
+
+    @property
+    def name(self) -> str:
+        return self.document.name or Path(self.source.origin).stem
+
+    @property
+    def time_unit(self) -> str | None:
+        return self.document.time_unit
+
+    def with_changes(self, changes: Mapping[str, Any]) -> "Spec":
+        """A copy with new values at the given paths, as `--set` makes it."""
+        return _build(self.data, self.source, self.folder, [], changes, self.notes)
+
+    def value(self, path: str) -> float:
+        """The number at a path: a duration's mean, a buffer's capacity, a crew's size."""
+        found = paths.number_at(self.document, self.locate(path), self.plant)
+        if found is None:
+            raise InputError(f"{path} does not name a number in {self.source.origin}")
+        return found
+
+    def locate(self, path: str) -> Location:
+        return paths.locate(self.data, path)
+
+    def to_yaml(self) -> str:
+        rest = {key: value for key, value in self.data.items() if key != "version"}
+        return yaml_text.dump({"version": FORMAT_VERSION, **rest})
+
+
+def load(
+    source: str | os.PathLike[str] | Mapping[str, Any] = "line.yaml",
+    changes: Mapping[str, Any] | None = None,
+) -> Spec:
+    """Read a spec from a YAML file (`-` is standard input) or from a mapping.
+
+    `changes` maps paths to new values, as `--set` does.
+    """
+    if isinstance(source, Mapping):
+        return _build(_plain(source, ()), Source("spec"), Path(), [], changes or {}, ())
+    path = Path(source)
+    if str(source) == "-":
+        origin, content = "stdin", sys.stdin.buffer.read(limits.SPEC_BYTES + 1)
+        if len(content) > limits.SPEC_BYTES:
+            raise InputError(f"stdin: larger than the limit of {limits.SPEC_BYTES:,} bytes")
+    elif str(source) == "line.yaml" and not path.exists():
+        raise InputError(f"there is no line.yaml in this folder; name a spec, or {_EXAMPLE}")
+    else:
+        origin, content = str(source), read_bytes(path, limits.SPEC_BYTES)
+    text, encoding = decode(content, origin)
+    notes = (f"{origin} is not UTF-8; it was read as Windows-1252.",) * (
+        encoding == GUESSED_ENCODING
+    )
+    data, place, faults = yaml_text.parse(text, origin)
+    if not isinstance(data, dict):
+        problem = "the file is empty" if data is None else "a spec is a mapping of `key: value`"
+        raise InputError(f"{origin}: {problem}; it needs machines or a chain ({_EXAMPLE})")
+    return _build(data, place, path.parent.absolute(), faults, changes or {}, notes)
+
+
+def is_spec_file(path: Path) -> bool:
+    """Whether a YAML file is meant as a spec, judged leniently so that broken ones count."""
+    try:
+        text = decode(read_bytes(path, limits.SPEC_BYTES), str(path))[0]
+        data = yaml_text.parse(text, str(path))[0]
+    except InputError:
+        return True
+    return isinstance(data, dict) and bool(data.keys() & {"machines", "chain", "buffers", "checks"})
+
+
+def _plain(node: Any, location: Location) -> Any:
+    """Python data in the shape that the YAML reader gives."""
+    if len(location) > limits.NESTING:
+        raise InputError(f"nesting is deeper than the limit of {limits.NESTING}")
+    if isinstance(node, Mapping):
+        named = ((yaml_text.key_name(str(key), location), item) for key, item in node.items())
+        return {key: _plain(item, (*location, key)) for key, item in named if item is not None}
+    if hasattr(node, "tolist"):
+        node = node.tolist()
+    if isinstance(node, list | tuple):
+        return [_plain(item, (*location, index)) for index, item in enumerate(node)]
+    return os.fspath(node) if isinstance(node, os.PathLike) else node
+
+
+def _build(
+    data: dict[str, Any],
+    source: Source,
+    folder: Path,
+    faults: list[Fault],
+    changes: Mapping[str, Any],
+    notes: tuple[str, ...],
+) -> Spec:
+    for path, value in changes.items():
+        location = paths.locate(data, path)
+        data = paths.changed(data, location, _plain(value, location))
+        source = replace(source, overridden=(*source.overridden, location))
+    document, wrong = validate(data)
+    faults = [*faults, *wrong]
+    later = Faults()
+    plant = document and _resolve(document, folder, later)
+    faults += [fault for fault in later if not _follows_from(fault, faults)]
+    if faults or document is None or plant is None:
+        raise source.error(faults)
+    return Spec(data, source, folder, document, plant, notes)
+
+
+def _resolve(document: Document, folder: Path, faults: Faults) -> Plant | None:
+    if document.chain:
+        return resolve_chain(document, document.chain, folder, faults)
+    if document.machines:
+        return resolve_line(document, faults)
+    faults.add((), f"a spec needs machines or a chain ({_EXAMPLE})", absent=True)
+    return None
+
+
+def _follows_from(fault: Fault, earlier: list[Fault]) -> bool:
+    """Whether something seems absent only because a faulty key was set aside."""
+    here = fault.location
+    for there in (other.location for other in earlier if fault.absent):
+        if here[:1] == ("machines",):
+            if there[:2] == here[:2] if here[-1] != "crew" else there[0] == "crews":
+                return True
+        elif there[:1] != ("machines",) or here[:1] == ("start",):
+            return True
+    return False

@@ -1,0 +1,74 @@
+"""What is wrong with a spec, and where."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from mrmline.errors import InputError
+
+Location: TypeAlias = tuple[str | int, ...]
+_MOST_SHOWN = 40
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`absent` marks a complaint that something is missing, which another fault may explain."""
+
+    location: Location
+    message: str
+    line: int | None = None
+    absent: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a spec came from, the line of each value, and which values were overridden."""
+
+    origin: str
+    lines: dict[Location, int] = field(default_factory=dict)
+    overridden: tuple[Location, ...] = ()
+
+    def line_of(self, location: Location) -> int | None:
+        while location and location not in self.lines:
+            location = location[:-1]
+        return self.lines.get(location)
+
+    def error(self, faults: Iterable[Fault]) -> InputError:
+        ordered = sorted(faults, key=lambda fault: fault.line or self.line_of(fault.location) or 0)
+        texts = list(dict.fromkeys(map(self._text, ordered)))
+        if len(texts) > _MOST_SHOWN:
+            texts[_MOST_SHOWN:] = [f"and {len(texts) - _MOST_SHOWN} more"]
+        return InputError("\n".join(texts))
+
+    def _text(self, fault: Fault) -> str:
+        line = fault.line or self.line_of(fault.location)
+        where = f"{self.origin}:{line}" if line else self.origin
+        if any(fault.location[: len(path)] == path for path in self.overridden):
+            where = f"{self.origin} (as overridden)"
+        path = ".".join(map(str, fault.location))
+        return f"{where}: {path}: {fault.message}" if path else f"{where}: {fault.message}"
+
+
+class Faults(list[Fault]):
+    """Gathers faults, so that all are reported together."""
+
+    def add(self, location: Location, message: str, absent: bool = False) -> None:
+        self.append(Fault(location, message, absent=absent))
+
+    @contextmanager
+    def at(self, *location: str | int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.add(location, str(error))
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    known = list(choices)
+    if close := difflib.get_close_matches(word.lower(), known, n=3, cutoff=0.6):
+        # Swapped letters are the commonest slip.
+        best = min(close, key=lambda choice: sorted(choice) != sorted(word.lower()))
+        return f"did you mean {best}?"
+    return f"choose from {', '.join(known[:30])}" if known else "there are none"

@@ -1,0 +1,86 @@
+"""The scalar types of the schema, each with its parser and its JSON Schema."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo, WithJsonSchema
+
+from mrmline.errors import InputError
+from mrmline.runtime import limits
+from mrmline.spec import values
+
+
+def _parser(parse: Callable[[Any, str | None], float], least: float, most: float = math.inf) -> Any:
+    def validate(value: Any, info: ValidationInfo) -> float:
+        try:
+            found = parse(value, (info.context or {}).get("time_unit"))
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        if found < least:
+            bound = "above 0" if 0 < least < 1 and found <= 0 else f"at least {least:g}"
+            raise ValueError(f"{values.shown(value)} must be {bound}")
+        if found > most:
+            raise ValueError(f"{values.shown(value)} is above the limit of {most:,}")
+        return found
+
+    return PlainValidator(validate)
+
+
+def _number(value: Any, unit: str | None) -> float:
+    return values.number(value)
+
+
+def _whole(value: Any, unit: str | None) -> int:
+    return values.whole(value)
+
+
+def _power(value: Any, unit: str | None) -> float:
+    return values.number(value, limits.LARGEST_NUMBER**3)
+
+
+def _capacity(value: Any, unit: str | None) -> float:
+    return math.inf if str(value).lower() == "unlimited" else values.number(value)
+
+
+def _name(value: Any) -> str:
+    if isinstance(value, list | dict) or value is None or not str(value).strip():
+        raise ValueError(f"{values.shown(value)} is not a name; write some text")
+    return str(value).strip()
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+
+
+def _unit(value: Any) -> Any:
+    return values.UNIT_NAMES.get(str(value).strip().lower(), value)
+
+
+def listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+_TINY = limits.SMALLEST_TIME
+_WHOLE_SCHEMA = WithJsonSchema({"type": "integer", "minimum": 1})
+_TIME_SCHEMA = WithJsonSchema({"type": ["number", "string"], "examples": [5, "45 s", "8 h"]})
+
+Number = Annotated[float, _parser(_number, -math.inf), WithJsonSchema({"type": "number"})]
+Amount = Annotated[float, _parser(_number, 0), WithJsonSchema({"type": "number", "minimum": 0})]
+Positive = Annotated[
+    float, _parser(_number, _TINY), WithJsonSchema({"type": "number", "exclusiveMinimum": 0})
+]
+Power = Annotated[float, _parser(_power, _TINY**3), WithJsonSchema({"type": "number"})]
+Capacity = Annotated[
+    float,
+    _parser(_capacity, 0),
+    WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"const": "unlimited"}]}),
+]
+Count = Annotated[int, _parser(_whole, 1), _WHOLE_SCHEMA]
+MachineCount = Annotated[int, _parser(_whole, 1, limits.PARALLEL_MACHINES), _WHOLE_SCHEMA]
+PhaseCount = Annotated[int, _parser(_whole, 1, limits.PHASES), _WHOLE_SCHEMA]
+Time = Annotated[float, _parser(values.time, _TINY), _TIME_SCHEMA]
+Moment = Annotated[float, _parser(values.time, 0), _TIME_SCHEMA]
+Name = Annotated[str, PlainValidator(_name), WithJsonSchema({"type": ["string", "number"]})]
+ANY_CASE = BeforeValidator(_word)
+ANY_SPELLING = BeforeValidator(_unit)

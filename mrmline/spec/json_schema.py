@@ -1,0 +1,38 @@
+"""The JSON Schema that editors use to complete and check a spec."""
+
+from typing import Any
+
+from mrmline.spec import schema
+
+_SHORT_FORMS = (
+    schema.DurationSection,
+    schema.CycleSection,
+    schema.BufferSection,
+    schema.CrewSection,
+    schema.StartSection,
+    schema.ArrivalsSection,
+)
+_ONE_OR_MANY = {
+    "Document": ("horizon", "lot", "due", "within", "buffers"),
+    "MachineSection": ("rate",),
+    "StartSection": ("buffers", "down"),
+}
+
+
+def json_schema() -> dict[str, Any]:
+    """Pydantic's schema, widened by the short forms that are expanded before validation."""
+    document = schema.Document.model_json_schema()
+    definitions = document["$defs"]
+    for name, keys in _ONE_OR_MANY.items():
+        for key in keys:
+            forms = definitions.get(name, document)["properties"][key]["anyOf"]
+            forms.append(forms[0]["items"])
+    for section in _SHORT_FORMS:
+        full = definitions[section.__name__]
+        definitions[section.__name__] = {"anyOf": [full["properties"][section.shorthand], full]}
+    for name in ("VectorData", "MatrixData"):
+        definitions[name] = {
+            "anyOf": [{"type": "string"}, definitions[name]["properties"]["values"]]
+        }
+    dialect = "https://json-schema.org/draft/2020-12/schema"
+    return {"$schema": dialect, **document, "title": "mrmline spec"}

@@ -1,0 +1,219 @@
+"""The spec format. Rules that tie several keys together are applied on resolving."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from mrmline.runtime import limits
+from mrmline.spec.fields import (
+    ANY_CASE,
+    ANY_SPELLING,
+    Amount,
+    Capacity,
+    Count,
+    MachineCount,
+    Moment,
+    Name,
+    Number,
+    PhaseCount,
+    Positive,
+    Power,
+    Time,
+    listed,
+)
+
+FORMAT_VERSION = 1
+Clock = Annotated[Literal["operation-dependent", "time-dependent"], ANY_CASE]
+Matrix = list[list[Number]]
+
+
+class Section(BaseModel):
+    """A mapping. Where `shorthand` names a key, a bare value stands for that key alone."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    shorthand: ClassVar[str | None] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return value if cls.shorthand is None or isinstance(value, dict) else {cls.shorthand: value}
+
+
+class DurationSection(Section):
+    """A bare number is the mean of a memoryless time."""
+
+    shorthand = "mean"
+    mean: Time | None = Field(None, description="With moments, matrix or samples, rescales them")
+    phases: PhaseCount | None = Field(None, description="Erlang phases")
+    cv: Amount | None = Field(None, description="Standard deviation over mean")
+    scv: Amount | None = Field(None, description="The square of cv")
+    moments: list[Power] | None = Field(None, min_length=3, max_length=3, description="Raw moments")
+    alpha: list[Amount] | None = Field(None, min_length=1)
+    matrix: Matrix | None = None
+    constant: Time | None = None
+    dist: Annotated[Literal["weibull", "lognormal", "gamma", "uniform"], ANY_CASE] | None = None
+    samples: list[Time] | None = Field(None, min_length=1, description="Observed values")
+
+
+class CycleSection(DurationSection):
+    """A bare number is a constant time."""
+
+    shorthand = "constant"
+
+
+class ModeSection(Section):
+    """One way in which a machine fails."""
+
+    name: Name | None = None
+    mttf: DurationSection
+    mttr: DurationSection
+    crew: Name | None = None
+
+
+class StatesSection(Section):
+    """Any Markov machine. Rate 0 is down; it starts in the first state."""
+
+    matrix: Matrix
+    rates: list[Amount] = Field(min_length=1, max_length=limits.PHASES)
+
+
+class MachineSection(Section):
+    """A station of identical machines."""
+
+    name: Name | None = None
+    count: MachineCount = Field(1, description="Machines in parallel")
+    rate: Annotated[list[Positive], BeforeValidator(listed)] | None = Field(
+        None, min_length=1, max_length=limits.PHASES, description="Top speed; a list is wear"
+    )
+    batch: Count | None = Field(None, description="Parts that move, or share a cycle, together")
+    cycle_time: CycleSection | None = None
+    mttf: DurationSection | None = Field(None, description="Up time between repair and failure")
+    mttr: DurationSection | None = Field(None, description="Time to repair")
+    failure_modes: list[ModeSection] | None = Field(None, min_length=1, max_length=limits.PHASES)
+    states: StatesSection | None = None
+    crew: Name | None = None
+    failures: Clock | None = None
+
+
+class BufferSection(Section):
+    """The space between two stations."""
+
+    shorthand = "capacity"
+    capacity: Capacity
+    name: Name | None = None
+
+
+class CrewSection(Section):
+    """People who repair machines, one machine each."""
+
+    shorthand = "size"
+    size: Count
+    policy: Annotated[Literal["fifo", "priority"], ANY_CASE] = "fifo"
+
+
+class StartSection(Section):
+    """The state at time 0, or `steady`."""
+
+    shorthand = "state"
+    state: Annotated[Literal["steady"], ANY_CASE] | None = None
+    buffers: Annotated[list[Amount], BeforeValidator(listed)] | None = None
+    down: Annotated[list[Name], BeforeValidator(listed)] | None = None
+
+
+class ArrivalsSection(Section):
+    """Poisson orders, singly or in groups."""
+
+    shorthand = "rate"
+    rate: Positive
+    batch_sizes: dict[MachineCount, Amount] | None = Field(None, min_length=1)
+
+
+class ReleaseSection(Section):
+    """How orders are let into the line."""
+
+    policy: Annotated[Literal["dbr", "conwip", "periodic"], ANY_CASE]
+    limit: Count
+    drum: Name | None = None
+    period: Time | None = None
+
+
+class CostsSection(Section):
+    """Per part and time unit."""
+
+    holding: Amount = 0
+    backlog: Amount = 0
+
+
+def _file_or_values(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str) else {"values": value}
+
+
+class VectorData(Section):
+    file: Name | None = None
+    values: list[Amount] | None = None
+
+
+class MatrixData(Section):
+    file: Name | None = None
+    values: Matrix | None = None
+
+
+VectorSource = Annotated[VectorData, BeforeValidator(_file_or_values)]
+MatrixSource = Annotated[MatrixData, BeforeValidator(_file_or_values)]
+
+
+class ChainSection(Section):
+    """A bare Markov reward model. Each part is a list or a file's path."""
+
+    time: Annotated[Literal["discrete", "continuous"], ANY_CASE]
+    matrix: MatrixSource
+    rewards: VectorSource | None = None
+    impulses: MatrixSource | None = None
+    initial: VectorSource | None = None
+
+
+class CheckSection(Section):
+    """A measure and what it must be. Bounds on a time may carry a unit."""
+
+    measure: Name
+    horizon: Moment | None = None
+    lot: Positive | None = None
+    due: Moment | None = None
+    within: Moment | None = None
+    min: Name | None = None
+    max: Name | None = None
+    equals: Name | None = None
+    tolerance: Name | None = Field(None, description="The largest absolute miss of `equals`")
+
+
+Times = Annotated[list[Moment], BeforeValidator(listed)]
+
+
+class Document(Section):
+    """A production line for mrmline."""
+
+    version: Count = FORMAT_VERSION
+    name: Name | None = None
+    flow: Annotated[Literal["slotted", "parts", "fluid"], ANY_CASE] = "slotted"
+    time_unit: Annotated[Literal["s", "min", "h", "d"], ANY_SPELLING] | None = None
+    horizon: Times | None = Field(None, description="Default for --horizon")
+    lot: Annotated[list[Positive], BeforeValidator(listed)] | None = None
+    due: Times | None = Field(None, description="Default for --due")
+    within: Times | None = Field(None, description="Default for --within")
+    machines: list[MachineSection] | None = Field(None, min_length=1, max_length=limits.STATIONS)
+    buffers: Annotated[list[BufferSection], BeforeValidator(listed)] | None = None
+    crews: dict[Name, CrewSection] | None = None
+    failures: Clock = "operation-dependent"
+    start: StartSection | None = None
+    slot: Time | None = Field(None, description="The length of a slot")
+    slot_rule: Annotated[Literal["upstream-first", "downstream-first", "gershwin"], ANY_CASE] = (
+        "upstream-first"
+    )
+    blocking: Annotated[Literal["after-service", "before-service"], ANY_CASE] = "after-service"
+    arrivals: ArrivalsSection | None = None
+    release: ReleaseSection | None = None
+    demand: Positive | None = Field(None, description="A constant demand rate")
+    finished_goods: Amount | None = Field(None, description="The last machine's hedging level")
+    costs: CostsSection | None = None
+    chain: ChainSection | None = None
+    checks: list[CheckSection] | None = None

@@ -1,0 +1,190 @@
+"""From a machine as written to a station with stages."""
+
+from dataclasses import dataclass, replace
+
+from mrmline.errors import InputError
+from mrmline.line.duration import Duration
+from mrmline.line.phase_type import split_rows
+from mrmline.line.plant import NO_CREW, Stage, Station
+from mrmline.spec.durations import resolve_duration
+from mrmline.spec.faults import Faults, Location, suggestion
+from mrmline.spec.schema import Document, DurationSection, MachineSection, ModeSection
+
+_PLACEHOLDER_MEAN = 1e9
+
+
+@dataclass
+class StationResolver:
+    """Records faults and carries on with placeholders, so that later faults are found too."""
+
+    document: Document
+    machine: MachineSection
+    index: int
+    faults: Faults
+
+    @property
+    def discrete(self) -> bool:
+        return self.document.flow == "slotted"
+
+    def fault(self, key: str, message: str, absent: bool = False) -> None:
+        self.faults.add(("machines", self.index, key), message, absent)
+
+    def station(self) -> Station:
+        machine, flow = self.machine, self.document.flow
+        self.check_keys()
+        cycle = None
+        if flow == "parts" and machine.cycle_time:
+            cycle = self.duration(machine.cycle_time, ("cycle_time",))
+        station = Station(
+            name=machine.name or f"m{self.index + 1}",
+            stages=(),
+            count=machine.count,
+            batch=machine.batch or 0,
+            cycle=cycle,
+            time_dependent=(machine.failures or self.document.failures) == "time-dependent",
+        )
+        station = self.with_stages(station, self.rates())
+        if self.discrete:
+            self.check_slotted(station)
+        return station
+
+    def check_keys(self) -> None:
+        machine, flow = self.machine, self.document.flow
+        if flow == "parts" and machine.rate:
+            self.fault("rate", "flow: parts has no rate; give a cycle_time")
+        if flow == "parts" and not machine.cycle_time:
+            self.fault("cycle_time", "is required in flow: parts; add it", absent=True)
+        if flow == "slotted" and machine.cycle_time:
+            self.fault("cycle_time", "needs flow: parts or fluid; in slots, give a rate")
+        if flow == "fluid" and machine.batch:
+            self.fault("batch", "needs flow: slotted or parts")
+        rivals = [("rate", "states"), ("failure_modes", "states")]
+        rivals += [
+            (key, other) for key in ("mttf", "mttr") for other in ("failure_modes", "states")
+        ]
+        rivals += {
+            "slotted": [("rate", "batch")],
+            "fluid": [("cycle_time", "rate"), ("cycle_time", "states")],
+        }.get(flow, [])
+        for key, other in rivals:
+            if getattr(machine, key) and getattr(machine, other):
+                self.fault(key, f"cannot stand beside {other}; keep one of them")
+        for key, other in (("mttf", "mttr"), ("mttr", "mttf")):
+            if getattr(machine, other) and not getattr(machine, key):
+                self.fault(key, f"is required where there is an {other}; add it", absent=True)
+
+    def check_slotted(self, station: Station) -> None:
+        rates = {stage.rate for stage in station.stages}
+        for rate in rates - {round(rate) for rate in rates}:
+            key = "states" if self.machine.states else "rate"
+            self.fault(
+                key, f"rate {rate:g} must be a whole number of parts a slot; or use flow: fluid"
+            )
+        if self.document.slot_rule == "gershwin" and (station.count > 1 or max(rates) > 1):
+            key = next(
+                key for key in ("rate", "batch", "states", "count") if getattr(self.machine, key)
+            )
+            self.fault(key, "slot_rule: gershwin takes single machines of rate 1 only")
+
+    def rates(self) -> list[float]:
+        machine = self.machine
+        if self.document.flow == "fluid" and machine.cycle_time:
+            if machine.cycle_time.model_fields_set != {"constant"}:
+                self.fault(
+                    "cycle_time", "in flow: fluid this is one number; a law needs flow: parts"
+                )
+            return [1 / (machine.cycle_time.constant or 1)]
+        return [float(machine.batch)] if self.discrete and machine.batch else machine.rate or [1.0]
+
+    def duration(self, section: DurationSection, path: Location) -> Duration:
+        with self.faults.at("machines", self.index, *path):
+            return resolve_duration(section, (self.document.slot or 1.0) if self.discrete else None)
+        return Duration.erlang(_PLACEHOLDER_MEAN, self.discrete)
+
+    def crew(self, name: str | None, path: Location) -> int:
+        crews = list(self.document.crews or {})
+        if name is not None and name not in crews:
+            hint = suggestion(name, crews) if crews else f"add `crews: {{{name}: 1}}`"
+            location = ("machines", self.index, *path, "crew")
+            self.faults.add(location, f"there is no crew named {name}; {hint}", absent=True)
+        return crews.index(name) if name in crews else NO_CREW
+
+    def with_stages(self, station: Station, rates: list[float]) -> Station:
+        machine = self.machine
+        crew = self.crew(machine.crew, ())
+        if len(rates) > 1 and not machine.mttf:
+            self.fault("rate", "a list of rates is wear, which needs mttf and mttr", absent=True)
+        if machine.failure_modes:
+            return self.with_modes(station, machine.failure_modes, rates[0], crew)
+        stages = [Stage("up", rates[0], None, {})]
+        if machine.states:
+            with self.faults.at("machines", self.index, "states"):
+                stages = self.custom_stages(machine.states.matrix, machine.states.rates, crew)
+        elif machine.mttf and machine.mttr:
+            repair = Stage("down", 0, self.duration(machine.mttr, ("mttr",)), {0: 1.0}, crew)
+            stages = [*self.up_stages(self.duration(machine.mttf, ("mttf",)), rates), repair]
+        return replace(station, stages=tuple(stages))
+
+    def up_stages(self, life: Duration, rates: list[float]) -> list[Stage]:
+        if len(rates) == 1:
+            return [Stage("up", rates[0], life, {1: 1.0})]
+        if not life.memoryless:
+            self.fault("mttf", "with a list of rates each stage is memoryless; give one number")
+        if self.discrete and life.mean < len(rates):
+            self.fault("mttf", f"{len(rates)} stages of wear take at least {len(rates)} slots")
+        stay = Duration.erlang(life.mean / len(rates), self.discrete)
+        return [Stage(f"wear{i + 1}", rate, stay, {i + 1: 1.0}) for i, rate in enumerate(rates)]
+
+    def with_modes(
+        self, station: Station, modes: list[ModeSection], rate: float, crew: int
+    ) -> Station:
+        repairs, hazards, wear_outs = [], {}, []
+        for number, mode in enumerate(modes):
+            path: Location = ("failure_modes", number)
+            life = self.duration(mode.mttf, (*path, "mttf"))
+            stay = self.duration(mode.mttr, (*path, "mttr"))
+            own_crew = self.crew(mode.crew, path) if mode.crew else crew
+            name = mode.name or f"mode{number + 1}"
+            if any(name == earlier.name for earlier in repairs):
+                self.fault("failure_modes", f"two modes are named {name}; rename one")
+            repairs.append(Stage(name, 0, stay, {0: 1.0}, own_crew, rank=number))
+            if life.memoryless:
+                hazards[number + 1] = 1 / life.mean
+            else:
+                wear_outs.append((life, number + 1))
+        total = sum(hazards.values())
+        if self.discrete and total > 1 + 1e-12:
+            self.fault("failure_modes", f"the chances 1/mttf add up to {total:.4g} a slot, above 1")
+        after = {stage: hazard / total for stage, hazard in hazards.items()}
+        up = Stage("up", rate, self.memoryless(total), after)
+        return replace(station, stages=(up, *repairs), wear_outs=tuple(wear_outs))
+
+    def memoryless(self, hazard: float) -> Duration | None:
+        hazard = min(hazard, 1.0) if self.discrete else hazard
+        return Duration.erlang(1 / hazard, self.discrete) if hazard else None
+
+    def custom_stages(
+        self, matrix: list[list[float]], rates: list[float], crew: int
+    ) -> list[Stage]:
+        size = len(rates)
+        if len(matrix) != size or any(len(row) != size for row in matrix):
+            raise InputError(f"there are {size} rates, so the matrix must be {size} by {size}")
+        if not any(rates):
+            raise InputError("every rate is 0, so this machine never works")
+        stages = []
+        for state, (moves, leak) in enumerate(zip(*split_rows(matrix, self.discrete), strict=True)):
+            leaving = sum(moves.values())
+            if abs(leak) > 1e-9 * (1 if self.discrete else leaving):
+                raise InputError(
+                    f"row {state + 1} sums to {int(self.discrete) - leak:.10g}; it must sum to "
+                    + ("1 (chances per slot)" if self.discrete else "0 (a generator)")
+                )
+            rate = rates[state]
+            if rate and self.discrete and self.machine.batch:
+                rate = self.machine.batch
+            after = {target: weight / leaving for target, weight in moves.items()}
+            stay = self.memoryless(leaving)
+            stages.append(
+                Stage(f"s{state + 1}", rate, stay, after, NO_CREW if rate else crew, state)
+            )
+        return stages
