@@ -1,1 +1,91 @@
+"""Output, due dates and design of unreliable production lines.
+
+    answer = mrmline.completion(mrmline.load("line.yaml"), lot=2000)
+    answer.results[0].quantiles["0.95"]
+
+The names in `__all__` are the public interface; the subpackages are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from mrmline.analysis.completion import completion
+    from mrmline.analysis.describe import describe
+    from mrmline.analysis.fit import fit, fitted_spec
+    from mrmline.analysis.formula import formula
+    from mrmline.analysis.leadtime import leadtime
+    from mrmline.analysis.output import moments
+    from mrmline.analysis.results import Answer, half_width
+    from mrmline.analysis.steady import steady
+    from mrmline.design.checks import check
+    from mrmline.design.optimize import optimize
+    from mrmline.design.sensitivity import sensitivity
+    from mrmline.design.sweep import sweep
+    from mrmline.errors import AccuracyError, InfeasibleError, InputError, ModelError, MrmlineError
+    from mrmline.report.documents import export, html_report
+    from mrmline.report.plots import plot
+    from mrmline.spec.document import Spec, load
+    from mrmline.spec.json_schema import json_schema
+
+__all__ = [
+    "AccuracyError",
+    "Answer",
+    "InfeasibleError",
+    "InputError",
+    "ModelError",
+    "MrmlineError",
+    "Spec",
+    "check",
+    "completion",
+    "describe",
+    "export",
+    "fit",
+    "fitted_spec",
+    "formula",
+    "half_width",
+    "html_report",
+    "json_schema",
+    "leadtime",
+    "load",
+    "moments",
+    "optimize",
+    "plot",
+    "sensitivity",
+    "steady",
+    "sweep",
+]
+
+# Each name is imported on first use, so that the command line starts quickly.
+_HOMES = {
+    "analysis.completion": "completion",
+    "analysis.describe": "describe",
+    "analysis.fit": "fit fitted_spec",
+    "analysis.formula": "formula",
+    "analysis.leadtime": "leadtime",
+    "analysis.output": "moments",
+    "analysis.results": "Answer half_width",
+    "analysis.steady": "steady",
+    "design.checks": "check",
+    "design.optimize": "optimize",
+    "design.sensitivity": "sensitivity",
+    "design.sweep": "sweep",
+    "errors": "AccuracyError InfeasibleError InputError ModelError MrmlineError",
+    "report.documents": "export html_report",
+    "report.plots": "plot",
+    "spec.document": "Spec load",
+    "spec.json_schema": "json_schema",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -19,6 +19,10 @@ class UnstableError(ModelError):
     """Orders or demand arrive faster than the line can serve them."""
 
 
+class UndefinedError(ModelError):
+    """One measure has no value for this line, though its neighbours may."""
+
+
 class NotExactError(ModelError):
     """The exact method cannot serve this line, though simulation can."""
 
@@ -31,3 +35,9 @@ class AccuracyError(MrmlineError):
     """A solver could not show that it reached its tolerance."""
 
     exit_status = 3
+
+
+class InfeasibleError(MrmlineError):
+    """No design meets the requirements."""
+
+    exit_status = 1

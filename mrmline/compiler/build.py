@@ -8,12 +8,15 @@ from mrmline.compiler.slotted import compile_slotted
 from mrmline.line.plant import Chain, Plant
 
 
-def compile_plant(plant: Plant) -> Compiled:
-    """For a chain, a slotted line, a saturated parts line or a rigid fluid line."""
+def compile_plant(plant: Plant, like: Compiled | None = None) -> Compiled:
+    """For a chain, a slotted line, a saturated parts line or a rigid fluid line.
+
+    The model is factored or flat as `like` is.
+    """
     if isinstance(plant, Chain):
         return compile_chain(plant)
     size = size_of(plant)
     check_fits(plant, size)
     if plant.flow == "slotted":
-        return compile_slotted(plant)
+        return compile_slotted(plant, None if like is None else bool(like.whole.factors))
     return (compile_parts if plant.flow == "parts" else compile_rigid)(plant, size.states)

@@ -109,7 +109,6 @@ class SlotLayout:
     def _movers(self, index: int, rates: tuple[float, ...], limit: Array) -> tuple[Array, Array]:
         """How many machines move, and how many parts, when at most `limit` parts can pass."""
         station = self.line.stations[index]
-        limit = limit * (not station.idle)
         if station.batch:
             movers = np.minimum(len(rates), limit // station.batch)
             return movers, movers * station.batch
@@ -198,7 +197,7 @@ class SlotLayout:
         order = np.argsort(profile[states], kind="stable")
         edges = np.searchsorted(profile[states][order], np.arange(1, len(profiles)))
         for rates, rows in zip(profiles, np.split(order, edges), strict=True):
-            movers[rows], moved[rows] = self._movers(index, rates, limit[rows])
+            movers[rows], moved[rows] = self._movers(index, rates, limit[rows] * (not station.idle))
             up[rows] = len(rates)
         shares, starved = down[states], parts - moved < station.load
         shares[:, WORKING] = movers

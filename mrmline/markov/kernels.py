@@ -50,7 +50,18 @@ def _weighted_sum(width: int) -> Any:
         for number, total in enumerate(totals):
             builder.store(builder.load(total), _vector(builder, element(0, at), number), align=8)
 
-    def typed(_: Any, out: Any, at: Any, rows: Any, base: Any, starts: Any, weights: Any, shift: Any, first: Any, last: Any) -> Any:
+    def typed(
+        _: Any,
+        out: Any,
+        at: Any,
+        rows: Any,
+        base: Any,
+        starts: Any,
+        weights: Any,
+        shift: Any,
+        first: Any,
+        last: Any,
+    ) -> Any:
         index = types.int64
         return types.void(out, index, rows, index, starts, weights, index, index, index), build
 

@@ -122,6 +122,19 @@ class RewardModel:
         vars(started).update({name: vars(self)[name] for name in shared if name in vars(self)})
         return started
 
+    def blended(self, other: "RewardModel", share: float) -> "RewardModel":
+        """A discrete model that takes the other's step with this chance."""
+        moves = {
+            impulse: (1 - share) * own
+            for impulse, own in zip(self.impulses, self.moves, strict=True)
+        }
+        for impulse, own in zip(other.impulses, other.moves, strict=True):
+            moves[impulse] = moves.get(impulse, 0 * own) + share * own
+        impulses = sorted(moves)
+        return RewardModel(
+            True, self.initial, np.array(impulses), None, [moves[v] for v in impulses]
+        )
+
     def restricted(self, states: Array) -> "RewardModel":
         """The model on a set of states that it cannot leave."""
         rates = None if self.rates is None or not self.rates[states].any() else self.rates[states]

@@ -47,9 +47,10 @@ def log(series: Array) -> Array:
 
 def exp(series: Array) -> Array:
     found = np.zeros_like(series)
-    found[0] = np.exp(series[0])
-    for k in range(1, len(series)):
-        found[k] = (np.arange(1, k + 1) * series[1 : k + 1]) @ found[k - 1 :: -1] / k
+    found[..., 0] = np.exp(series[..., 0])
+    weighted = series * np.arange(series.shape[-1])
+    for k in range(1, series.shape[-1]):
+        found[..., k] = (weighted[..., 1 : k + 1] * found[..., k - 1 :: -1]).sum(-1) / k
     return found
 
 

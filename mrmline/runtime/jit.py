@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -20,6 +21,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 def kernel(function: Function) -> Function:
     """An entry point, compiled once and kept on disk."""
+    # Numba checks only the entry point's own file for changes, not the helpers beside it.
+    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the installation nor the home folder is writable
@@ -42,6 +45,11 @@ def inlined(function: Function) -> Function:
 def template(function: Function) -> Function:
     """A helper that takes other helpers as arguments and still lets its caller be cached."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+@cache
+def _fingerprint(folder: Path) -> str:
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sorted(folder.glob('*.py')))):08x}"
 
 
 def _private_folder() -> str:

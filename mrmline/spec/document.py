@@ -16,7 +16,7 @@ from mrmline.spec.chains import resolve_chain
 from mrmline.spec.faults import Fault, Faults, Location, Source
 from mrmline.spec.lines import resolve_line
 from mrmline.spec.schema import FORMAT_VERSION, Document
-from mrmline.spec.validation import validate
+from mrmline.spec.validation import unknown_key, validate
 
 _EXAMPLE = "`mrmline init` writes an example"
 
@@ -53,6 +53,7 @@ class Spec:
 
     def value(self, path: str) -> float:
         """The number at a path: a duration's mean, a buffer's capacity, a crew's size."""
+        self.check_path(path)
         found = paths.number_at(self.document, self.locate(path), self.plant)
         if found is None:
             raise InputError(f"{path} does not name a number in {self.source.origin}")
@@ -60,6 +61,11 @@ class Spec:
 
     def locate(self, path: str) -> Location:
         return paths.locate(self.data, path)
+
+    def check_path(self, path: str) -> None:
+        """Refuse a path that the format does not have, whatever its value would be."""
+        if hint := unknown_key(self.locate(path)):
+            raise InputError(f"{path}: unknown key; {hint}")
 
     def to_yaml(self) -> str:
         rest = {key: value for key, value in self.data.items() if key != "version"}

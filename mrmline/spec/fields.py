@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo, WithJsonSchema
 
 from mrmline.errors import InputError
+from mrmline.line.units import UNIT_NAMES
 from mrmline.runtime import limits
 from mrmline.spec import values
 
@@ -54,7 +55,7 @@ def _word(value: Any) -> Any:
 
 
 def _unit(value: Any) -> Any:
-    return values.UNIT_NAMES.get(str(value).strip().lower(), value)
+    return UNIT_NAMES.get(str(value).strip().lower(), value)
 
 
 def listed(value: Any) -> Any:

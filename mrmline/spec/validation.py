@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from mrmline.line.units import UNIT_NAMES
 from mrmline.spec import values
 from mrmline.spec.faults import Fault, Location, suggestion
 from mrmline.spec.schema import FORMAT_VERSION, Document, MachineSection, Section
@@ -23,7 +24,7 @@ def validate(data: dict[str, Any]) -> tuple[Document | None, list[Fault]]:
     if version.isdigit() and float(version) > FORMAT_VERSION:
         message = f"format {version} is newer than this mrmline reads ({FORMAT_VERSION}); upgrade"
         return None, [Fault(("version",), message)]
-    context = {"time_unit": values.UNIT_NAMES.get(str(data.get("time_unit")).strip().lower())}
+    context = {"time_unit": UNIT_NAMES.get(str(data.get("time_unit")).strip().lower())}
     faults = _empty_values(data, ())
     try:
         return Document.model_validate(data, context=context), faults
@@ -92,6 +93,19 @@ def _message(error: Any) -> str:
     if kind in ("model_type", "dict_type"):
         return f"{value} must be a mapping of `key: value`, with a space after each colon"
     return f"{value}: {error['msg']}"
+
+
+def unknown_key(location: Location) -> str | None:
+    """A hint for the first key on the way that the format does not have."""
+    for depth, key in enumerate(location):
+        named = location[max(depth - 1, 0) : depth] in (("crews",), ("batch_sizes",))
+        if (
+            isinstance(key, str)
+            and not named
+            and key not in _section_at(location[:depth]).model_fields
+        ):
+            return _key_hint(location[: depth + 1])
+    return None
 
 
 def _key_hint(path: Location) -> str:

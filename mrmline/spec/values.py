@@ -5,15 +5,9 @@ import re
 from typing import Any
 
 from mrmline.errors import InputError
+from mrmline.line.units import SECONDS, UNIT_NAMES
 from mrmline.runtime import limits
 
-SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-UNIT_NAMES = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), "s"),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), "min"),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), "h"),
-    **dict.fromkeys(("d", "day", "days"), "d"),
-}
 _DECIMAL = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _HINTS = (
     (r"\d:\d", "a clock time is ambiguous; write one number, with a unit such as `90 s`"),

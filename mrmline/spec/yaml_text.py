@@ -182,15 +182,15 @@ def _follows_digits(previous: Any, event: Any) -> bool:
 
 def dump(data: Any) -> str:
     return yaml.safe_dump(
-        _with_numbers(data), sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
+        with_numbers(data), sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
     )
 
 
-def _with_numbers(value: Any, key: str = "") -> Any:
+def with_numbers(value: Any, key: str = "") -> Any:
     if isinstance(value, dict):
-        return {name: _with_numbers(item, name) for name, item in value.items()}
+        return {name: with_numbers(item, name) for name, item in value.items()}
     if isinstance(value, list):
-        return [_with_numbers(item, key) for item in value]
+        return [with_numbers(item, key) for item in value]
     named = key in ("name", "crew", "drum", "down")
     if isinstance(value, str) and not named and re.fullmatch(r"-?\d+(\.\d+)?", value):
         return float(value) if "." in value else int(value)

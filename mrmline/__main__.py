@@ -1,0 +1,3 @@
+from mrmline.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""One function for each question. This is where the method is chosen and measures are named."""

@@ -1,0 +1,99 @@
+"""The conventions behind an answer, in sentences."""
+
+from mrmline.line.plant import Chain, Line
+from mrmline.spec.document import Spec
+
+_SLOT_RULES = {
+    "upstream-first": "In each slot the stations move parts in turn, from first to last.",
+    "downstream-first": "In each slot the stations move parts in turn, from last to first.",
+    "gershwin": "Machines are judged on the levels at the start of a slot, and fail or recover before they move.",
+}
+
+
+def assumptions(spec: Spec) -> list[str]:
+    plant = spec.plant
+    slot = [f"A slot lasts {plant.slot:g} {spec.time_unit or 'time units'}."] * (
+        plant.discrete and (plant.slot != 1 or spec.time_unit is not None)
+    )
+    if isinstance(plant, Chain):
+        step = "step" if plant.discrete else "time unit"
+        start = ["The chain starts in its long-run distribution."] * plant.starts_steady
+        return [
+            f"A state's reward is earned for each {step} in it, an impulse on a transition.",
+            *slot,
+            *start,
+        ]
+    return [_flow(plant), *slot, *_failures(plant), *_supply(plant), _start(plant)]
+
+
+def _flow(line: Line) -> str:
+    if line.flow == "slotted":
+        return _SLOT_RULES[line.slot_rule]
+    if line.flow == "fluid":
+        return "Material flows continuously, as fast as machines and buffers allow."
+    if line.before_service:
+        return "A machine starts a cycle only when the next station has room for the result."
+    return "A finished part stays on its machine until there is room."
+
+
+def _failures(line: Line) -> list[str]:
+    failing = [station for station in line.stations if not station.steady_going]
+    timed = [station.name for station in failing if station.time_dependent]
+    if not failing:
+        return ["No machine fails."]
+    found = [
+        "Machines age only while they work" + (f", except {', '.join(timed)}." if timed else ".")
+    ]
+    if len(timed) == len(failing):
+        found = ["Machines age whenever they are up, even if idle."]
+    if any(station.wear_outs for station in failing):
+        found.append("A failure mode keeps its age while another is repaired.")
+    used = sorted(set().union(*(station.crews for station in failing)))
+    for crew in (line.crews[index] for index in used):
+        order = (
+            "earlier stations first, pre-empting later ones"
+            if crew.priority
+            else "in order of failure"
+        )
+        found.append(f"Crew {crew.name} repairs {crew.size} at a time, {order}.")
+    if not used:
+        found.append("Every repair begins at once.")
+    if line.discrete and any(
+        law.phases is None and (law.kind != "constant" or law.mean % 1)
+        for s in failing
+        for law in s.durations
+    ):
+        found.append("Times are rounded to whole slots at random, keeping their mean.")
+    return found
+
+
+def _supply(line: Line) -> list[str]:
+    if line.demand:
+        return [f"Demand is {line.demand.rate:g} per time unit; what is not met is backlogged."]
+    if not line.arrivals:
+        return ["The first station is never starved and the last never blocked."]
+    found = [f"Orders arrive at random (Poisson), {line.arrivals.job_rate:g} jobs per time unit."]
+    if release := line.release:
+        found.append(
+            {
+                "dbr": f"At most {release.limit} jobs are between release and the exit of {line.stations[release.last].name}.",
+                "conwip": f"At most {release.limit} jobs are in the line.",
+                "periodic": f"Every {release.period:g} time units the line is topped up to {release.limit} jobs.",
+            }[release.policy]
+        )
+    return found
+
+
+def _start(line: Line) -> str:
+    if line.starts_steady:
+        return "The line starts as it would be found in the long run."
+    down = [station.name for station in line.stations if station.starts_down]
+    levels = ", ".join(f"{buffer.start:g}" for buffer in line.buffers)
+    stock = (
+        f"buffer levels {levels}"
+        if any(buffer.start for buffer in line.buffers)
+        else "nothing in stock"
+    )
+    return f"The line starts with {stock} and " + (
+        f"{', '.join(down)} down." if down else "every machine fresh."
+    )

@@ -1,0 +1,262 @@
+"""When a lot will be done."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import Any, Unpack
+
+import numpy as np
+
+from mrmline.analysis import chains, statistics
+from mrmline.analysis.method import Found, answer, chain_route, exact_only
+from mrmline.analysis.results import Answer, CompletionRow, DuePoint, OvershootRow, half_width
+from mrmline.analysis.sampling import sample
+from mrmline.analysis.settings import (
+    QUANTILES,
+    Numbers,
+    Settings,
+    amounts,
+    check_whole,
+    in_clock,
+    levels,
+    numbers,
+    round_step,
+    tidy,
+)
+from mrmline.errors import InputError
+from mrmline.markov import graph
+from mrmline.markov.completion import CompletionTime
+from mrmline.markov.moments import Moments
+from mrmline.runtime import limits
+from mrmline.runtime.arrays import Array
+from mrmline.simulation import effort
+from mrmline.spec.document import Spec
+
+CURVE_POINTS = 60
+
+
+@dataclass(frozen=True)
+class _Law:
+    """One lot's completion time, by either method. The functions use the plant's own clock."""
+
+    fields: dict[str, Any]
+    probability: Callable[[float], float]
+    quantile: Callable[[float], float]
+    bounds: Callable[[float], tuple[float | None, float | None]]
+
+
+def completion(
+    spec: Spec,
+    lot: Numbers | None = None,
+    due: Numbers | None = None,
+    *,
+    order: int = 3,
+    quantile: Numbers = QUANTILES,
+    bounds: int = 20,
+    by_start: bool = False,
+    overshoot: bool = False,
+    curve: int = 0,
+    curve_bounds: bool = False,
+    **settings: Unpack[Settings],
+) -> Answer[CompletionRow]:
+    """Moments, quantiles and the distribution function of each lot's completion time.
+
+    `bounds` is the number of moments behind the bounds. `overshoot` splits the moments by how far
+    the last batch passes the lot. `curve` adds about that many points of the largest lot's CDF, for plotting,
+    with bounds only if `curve_bounds`.
+    """
+    notes: list[str] = []
+    check_whole("order", order, 1, limits.ORDER)
+    check_whole("bounds", bounds, 0, limits.ORDER)
+    lots = amounts("lot", lot, notes) or spec.document.lot
+    if not lots:
+        raise InputError("which lot? Give --lot, such as --lot 2000, or put `lot` in the spec")
+    dues = numbers("due", due, spec.time_unit, notes)
+    dues = spec.document.due if dues is None else dues
+    wanted = levels(quantile, notes)
+    if by_start or overshoot:
+        settings = exact_only(settings, "--by-start" if by_start else "--overshoot")
+
+    def rows(laws: list[_Law]) -> tuple[list[CompletionRow], list[str]]:
+        found = [
+            _row(spec, size, law, dues, wanted, curve * (size == max(lots)), curve_bounds)
+            for size, law in zip(lots, laws, strict=True)
+        ]
+        remarks = [
+            _normal_remark(spec, size, law)
+            for size, law in zip(lots[:3], laws, strict=False)
+            if wanted
+        ]
+        return found, [remark for remark in remarks if remark]
+
+    def exact() -> Found[CompletionRow]:
+        if by_start:
+            return _by_start(spec, lots, order)
+        compiled, model = chains.started(spec.plant)
+        solver = CompletionTime(model, max(order, 3), bounds)
+        found, remarks = rows(
+            [
+                _exact_law(spec, solver, size, own, order)
+                for size, own in zip(lots, solver.moments(lots), strict=True)
+            ]
+        )
+        if overshoot:
+            found = [
+                replace(row, overshoot=_overshoots(spec, solver, row.lot, order)) for row in found
+            ]
+        return Found(found, compiled.whole.size, None, remarks)
+
+    def simulated() -> Found[CompletionRow]:
+        drawn = sample(spec, lots, True, settings)
+        found, remarks = rows([_sampled_law(spec, column, order) for column in drawn.values.T])
+        return Found(found, None, drawn.simulation, drawn.notes + remarks)
+
+    span = 2 * max(lots) / effort.output_rate(spec.plant)
+    return answer(
+        "completion",
+        spec,
+        settings,
+        lambda: chain_route(spec.plant, span, 32),
+        exact,
+        simulated,
+        notes,
+    )
+
+
+def _exact_law(
+    spec: Spec, solver: CompletionTime, lot: float, moments: Moments, order: int
+) -> _Law:
+    solver.expect(moments)
+    return _Law(
+        statistics.exact_fields(moments.scaled(spec.plant.slot), order),
+        lambda time: solver.probability(lot, time),
+        lambda level: tidy(float(f"{solver.quantile(lot, level, moments) * spec.plant.slot:.15g}")),
+        lambda time: solver.bounds(lot, time) if solver.bound_order else (None, None),
+    )
+
+
+def _sampled_law(spec: Spec, times: Array, order: int) -> _Law:
+    ordered = np.sort(times) * spec.plant.slot
+    return _Law(
+        statistics.sample_fields(times * spec.plant.slot, order),
+        lambda time: statistics.share(times <= time * (1 + 1e-10)),
+        lambda level: statistics.sample_quantile(ordered, level),
+        lambda time: (None, None),
+    )
+
+
+def _row(
+    spec: Spec,
+    lot: float,
+    law: _Law,
+    dues: list[float] | None,
+    wanted: list[float],
+    curve: int,
+    curve_bounds: bool,
+) -> CompletionRow:
+    mean, variance = law.fields["mean"], law.fields["variance"]
+
+    def point(time: float, bounded: bool = True) -> DuePoint:
+        clock = in_clock(spec, time)
+        normal = statistics.combined(lambda m, v: _normal(time, m, v), mean, variance)
+        return DuePoint(
+            tidy(time),
+            law.probability(clock),
+            *(law.bounds(clock) if bounded else (None, None)),
+            normal,
+        )
+
+    quantiles = {f"{level:.10g}": law.quantile(level) for level in wanted}
+    if dues is None or curve:
+        low, high = law.quantile(0.01), law.quantile(0.99)
+        least = spec.plant.slot if spec.plant.discrete else 1e-3 * high
+    if dues is None:
+        step = round_step(max((high - max(low, 2 * mean - high)) / 6, least))
+        first = math.floor(max(low, 2 * mean - high) / step)
+        dues = [
+            float(f"{index * step:.12g}")
+            for index in range(max(first, 1), math.ceil(high / step) + 1)
+        ]
+    drawn = None
+    if curve:
+        margin = max(0.06 * (high - low), least)
+        times = np.linspace(max(low - margin, 0), high + margin, curve)
+        drawn = [
+            point(time * spec.plant.slot, curve_bounds)
+            for time in sorted({in_clock(spec, time) for time in times})
+        ]
+    return CompletionRow(
+        lot=tidy(lot),
+        **law.fields,
+        quantiles=quantiles,
+        cdf=[point(time) for time in dues],
+        curve=drawn,
+    )
+
+
+def _normal(time: float, mean: Any, variance: Any) -> Any:
+    with np.errstate(all="ignore"):
+        score = np.nan_to_num(
+            (time * (1 + 1e-12) - np.asarray(mean)) / np.sqrt(2 * np.asarray(variance)), nan=np.inf
+        )
+    return np.vectorize(math.erfc)(-score) / 2
+
+
+def _normal_remark(spec: Spec, lot: float, law: _Law) -> str | None:
+    """Said when a date taken from the normal law would be missed noticeably more often than promised."""
+    unit, slot = f" {spec.time_unit}" if spec.time_unit else "", spec.plant.slot
+    for level in (0.95, 0.99):
+        date = law.fields["mean"] + NormalDist().inv_cdf(level) * math.sqrt(law.fields["variance"])
+        date = math.ceil(date / slot) * slot if spec.plant.discrete else date
+        chance = law.probability(in_clock(spec, date))
+        if law.fields["variance"] and chance + half_width(chance) < level - 0.05 * (1 - level):
+            return (
+                f"The normal approximation promises too much for a lot of {lot:g}: its {level:.0%} date, "
+                f"{date:.6g}{unit}, is met with a chance of only {chance:.1%}."
+            )
+    return None
+
+
+def _overshoots(spec: Spec, solver: CompletionTime, lot: float, order: int) -> list[OvershootRow]:
+    return [
+        OvershootRow(
+            excess=tidy(excess),
+            probability=chance,
+            **statistics.exact_fields(law.scaled(spec.plant.slot), order),
+        )
+        for excess, chance, law in solver.by_overshoot(lot)
+    ]
+
+
+def _by_start(spec: Spec, lots: list[float], order: int) -> Found[CompletionRow]:
+    compiled, _ = chains.started(spec.plant)
+    whole, names, notes = compiled.whole, chains.labels(compiled), []
+    doomed = graph.reachable(whole.links.T, graph.barren(whole))
+    states = (
+        np.flatnonzero(~doomed)
+        if doomed.any() and not doomed[whole.initial > 0].any()
+        else np.arange(whole.size)
+    )
+    if len(states) < whole.size:
+        whole = whole.restricted(states)
+        notes.append(
+            f"{doomed.sum():,} states are left out, because output can stop for good from them."
+        )
+    names, rows = [names[state] for state in states], []
+    for lot, law in zip(lots, CompletionTime(whole, max(order, 3)).by_start(lots), strict=True):
+        for name, columns in zip(
+            names,
+            statistics.moment_columns(law.scaled(spec.plant.slot), order).tolist(),
+            strict=True,
+        ):
+            rows.append(
+                CompletionRow(
+                    lot=tidy(lot),
+                    start=name,
+                    **statistics.moment_fields(columns),
+                    quantiles={},
+                    cdf=[],
+                )
+            )
+    return Found(rows, compiled.whole.size, None, notes)

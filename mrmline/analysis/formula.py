@@ -1,0 +1,163 @@
+"""Closed forms for small memoryless models."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from mrmline.analysis.assumptions import assumptions
+from mrmline.analysis.method import chain_route
+from mrmline.analysis.results import Answer
+from mrmline.analysis.settings import Numbers, amounts, in_clock, numbers, single
+from mrmline.compiler.build import compile_plant
+from mrmline.compiler.symbolic import SymbolicChain, Variant, fraction, symbolic_chain
+from mrmline.errors import ModelError
+from mrmline.line.plant import Chain
+from mrmline.markov.graph import closed_classes
+from mrmline.runtime import extras
+from mrmline.spec.document import Spec
+
+# The most reachable states for a number of symbols; the work grows steeply with both.
+STATE_LIMITS = {0: 60, 2: 24, 4: 12, 6: 8, 12: 7}
+TRANSIENT_STATES = 16
+
+
+@dataclass(frozen=True)
+class FormulaRow:
+    measure: str
+    expression: str
+    latex: str
+    value: float | None
+
+
+class _Rate(NamedTuple):
+    """A symbol stands for 1 / the mean at `path`, per slot where there are slots."""
+
+    name: str
+    path: str
+
+
+def formula(
+    spec: Spec,
+    *,
+    transient: bool = False,
+    horizon: Numbers | None = None,
+    lot: Numbers | None = None,
+) -> Answer[FormulaRow]:
+    """Throughput, variance rate and both limiting indices of dispersion, in the rates' symbols.
+
+    `transient` adds the first two moments of output and of completion time as functions of the
+    horizon t and the lot x, at the spec's numbers; `horizon` and `lot` say where to evaluate them.
+    """
+    extras.require("sympy", "formula", "formula")
+    from mrmline.analysis import closed_forms
+
+    plant, rates = spec.plant, _rates(spec)
+    states = _checked_size(spec, len(rates), transient)
+    ring = closed_forms.ring_of([rate.name for rate in rates])
+    chain = _chain(spec, rates, ring)
+    numeric = [fraction(plant.slot / spec.value(rate.path)) for rate in rates]
+    found = closed_forms.limits(chain, ring, numeric, fraction(plant.slot))
+    notes = [f"Symbols are chances per slot of {plant.slot:g}; results are per time unit."] * (
+        plant.slot != 1
+    )
+    if transient:
+        from mrmline.analysis.exponential_sums import transient_forms
+
+        time = (
+            single("horizon", numbers("horizon", horizon, spec.time_unit, notes))
+            or (spec.document.horizon or [None])[0]
+        )
+        size = single("lot", amounts("lot", lot, notes)) or (spec.document.lot or [None])[0]
+        if plant.starts_steady:
+            raise ModelError("--transient starts from a given state; remove `start: steady`")
+        at_numbers = chain._replace(
+            weights={key: closed_forms.evaluated(w, numeric) for key, w in chain.weights.items()}
+        )
+        more, remarks = transient_forms(at_numbers, time and in_clock(spec, time), size, plant.slot)
+        found, notes = found | more, notes + remarks
+    return Answer(
+        command="formula",
+        name=spec.name,
+        time_unit=spec.time_unit,
+        method="exact",
+        states=states,
+        assumptions=assumptions(spec),
+        results=[
+            FormulaRow(name, *closed_forms.texts(expression), value)
+            for name, (expression, value) in found.items()
+        ],
+        notes=[*spec.notes, *notes],
+        extra={
+            "symbols": {rate.name: float(value) for rate, value in zip(rates, numeric, strict=True)}
+        },
+    )
+
+
+def _rates(spec: Spec) -> list[_Rate]:
+    if isinstance(spec.plant, Chain):
+        return []
+    found, stations = [], spec.plant.stations
+    for index, (station, machine) in enumerate(
+        zip(stations, spec.document.machines or [], strict=True)
+    ):
+        if not all(law.memoryless for law in station.durations):
+            raise ModelError(
+                f"formulas need memoryless times, and {station.name} has others; `steady` gives the numbers"
+            )
+        suffix = f"_{station.name}" if len(stations) > 1 else ""
+        places = {"": suffix} if machine.mttf else {}
+        for number in range(len(machine.failure_modes or [])):
+            places[f".failure_modes.{number}"] = f"{suffix}_{station.stages[number + 1].name}"
+        for place, name in places.items():
+            for letter, key in (("lam", "mttf"), ("mu", "mttr")):
+                found.append(
+                    _Rate(letter + re.sub(r"\W", "_", name), f"machines.{index}{place}.{key}")
+                )
+    if len({rate.name for rate in found}) < len(found):
+        raise ModelError("two names give the same symbol; let them differ in letters or digits")
+    return found
+
+
+def _checked_size(spec: Spec, symbols: int, transient: bool) -> int:
+    route = chain_route(spec.plant)
+    if route.obstacle and not route.size:
+        raise ModelError(
+            "formulas need a finite Markov chain, which this line is not; use `steady` or `leadtime`"
+        )
+    most = next((states for count, states in STATE_LIMITS.items() if symbols <= count), 0)
+    most = min(most, TRANSIENT_STATES) if transient else most
+    states = route.size.states if route.size else 0
+    if states <= 40 * most:
+        model = compile_plant(spec.plant).model
+        states = model.size
+        if len(closed_classes(model.links)) > 1:
+            raise ModelError(
+                "formulas need a chain with one closed class; use `steady` or `moments`"
+            )
+    if states > most:
+        limit = (
+            f"{most} states with {symbols} symbols"
+            if most
+            else f"{max(STATE_LIMITS)} symbols, not {symbols}"
+        )
+        raise ModelError(
+            f"this model has {states:,} states, and formulas have a limit of {limit}; `steady` gives the numbers"
+        )
+    return states
+
+
+def _chain(spec: Spec, rates: list[_Rate], ring: Any) -> SymbolicChain:
+    """Compiled at generic values, since the spec's own might make some transition vanish."""
+    base = Fraction(1, 4096)
+    plain = spec.with_changes({rate.path: float(spec.plant.slot / base) for rate in rates})
+    variants = [
+        Variant(
+            symbol,
+            base,
+            257 * base / 8,
+            plain.with_changes({rate.path: float(spec.plant.slot / (257 * base / 8))}).plant,
+        )
+        for rate, symbol in zip(rates, ring.gens, strict=False)
+    ]
+    return symbolic_chain(plain.plant, variants, ring)

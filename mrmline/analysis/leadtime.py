@@ -1,0 +1,225 @@
+"""How long an order takes, under release control or without it."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from mrmline.analysis import stability, statistics
+from mrmline.analysis.long_runs import Batch, LongRuns
+from mrmline.analysis.method import Found, Route, answer
+from mrmline.analysis.results import Answer, Estimate, LeadTimeRow, WithinPoint
+from mrmline.analysis.settings import (
+    QUANTILES,
+    Numbers,
+    Settings,
+    check_whole,
+    levels,
+    numbers,
+    round_step,
+    tidy,
+)
+from mrmline.errors import InputError, ModelError
+from mrmline.line.plant import Line
+from mrmline.markov.quantiles import quantile as find_quantile
+from mrmline.queues.laws import CountLaw, TimeLaw
+from mrmline.queues.max_plus import ConstantLine
+from mrmline.queues.periodic import PeriodicRelease
+from mrmline.queues.periodic_times import JobTimes
+from mrmline.runtime import limits
+from mrmline.simulation import records
+from mrmline.simulation.runs import Tracking
+from mrmline.spec.document import Spec
+from mrmline.spec.faults import suggestion
+
+TIMES = ("lead_time", "pool_time", "shop_time")
+COUNTS = ("pool", "shop", "system")
+ANYTIME_COUNTS = tuple(f"{name}_anytime" for name in COUNTS)
+_OBSTACLE = (
+    "lead times are exact only for single reliable machines with constant cycles, unlimited buffers, "
+    "single orders and the drum on a slowest station, or for one memoryless station under periodic release"
+)
+
+
+def ordered_line(spec: Spec) -> Line:
+    if isinstance(spec.plant, Line) and spec.plant.arrivals:
+        return spec.plant
+    raise ModelError(
+        "lead times need `flow: parts` with `arrivals`; for a lot's due date use `completion`"
+    )
+
+
+def is_max_plus(line: Line) -> bool:
+    return (
+        stability.has_constant_cycles(line)
+        and line.arrivals is not None
+        and line.arrivals.sizes.keys() == {1}
+    )
+
+
+def leadtime_route(line: Line) -> Route:
+    return Route(None if is_max_plus(line) or stability.is_memoryless_shop(line) else _OBSTACLE)
+
+
+def measure_names(line: Line) -> list[str]:
+    periodic = bool(line.release and line.release.period)
+    return [*(f"wait.{station.name}" for station in line.stations), *TIMES, *COUNTS * periodic]
+
+
+def leadtime(
+    spec: Spec,
+    within: Numbers | None = None,
+    *,
+    order: int = 2,
+    quantile: Numbers = QUANTILES,
+    measures: Sequence[str] | None = None,
+    **settings: Unpack[Settings],
+) -> Answer[LeadTimeRow]:
+    """Waits, lead times and queue lengths in the long run; `measures` keeps only those named."""
+    line, notes = ordered_line(spec), list[str]()
+    check_whole("order", order, 1, limits.ORDER)
+    bounds = numbers("within", within, spec.time_unit, notes)
+    bounds = spec.document.within if bounds is None else bounds
+    wanted = levels(quantile, notes)
+    known = measure_names(line) + list(ANYTIME_COUNTS * stability.is_memoryless_shop(line))
+    for name in set(measures or ()) - set(known):
+        raise InputError(f"this line has no measure {name}; {suggestion(name, known)}")
+
+    def beside() -> dict[str, Any]:
+        return {
+            "utilization": stability.utilization(line),
+            "max_utilization": stability.require_stable(spec, settings),
+        }
+
+    def exact() -> Found[LeadTimeRow]:
+        extra = beside()
+        laws = _max_plus_laws(line) if is_max_plus(line) else _periodic_laws(line)
+        times = _round_times(laws["lead_time"]().moments(2).mean) if bounds is None else bounds
+        rows = [_exact_row(name, laws[name](), order, wanted, times) for name in measures or known]
+        if is_max_plus(line) and line.release:
+            onsets = {
+                name: ConstantLine(line).onset(i)
+                for i, name in enumerate(known[: len(line.stations)])
+            }
+            rows = [replace(row, xi=onsets.get(row.measure)) for row in rows]
+        return Found(rows, extra=extra)
+
+    def simulated() -> Found[LeadTimeRow]:
+        extra, names = beside(), measure_names(line)
+        if set(measures or ()) - set(names):
+            raise ModelError("counts at an arbitrary time come from the exact method only")
+        runs = LongRuns(spec, settings)
+        runs.tracking = Tracking((0.0,) * (len(line.stations) + 6) + (1.0,), 1)
+        sums = sum(path.observed["sums"] for path in runs.run(4, runs.first_length(0.3)).paths)
+        centres = np.asarray(sums)[:, 1] / np.maximum(np.asarray(sums)[:, 0], 1)
+        typical = float(centres[len(line.stations) + records.LEAD_TIME]) or 1 / line.speed_limit
+        times = _round_times(typical) if bounds is None else bounds
+        tracking = runs.tracking = Tracking(
+            (*centres.tolist(), typical), max(order, 3), tuple(times), tuple(wanted)
+        )
+
+        def summarise(batch: Batch) -> tuple[list[LeadTimeRow], list[float]]:
+            rows = [
+                _sampled_row(name, names.index(name), batch, tracking, order)
+                for name in measures or names
+            ]
+            return rows, [row.mean for row in rows if row.mean > 1e-9 * typical]
+
+        rows, used, remarks = runs.until_precise(summarise)
+        return Found(rows, None, used, remarks, extra)
+
+    return answer("leadtime", spec, settings, lambda: leadtime_route(line), exact, simulated, notes)
+
+
+def _round_times(mean: float) -> list[float]:
+    return [float(f"{round_step(mean * 0.7) * multiple:.6g}") for multiple in (1, 2, 3)]
+
+
+def _max_plus_laws(line: Line) -> dict[str, Callable[[], TimeLaw | CountLaw]]:
+    solved = ConstantLine(line)
+    waits: dict[str, Any] = {
+        f"wait.{s.name}": lambda i=index: solved.wait(i) for index, s in enumerate(line.stations)
+    }
+    return waits | {
+        "lead_time": solved.lead_time,
+        "pool_time": solved.pool_time,
+        "shop_time": solved.shop_time,
+    }
+
+
+def _periodic_laws(line: Line) -> dict[str, Callable[[], TimeLaw | CountLaw]]:
+    queue = PeriodicRelease(line)
+    times = JobTimes(queue)
+    return {
+        f"wait.{line.stations[0].name}": lambda: times.until("queue"),
+        "lead_time": lambda: times.until("work"),
+        "pool_time": lambda: times.until("pool"),
+        "shop_time": times.shop_time,
+        "pool": lambda: queue.pool,
+        "shop": lambda: queue.in_shop,
+        "system": lambda: queue.system,
+        "pool_anytime": lambda: queue.anytime[0],
+        "shop_anytime": lambda: queue.anytime[1],
+        "system_anytime": lambda: queue.anytime[2],
+    }
+
+
+def _exact_row(
+    name: str, law: TimeLaw | CountLaw, order: int, wanted: list[float], times: list[float]
+) -> LeadTimeRow:
+    moments = law.moments(max(order, 3))
+    fields = statistics.exact_fields(moments, order)
+    if isinstance(law, CountLaw):
+        listed = {"probabilities": law.chances.tolist(), "tail_ratio": math.exp(-law.decay)}
+        return LeadTimeRow(measure=name, **fields, distribution=listed)
+
+    def cdf(time: float) -> float:
+        return min(1.0, max(0.0, 1 - law.survival(time)))
+
+    spread = math.sqrt(moments.variance)
+    quantiles = {
+        f"{level:.10g}": float(f"{find_quantile(cdf, level, moments.mean, spread, law.lowest):.9g}")
+        for level in wanted
+    }
+    return LeadTimeRow(
+        measure=name,
+        **fields,
+        quantiles=quantiles,
+        cdf=[WithinPoint(tidy(t), cdf(t)) for t in times],
+    )
+
+
+def _sampled_row(
+    name: str, index: int, batch: Batch, tracking: Tracking, order: int
+) -> LeadTimeRow:
+    sums, counts, quantiles = (
+        np.array([path.observed[key][index] for path in batch.paths])
+        for key in ("sums", "counts", "quantiles")
+    )
+    if not sums[:, 0].all():
+        raise ModelError(f"some runs saw no job for {name}; raise --run-length")
+    fields = statistics.summed_fields(sums, tracking.centres[index], order)
+    if name in COUNTS:
+        return LeadTimeRow(measure=name, **fields)
+    chances = statistics.jackknife(
+        np.column_stack([sums[:, 0], counts]), lambda means: means[:, 1:] / means[:, :1]
+    )
+    # A share of 0 or 1 has no spread between runs; the rule of three stands in.
+    chances = [Estimate(p, max(p.half_width, 3 / sums[:, 0].sum()), p.left_out) for p in chances]
+    binned = [
+        Estimate(q, q.half_width + q / records.BINS_PER_OCTAVE, q.left_out)
+        for q in statistics.jackknife(quantiles)
+    ]
+    return LeadTimeRow(
+        measure=name,
+        **fields,
+        quantiles={
+            f"{level:.10g}": time for level, time in zip(tracking.levels, binned, strict=True)
+        },
+        cdf=[
+            WithinPoint(tidy(time), chance)
+            for time, chance in zip(tracking.within, chances, strict=True)
+        ],
+    )

@@ -1,0 +1,215 @@
+"""Long independent runs, lengthened until they have settled and are precise enough."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from mrmline.analysis import statistics
+from mrmline.analysis.results import Simulation
+from mrmline.analysis.settings import DEFAULT_PRECISION, DEFAULT_SEED, Settings, own_time
+from mrmline.errors import ModelError
+from mrmline.line.plant import Chain, Plant
+from mrmline.runtime import executors
+from mrmline.runtime.arrays import Array
+from mrmline.simulation import effort, runs
+from mrmline.simulation.tables import build_world
+from mrmline.spec.document import Spec
+
+Summary = TypeVar("Summary")
+REPLICATIONS = 32
+WARMUP_SHARE = 0.2
+_FIRST_SECONDS, _RARE_SECONDS, _DEFAULT_SECONDS, _ASKED_SECONDS = 1.0, 20, 60, 600
+_CYCLES_PER_RUN = 20
+_MOST_REPLICATIONS = 10_000
+
+
+def refuse_dead_ends(plant: Plant, consequence: str) -> None:
+    for station in () if isinstance(plant, Chain) else plant.stations:
+        if station.may_stop_for_good:
+            raise ModelError(
+                f"{consequence}: {station.name} can stop for good; `moments` still answers"
+            )
+
+
+def unmet(factor: float, precision: float, settings: Settings) -> list[str]:
+    """The note for a run that fell short, unless the user fixed its size and asked for no precision."""
+    if factor <= 1 or (settings.get("replications") and not settings.get("precision")):
+        return []
+    return [
+        f"The precision of {precision:g} was not reached: the widest relative half-width is "
+        f"{precision * math.sqrt(factor):.2g}, and about {factor:,.3g} times the work would be needed."
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Runs of one length. `outputs` and `areas` are per segment of `lengths`."""
+
+    paths: list[runs.Paths]
+    lengths: Array
+    warmup: float
+
+    @property
+    def length(self) -> float:
+        return float(self.lengths.sum())
+
+    @property
+    def outputs(self) -> Array:
+        return np.diff([path.values[0] for path in self.paths], prepend=0)
+
+    @property
+    def areas(self) -> Array:
+        return np.diff([path.areas[0] for path in self.paths], prepend=0)
+
+    @property
+    def throughputs(self) -> Array:
+        return np.asarray(self.outputs.sum(axis=1) / self.length)
+
+    def residuals(self, totals: Array, merged: int) -> Array:
+        """Totals over `merged` segments at a time, less what the overall rate predicts."""
+        excess = totals - totals.sum() / (len(totals) * self.length) * self.lengths
+        excess[np.abs(excess) <= 1e-9 * np.abs(totals).max()] = 0
+        usable = len(self.lengths) // merged * merged
+        return np.asarray(excess[:, :usable].reshape(len(totals), -1, merged).sum(axis=2))
+
+    def correlation(self, merged: int) -> float:
+        """How alike neighbouring stretches are, in stock or in output."""
+        found = 0.0
+        for own in (self.residuals(totals, merged) for totals in (self.areas, self.outputs)):
+            if own.shape[1] > 1 and own.any():
+                found = max(found, float((own[:, 1:] * own[:, :-1]).mean() / (own**2).mean()))
+        return found
+
+    @property
+    def settled(self) -> bool:
+        """A sixteenth of a run outlasts the line's memory, so the warm-up does several times over."""
+        return self.correlation(max(1, len(self.lengths) // 16)) < 0.1 + 0.6 / math.sqrt(
+            len(self.paths)
+        )
+
+    def variance_rates(self) -> Array:
+        """Batch means, with the neighbours' covariance added to remove the bias of finite batches."""
+        merged = 1
+        while merged * 16 < len(self.lengths) and self.correlation(merged) > 0.08:
+            merged *= 2
+        own = self.residuals(self.outputs, merged)
+        lagged = (own[:, 1:] * own[:, :-1]).sum(axis=1) / max(own.shape[1] - 1, 1)
+        # Centring on the overall mean costs each of the three products one degree of freedom.
+        freedom = max(1 - 3 / own.size, 0.25)
+        return np.asarray(
+            ((own**2).mean(axis=1) + 2 * lagged) / (merged * self.lengths.mean() * freedom)
+        )
+
+
+class LongRuns:
+    def __init__(self, spec: Spec, settings: Settings, plant: Plant | None = None) -> None:
+        self.plant = plant or spec.plant
+        refuse_dead_ends(self.plant, "there is no long run to simulate")
+        self.settings, self.seed = settings, settings.get("seed", DEFAULT_SEED)
+        self.given_length = own_time(spec, "run-length", settings.get("run_length"))
+        self.given_warmup = own_time(spec, "warmup", settings.get("warmup"))
+        if self.given_length == 0:
+            raise ModelError("--run-length is shorter than one slot")
+        self.cost = effort.seconds_per_time(self.plant, True) * (1 + WARMUP_SHARE)
+        self.world = build_world(self.plant)
+        self.tracking: runs.Tracking | None = None
+
+    def first_length(self, seconds: float = _FIRST_SECONDS) -> float:
+        affordable = seconds / (REPLICATIONS * self.cost)
+        rare = _CYCLES_PER_RUN * effort.longest_cycle(self.plant)
+        return self.rounded(max(affordable, min(rare, affordable * _RARE_SECONDS / _FIRST_SECONDS)))
+
+    def rounded(self, length: float) -> float:
+        """Two digits, and whole slots."""
+        length = float(f"{length:.2g}")
+        return float(max(round(length), runs.SEGMENTS)) if self.plant.discrete else length
+
+    def run(self, count: int, length: float) -> Batch:
+        marks = np.linspace(0, length, runs.SEGMENTS + 1)
+        warmup = WARMUP_SHARE * length if self.given_warmup is None else self.given_warmup
+        if self.plant.discrete:
+            marks, warmup = np.unique(np.rint(marks)), math.floor(warmup)
+        template = runs.Runs(
+            runs.flow_of(self.plant),
+            self.world,
+            self.seed,
+            0,
+            1,
+            marks[1:],
+            False,
+            warmup,
+            0.0,
+            1,
+            self.tracking,
+        )
+        work = [replace(template, first=index) for index in range(count)]
+        return Batch(
+            executors.run_all(runs.run, work, "Simulating", compiled=True), np.diff(marks), warmup
+        )
+
+    def until_precise(
+        self, summarise: Callable[[Batch], tuple[Summary, list[float]]]
+    ) -> tuple[Summary, Simulation, list[str]]:
+        """`summarise` gives the result and the means that must meet the precision."""
+        settings = self.settings
+        precision = settings.get("precision") or DEFAULT_PRECISION
+        seconds = _ASKED_SECONDS if settings.get("precision") else _DEFAULT_SECONDS
+        count, length = (
+            settings.get("replications") or REPLICATIONS,
+            self.given_length or self.first_length(),
+        )
+        if count > _MOST_REPLICATIONS:
+            raise ModelError(
+                f"long runs have a limit of {_MOST_REPLICATIONS:,} replications; raise --run-length instead"
+            )
+        while True:
+            batch = self.run(count, length)
+            summary, means = summarise(batch)
+            factor = statistics.shortfall(means, precision)
+            room = seconds / (count * length * self.cost)
+            growth = min(max(1.3 * factor, 2), room, 30) if 1 < factor < 2 * room else 0
+            if not batch.settled and self.given_length is None:
+                growth = max(growth, min(4, room))
+            if growth < 1.5 or (
+                self.given_length
+                and (settings.get("replications") or count * growth > _MOST_REPLICATIONS)
+            ):
+                break
+            count, length = (
+                (math.ceil(count * growth), length)
+                if self.given_length
+                else (count, self.rounded(length * growth))
+            )
+        notes = unmet(
+            factor,
+            precision,
+            settings
+            | Settings(replications=settings.get("replications") if self.given_length else None),
+        )
+        used = Simulation(
+            self.seed, count, length * self.plant.slot, batch.warmup * self.plant.slot, not notes
+        )
+        if not batch.settled:
+            notes.append(
+                "The runs had not settled, so the figures may lean toward the start; raise --run-length."
+            )
+        elif count * length < 10 * effort.longest_cycle(self.plant):
+            notes.append(
+                "The rarest event of this spec was hardly sampled, so the half-widths may be too small."
+            )
+        return summary, used, notes
+
+    def memory(self) -> float:
+        """A time over which the line forgets its state."""
+        floor = effort.longest_cycle(self.plant) / 2
+        length = self.rounded(runs.SEGMENTS * floor / 2)
+        while True:
+            batch = self.run(REPLICATIONS, length)
+            if batch.correlation(1) < 0.5:
+                return max(floor, length / runs.SEGMENTS)
+            if REPLICATIONS * length * self.cost > _DEFAULT_SECONDS:
+                raise ModelError("this line settles too slowly to find a warm-up; give --warmup")
+            length *= 2

@@ -1,0 +1,296 @@
+"""The one vocabulary of measures, for checks, sweeps, optimisation and sensitivity."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal
+
+from mrmline.analysis import stability
+from mrmline.analysis.completion import completion
+from mrmline.analysis.leadtime import ANYTIME_COUNTS, COUNTS, leadtime, measure_names, ordered_line
+from mrmline.analysis.output import moments
+from mrmline.analysis.results import Answer, Estimate, Method, Simulation
+from mrmline.analysis.settings import (
+    DEFAULT_SEED,
+    Numbers,
+    Settings,
+    amounts,
+    inherited,
+    numbers,
+    single,
+    tidy,
+)
+from mrmline.analysis.statistics import combined
+from mrmline.analysis.steady import steady
+from mrmline.errors import InputError, UndefinedError
+from mrmline.line.plant import SHARES, Line
+from mrmline.spec.document import Spec
+from mrmline.spec.faults import suggestion
+
+Family = Literal["spec", "load", "steady", "output", "completion", "leadtime"]
+_SHAPES = ("mean", "variance", "dispersion", "skewness")
+_STEADY = ("throughput", "variance_rate", "dispersion", "completion_dispersion", "wip")
+_STOCK = ("inventory", "backlog", "cost", "in_stock")
+_TOTALS = ("total_buffer", "total_crew", "utilization")
+_QUANTILE = re.compile(r"(.+)\.q(\d+(?:\.\d+)?)")
+
+
+@dataclass(frozen=True)
+class Question:
+    """What some measures need to know besides the line."""
+
+    horizon: float | None = None
+    lot: float | None = None
+    due: float | None = None
+    within: float | None = None
+
+    @classmethod
+    def parsed(
+        cls,
+        spec: Spec,
+        horizon: Numbers | None,
+        lot: Numbers | None,
+        due: Numbers | None,
+        within: Numbers | None,
+    ) -> "Question":
+        times = {"horizon": horizon, "due": due, "within": within}
+        found = {
+            key: single(key, numbers(key, value, spec.time_unit, []))
+            for key, value in times.items()
+        }
+        return cls(lot=single("lot", amounts("lot", lot, [])), **found)
+
+    def over(self, other: "Question") -> "Question":
+        given = {own.name: getattr(self, own.name) for own in fields(self)}
+        return replace(other, **{key: value for key, value in given.items() if value is not None})
+
+    def need(self, spec: Spec, key: str, measure: str) -> float:
+        if (given := getattr(self, key)) is not None:
+            return float(given)
+        listed = getattr(spec.document, key) or []
+        if len(listed) != 1:
+            problem = (
+                f"one {key}, and the spec lists {len(listed)}" if listed else f"a value for {key}"
+            )
+            raise InputError(
+                f"{measure} needs {problem}; give --{key}, or put `{key}` in the check or the spec"
+            )
+        return float(listed[0])
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`subject` picks a row or a part of one; `figure` is a field of it, or a quantile's level."""
+
+    name: str
+    family: Family
+    subject: str = ""
+    figure: str | float = ""
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        base = {"output": ("horizon",), "completion": ("lot",)}.get(self.family, ())
+        return base + {"on_time": ("due",), "within": ("within",)}.get(str(self.figure), ())
+
+
+def vocabulary(spec: Spec) -> dict[str, Measure]:
+    """Every measure of this spec but quantiles and the spec's own numbers."""
+    found = [Measure(name, "steady", "", name) for name in _STEADY]
+    found += [
+        Measure(f"{family}.{shape}", family, "", shape)
+        for family in ("output", "completion")
+        for shape in _SHAPES
+    ]  # type: ignore[arg-type]
+    found.append(Measure("on_time", "completion", "", "on_time"))
+    line = spec.plant
+    if isinstance(line, Line):
+        found += [Measure(name, "spec") for name in _TOTALS[: 3 if line.arrivals else 2]]
+        found += [Measure(name, "steady", "", name) for name in _STOCK if line.demand]
+        found += [
+            Measure(f"machines.{s.name}.{share}", "steady", f"machines.{s.name}", share)
+            for s in line.stations
+            for share in SHARES
+        ]
+        found += [
+            Measure(f"buffers.{b.name}.{own}", "steady", f"buffers.{b.name}", own)
+            for b in line.buffers
+            for own in ("mean", "empty", "full")
+        ]
+        if line.arrivals:
+            found.append(Measure("max_utilization", "load"))
+            for row in measure_names(line) + list(
+                ANYTIME_COUNTS * stability.is_memoryless_shop(line)
+            ):
+                found += [
+                    Measure(f"{row}.{figure}", "leadtime", row, figure)
+                    for figure in (*_SHAPES, "within")
+                ]
+    return {measure.name: measure for measure in found}
+
+
+def parse(spec: Spec, name: str) -> Measure:
+    known, name = vocabulary(spec), name.strip()
+    if found := known.get(name) or known.get(name.lower()):
+        return found
+    if (parts := _QUANTILE.fullmatch(name)) and (base := known.get(f"{parts[1]}.mean")):
+        timed = base.family == "completion" or (
+            base.family == "leadtime" and base.subject not in COUNTS + ANYTIME_COUNTS
+        )
+        if timed and 0 < float(parts[2]) < 100:
+            return replace(base, name=name, figure=float(f"{float(parts[2]) / 100:.10g}"))
+    try:
+        spec.value(name)
+    except InputError:
+        if name in _STOCK:
+            raise InputError(f"the measure {name} needs `flow: fluid` with a `demand`") from None
+        if (
+            re.match(
+                r"(max_)?utilization|wait\.|(lead|pool|shop)_time|pool\.|shop\.|system\.", name
+            )
+            and "max_utilization" not in known
+        ):
+            raise InputError(f"the measure {name} needs `flow: parts` with `arrivals`") from None
+        raise InputError(
+            f"there is no measure {name}; {suggestion(name, [*known, 'completion.q95'])}"
+        ) from None
+    return Measure(name, "spec")
+
+
+def prepare(spec: Spec, names: Sequence[str], question: Question) -> list[Measure]:
+    """Parse the names, and refuse at once if something that they need is missing."""
+    found = [parse(spec, name) for name in names]
+    for measure in found:
+        for key in measure.needs:
+            question.need(spec, key, measure.name)
+    return found
+
+
+@dataclass
+class Evaluation:
+    """`plans` holds what each simulated family used, so that another design can repeat it."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    methods: dict[Family, Method] = field(default_factory=dict)
+    plans: dict[Family, Simulation] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    states: int | None = None
+
+    @property
+    def method(self) -> Method:
+        return weakest(list(self.methods.values()))
+
+
+def weakest(methods: Sequence[Method]) -> Method:
+    return "simulation" if "simulation" in methods else "fitted" if "fitted" in methods else "exact"
+
+
+def evaluate(
+    spec: Spec,
+    measures: Sequence[Measure],
+    question: Question,
+    settings: Settings,
+    plans: dict[Family, Simulation] | None = None,
+) -> Evaluation:
+    """Each analysis runs once, however many of its measures are asked for."""
+    found = Evaluation()
+    for family in dict.fromkeys(measure.family for measure in measures):
+        own, local = [m for m in measures if m.family == family], inherited(settings)
+        if plan := (plans or {}).get(family):
+            local |= Settings(
+                method="simulation",
+                precision=None,
+                seed=plan.seed,
+                replications=plan.replications,
+                run_length=plan.run_length,
+                warmup=plan.warmup,
+            )
+        if family in ("spec", "load"):
+            found.values |= {
+                measure.name: _without_solving(spec, measure, local) for measure in own
+            }
+            found.methods[family] = (
+                "simulation" if isinstance(found.values[own[0].name], Estimate) else "exact"
+            )
+            continue
+        result = _analyse(spec, family, own, question, local)
+        found.values |= {measure.name: _read(spec, measure, result, question) for measure in own}
+        found.methods[family], found.states = result.method, result.states or found.states
+        found.notes += [note for note in result.notes if not note.startswith("The normal")]
+        if result.simulation:
+            found.plans[family] = result.simulation
+    return found
+
+
+def _without_solving(spec: Spec, measure: Measure, settings: Settings) -> float:
+    line = spec.plant
+    if measure.name == "utilization":
+        return stability.utilization(ordered_line(spec))
+    if measure.family == "load":
+        line = ordered_line(spec)
+        most = stability.capacity(spec, line, 0.0, settings.get("seed", DEFAULT_SEED))
+        return combined(lambda rate: rate / line.speed_limit, most)
+    if isinstance(line, Line) and measure.name == "total_buffer":
+        return tidy(math.fsum(buffer.capacity for buffer in line.buffers))
+    if isinstance(line, Line) and measure.name == "total_crew":
+        return sum(crew.size for crew in line.crews)
+    return tidy(spec.value(measure.name))
+
+
+def _analyse(
+    spec: Spec, family: Family, own: list[Measure], question: Question, settings: Settings
+) -> Answer[Any]:
+    asked = {
+        key: question.need(spec, key, measure.name) for measure in own for key in measure.needs
+    }
+    quantiles = [measure.figure for measure in own if isinstance(measure.figure, float)]
+    if family == "steady":
+        return steady(spec, bottleneck=False, **settings)
+    if family == "output":
+        return moments(spec, asked["horizon"], **settings)
+    if family == "completion":
+        return completion(
+            spec, asked["lot"], asked.get("due", ()), quantile=quantiles, bounds=0, **settings
+        )
+    subjects = list(dict.fromkeys(measure.subject for measure in own))
+    return leadtime(
+        spec, asked.get("within", ()), quantile=quantiles, measures=subjects, **settings
+    )
+
+
+def _read(spec: Spec, measure: Measure, result: Answer[Any], question: Question) -> float:
+    row = result.results[0]
+    if measure.family == "leadtime":
+        row = next(own for own in result.results if own.measure == measure.subject)
+    elif measure.subject:
+        kind, name = measure.subject.split(".", 1)
+        row = next(part for part in getattr(row, kind) if part.name == name)
+    value: float | None
+    if isinstance(measure.figure, float):
+        value = row.quantiles[f"{measure.figure:.10g}"]
+    elif measure.figure == "within" and row.cdf is None:
+        value = _count_within(row, question.need(spec, "within", measure.name))
+    else:
+        value = (
+            row.cdf[0].probability
+            if measure.figure in ("on_time", "within")
+            else getattr(row, measure.figure)
+        )
+    if value is None:
+        cause = (
+            "the spec has no `costs`" if measure.name == "cost" else "it is undefined for this line"
+        )
+        raise UndefinedError(f"{measure.name} has no value: {cause}")
+    return value
+
+
+def _count_within(row: Any, most: float) -> float | None:
+    if row.distribution is None:
+        return None
+    chances, ratio = row.distribution["probabilities"], row.distribution["tail_ratio"]
+    beyond = max(0, int(most) + 1 - len(chances))
+    return min(
+        1.0,
+        math.fsum(chances[: int(most) + 1])
+        + float(chances[-1] * ratio * (1 - ratio**beyond) / (1 - ratio)),
+    )

@@ -1,0 +1,168 @@
+"""The one place that decides between the exact method and simulation."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar
+
+from mrmline.analysis.assumptions import assumptions
+from mrmline.analysis.results import Answer, Method, Simulation
+from mrmline.analysis.settings import Settings, applied
+from mrmline.compiler.size import Size, check_fits, size_of
+from mrmline.errors import NotExactError
+from mrmline.line.plant import Chain, Line, Plant
+from mrmline.runtime.resources import allow, allowance
+from mrmline.spec.document import Spec
+
+Row = TypeVar("Row")
+_EXPECTED_SECONDS = 60.0
+_GRANTED_SECONDS = 90.0
+_MOST_LEVEL_STATES = 300
+
+
+@dataclass
+class Found(Generic[Row]):
+    """What one method found."""
+
+    rows: Sequence[Row]
+    states: int | None = None
+    simulation: Simulation | None = None
+    notes: list[str] = field(default_factory=list)
+    extra: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Route:
+    """How the exact method would fare: what rules it out, and whether it needs stand-in laws."""
+
+    obstacle: str | None = None
+    fitted: tuple[str, ...] = ()
+    seconds: float = 0.0
+    size: Size | None = None
+
+    @property
+    def reason_to_simulate(self) -> str | None:
+        if self.obstacle:
+            return self.obstacle
+        if self.fitted:
+            return f"some times of {_listed(self.fitted)} are not phase-type (--method exact would use fitted laws)"
+        if self.seconds > _EXPECTED_SECONDS and self.size:
+            return f"the exact model has {self.size.text} states and would take minutes or more (--method exact insists)"
+        return None
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+
+
+def has_one_level(plant: Plant) -> bool:
+    """Whether this is a fluid line with exactly one level that moves."""
+    if not isinstance(plant, Line) or plant.flow != "fluid":
+        return False
+    return (
+        len(plant.stations) == 1 if plant.demand else len(plant.stations) == 2 and not plant.rigid
+    )
+
+
+def chain_route(
+    plant: Plant, span: float = math.inf, columns: int = 4, long_run: bool = False
+) -> Route:
+    """For questions that a compiled chain answers, up to time `span` with so many vectors."""
+    if isinstance(plant, Chain):
+        return Route()
+    if plant.arrivals:
+        return Route("with arrivals, only `leadtime` has an exact method")
+    level = long_run and has_one_level(plant)
+    if plant.flow == "fluid" and (plant.demand or not plant.rigid) and not level:
+        return Route(
+            "fluid levels are solved exactly only in the long run, for two stations or for one with a demand"
+        )
+    fitted = tuple(
+        s.name for s in plant.stations if not all(law.is_phase_type for law in s.durations)
+    )
+    size = size_of(plant)
+    try:
+        check_fits(plant, size)
+    except NotExactError as error:
+        return Route(str(error), fitted, size=size)
+    if level:
+        return Route(
+            None, fitted, _EXPECTED_SECONDS * (size.states / _MOST_LEVEL_STATES) ** 3, size
+        )
+    return Route(None, fitted, _chain_seconds(plant, size, span, columns), size)
+
+
+def _chain_seconds(line: Line, size: Size, span: float, columns: int) -> float:
+    """Listing the states, then stepping until the horizon or until mixed. See docs/performance.md."""
+    listing = 3e-4 * size.configurations + (
+        0 if line.discrete else 8e-7 * size.states * size.transitions_per_state
+    )
+    if size.states < 30_000 or len(line.stations) <= 2:
+        return listing
+    repairs = [
+        stage.stay.mean
+        for s in line.stations
+        for stage in s.stages
+        if stage.stay and not stage.rate
+    ]
+    stock = sum(buffer.capacity + 1 for buffer in line.buffers) / (line.speed_limit or 1)
+    mixing = min(span, 15 * (max(repairs, default=0) + stock))
+    if line.discrete:
+        return listing + mixing * size.states * (columns + 4) * 4e-10 * len(line.stations)
+    pace = sum(
+        s.count * max((law.phase_type.fastest for law in s.durations), default=0)
+        for s in line.stations
+    )
+    return listing + 2 * mixing * pace * size.states * (columns + 4) * (
+        2e-9 + 1.2e-10 * size.transitions_per_state
+    )
+
+
+def answer(
+    command: str,
+    spec: Spec,
+    settings: Settings,
+    route: Callable[[], Route],
+    exact: Callable[[], Found[Row]],
+    simulated: Callable[[], Found[Row]],
+    notes: Sequence[str] = (),
+) -> Answer[Row]:
+    with applied(settings):
+        wanted = settings.get("method", "auto")
+        way = Route() if wanted == "simulation" else route()
+        if wanted == "exact" and way.obstacle:
+            hint = "" if "--method simulation" in way.obstacle else "; use --method simulation"
+            raise NotExactError(f"no exact answer: {way.obstacle}{hint}")
+        reason, found = way.reason_to_simulate, None
+        if wanted == "exact":
+            found = exact()
+        elif wanted == "auto" and reason is None:
+            try:
+                with allow(replace(allowance(), seconds=_GRANTED_SECONDS)):
+                    found = exact()
+            except NotExactError as error:
+                reason = str(error)
+        method: Method = "simulation" if found is None else "fitted" if way.fitted else "exact"
+        why = [f"Simulated, because {reason.split('; ')[0]}."] if found is None and reason else []
+        found = found or simulated()
+    stand_in = (
+        f"Phase-type laws with the same mean stand in for the other times of {_listed(way.fitted)}."
+    )
+    return Answer(
+        command=command,
+        name=spec.name,
+        time_unit=spec.time_unit,
+        method=method,
+        states=found.states,
+        assumptions=assumptions(spec) + [stand_in] * (method == "fitted"),
+        results=found.rows,
+        notes=[*spec.notes, *notes, *why, *[stand_in] * (method == "fitted"), *found.notes],
+        simulation=found.simulation,
+        extra=found.extra,
+    )
+
+
+def exact_only(settings: Settings, flag: str) -> Settings:
+    if settings.get("method") == "simulation":
+        raise NotExactError(f"{flag} needs the exact method; leave out one of the two")
+    return settings | Settings(method="exact")

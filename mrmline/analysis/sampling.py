@@ -1,0 +1,127 @@
+"""Replications up to a horizon or a lot, repeated until the means are precise enough."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mrmline.analysis import statistics
+from mrmline.analysis.long_runs import LongRuns, refuse_dead_ends, unmet
+from mrmline.analysis.results import Simulation
+from mrmline.analysis.settings import DEFAULT_PRECISION, DEFAULT_SEED, Settings, own_time
+from mrmline.analysis.stability import require_stable
+from mrmline.errors import ModelError
+from mrmline.runtime import executors, limits
+from mrmline.runtime.arrays import Array
+from mrmline.runtime.resources import reserve
+from mrmline.simulation import effort, runs
+from mrmline.simulation.tables import build_world
+from mrmline.spec.document import Spec
+
+_USUAL_RUNS = 40_000
+_FEWEST_RUNS = 32
+_FIRST_SECONDS, _RARE_SECONDS, _DEFAULT_SECONDS, _ASKED_SECONDS, _HOPELESS_SECONDS = (
+    2,
+    10,
+    60,
+    600,
+    36_000,
+)
+_BATCH_SECONDS = 0.1
+_RARE_EVENTS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`values[replication, mark]`, in the plant's own clock."""
+
+    values: Array
+    simulation: Simulation
+    notes: list[str]
+
+
+def sample(spec: Spec, marks: Sequence[float], by_lot: bool, settings: Settings) -> Sample:
+    plant, seed = spec.plant, settings.get("seed", DEFAULT_SEED)
+    if by_lot:
+        refuse_dead_ends(plant, "a lot may never be finished")
+    distinct, back = np.unique(marks, return_inverse=True)
+    warmup = _warmup(spec, settings)
+    span = float(distinct[-1]) / (effort.output_rate(plant) if by_lot else 1)
+    cost = 3e-7 + 5e-8 * len(distinct) + effort.seconds_per_time(plant) * (span + 1.25 * warmup)
+    cycles = span / effort.longest_cycle(plant)
+    count = settings.get("replications") or _first_count(cost, cycles, len(distinct))
+    if count * cost > _HOPELESS_SECONDS:
+        raise ModelError(
+            f"simulating this would take about {count * cost / 3600:,.0f} core hours; ask about "
+            "less, or use `steady`, whose throughput and variance rate describe long horizons"
+        )
+    template = runs.Runs(
+        runs.flow_of(plant), build_world(plant), seed, 0, 0, distinct, by_lot, warmup, warmup / 2
+    )
+    precision = settings.get("precision") or DEFAULT_PRECISION
+    seconds = _ASKED_SECONDS if settings.get("precision") else _DEFAULT_SECONDS
+    most = min(seconds / cost, limits.REPLICATIONS / len(distinct))
+    values = np.zeros((0, len(distinct)))
+    while True:
+        reserve(
+            32.0 * count * len(distinct) if count > _USUAL_RUNS else 0,
+            "keeping this many replications",
+        )
+        values = np.vstack([values, *_run(template, len(values), count, cost)])
+        if not np.isfinite(values).all() or (by_lot and values.max() >= 2.0**59):
+            raise ModelError(
+                "a lot may never be finished: in some runs output stopped for good; `moments --target` still answers"
+            )
+        means = [statistics.sample_fields(column, 1)["mean"] for column in values.T]
+        factor = statistics.shortfall(list(means), precision)
+        if (
+            factor <= 1
+            or settings.get("replications")
+            or count * factor > 1.5 * most
+            or count >= most
+        ):
+            break
+        count = math.ceil(min(count * max(1.15 * factor, 1.3), most))
+    notes = unmet(factor, precision, settings)
+    if 0 < count * cycles < 10:
+        notes.append(
+            "The rarest event of this spec was hardly sampled, so the half-widths may be too small."
+        )
+    used = Simulation(
+        seed,
+        count,
+        None,
+        warmup * plant.slot if plant.starts_steady else None,
+        not unmet(factor, precision, settings),
+    )
+    return Sample(values[:, back], used, notes)
+
+
+def _first_count(cost: float, cycles: float, marks: int) -> int:
+    usual = min(_USUAL_RUNS, _FIRST_SECONDS / cost)
+    rare = min(_RARE_EVENTS / (cycles or 1), _RARE_SECONDS / cost, 25 * _USUAL_RUNS)
+    return int(max(_FEWEST_RUNS, min(max(usual, rare), limits.REPLICATIONS / 4 / marks)))
+
+
+def _warmup(spec: Spec, settings: Settings) -> float:
+    """With `start: steady`, each run first forgets its start for many relaxation times."""
+    plant, given = spec.plant, own_time(spec, "warmup", settings.get("warmup"))
+    if not plant.starts_steady:
+        return 0.0
+    require_stable(spec, settings)
+    if given is not None:
+        return given
+    memory = LongRuns(spec, Settings(seed=settings.get("seed", DEFAULT_SEED))).memory()
+    return float(math.ceil(12 * memory)) if plant.discrete else 12 * memory
+
+
+def _run(template: runs.Runs, first: int, last: int, cost: float) -> list[Array]:
+    size = max(1, min(int(_BATCH_SECONDS / cost), math.ceil((last - first) / 8)))
+    batches = [
+        replace(template, first=start, count=min(size, last - start))
+        for start in range(first, last, size)
+    ]
+    return [
+        paths.values for paths in executors.run_all(runs.run, batches, "Simulating", compiled=True)
+    ]

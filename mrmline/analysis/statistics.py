@@ -1,0 +1,157 @@
+"""Figures with 95% half-widths from independent replications."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mrmline.analysis.results import Estimate
+from mrmline.markov import series
+from mrmline.markov.moments import Moments
+from mrmline.runtime.arrays import Array
+
+_Z = 1.959963984540054
+_GROUPS = 2000
+
+
+def student(count: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(count - 1, 0.975))
+
+
+def from_left_out(value: float, left_out: Array) -> Estimate:
+    """The jackknife's half-width."""
+    count = len(left_out)
+    if not math.isfinite(value) or not np.isfinite(left_out).all():
+        return Estimate(value, math.nan)
+    return Estimate(
+        value, student(count) * math.sqrt((count - 1) * np.var(left_out - value)), left_out
+    )
+
+
+def jackknife(
+    groups: Array, statistic: Callable[[Array], Array] = lambda means: means
+) -> list[Estimate]:
+    """`statistic` maps means over groups, on the last axis, to figures on the last axis."""
+    total, count = groups.sum(axis=0), len(groups)
+    with np.errstate(all="ignore"):
+        found = statistic(np.vstack([total / count, (total - groups) / (count - 1)]))
+    return [from_left_out(float(column[0]), column[1:]) for column in found.T]
+
+
+def combined(function: Callable[..., Any], *figures: float) -> float:
+    """A function of figures from the same replications, which keeps their correlation."""
+    value = float(function(*map(float, figures)))
+    if not any(isinstance(figure, Estimate) for figure in figures):
+        return value
+    parts = [getattr(figure, "left_out", float(figure)) for figure in figures]
+    if (
+        all(part is not None for part in parts)
+        and len({np.size(part) for part in parts} - {1}) == 1
+    ):
+        return from_left_out(value, np.asarray(function(*parts)))
+    # Unpaired figures: the worst case, each moved by its half-width.
+    plain, width = [float(figure) for figure in figures], 0.0
+    for index, figure in enumerate(figures):
+        moved = [
+            *plain[:index],
+            plain[index] + getattr(figure, "half_width", 0.0),
+            *plain[index + 1 :],
+        ]
+        width += abs(function(*moved) - value)
+    return Estimate(value, width)
+
+
+def grouped(columns: Array) -> Array:
+    """Sums over consecutive replications, in at most a few thousand nearly equal groups."""
+    edges = np.linspace(0, len(columns), min(len(columns), _GROUPS), endpoint=False).astype(int)
+    return np.asarray(np.add.reduceat(columns, edges))
+
+
+def moment_columns(moments: Moments, order: int) -> Array:
+    """Mean, variance, dispersion, skewness, then the raw and the central moments up to `order`."""
+    central, raw = moments.central(), moments.raw()
+    mean, variance = raw[..., 1], central[..., 2]
+    with np.errstate(all="ignore"):
+        shape = [mean, variance, variance / mean, central[..., 3] / variance**1.5]
+    return np.concatenate(
+        [np.stack(shape, -1), raw[..., 1 : order + 1], central[..., 1 : order + 1]], -1
+    )
+
+
+def moment_fields(columns: list[float] | list[Estimate]) -> dict[str, Any]:
+    mean, variance, dispersion, skewness, *rest = columns
+    defined = [figure if math.isfinite(figure) else None for figure in (dispersion, skewness)]
+    order = len(rest) // 2
+    return {
+        "mean": mean,
+        "variance": variance,
+        "dispersion": defined[0],
+        "skewness": defined[1],
+        "raw": rest[:order],
+        "central": rest[order:],
+    }
+
+
+def exact_fields(moments: Moments, order: int) -> dict[str, Any]:
+    return moment_fields(moment_columns(moments, order).tolist())
+
+
+def summed_fields(sums: Array, centre: float, order: int) -> dict[str, Any]:
+    """From each group's sums of (x − centre)^k for k = 0, 1, …"""
+    terms = sums / series.factorials(sums.shape[1])
+    return moment_fields(
+        jackknife(terms, lambda means: moment_columns(Moments(centre, means), order))
+    )
+
+
+def power_sums(samples: Array, order: int) -> tuple[Array, float]:
+    centre, power, sums = float(np.median(samples[:999])), np.ones(len(samples)), []
+    offsets = samples - centre
+    offsets[np.abs(offsets) <= 1e-12 * abs(centre)] = 0
+    for _ in range(max(order, 3) + 1):
+        sums.append(grouped(power))
+        power = power * offsets
+    return np.column_stack(sums), centre
+
+
+def sample_fields(samples: Array, order: int) -> dict[str, Any]:
+    return summed_fields(*power_sums(samples, order), order)
+
+
+def share(hits: Array) -> Estimate:
+    """Wilson's interval, so that a share of 0 or 1 is not given as certain."""
+    count, value = len(hits), float(hits.mean())
+    middle = (value + _Z**2 / (2 * count)) / (1 + _Z**2 / count)
+    radius = (
+        _Z * math.sqrt(value * (1 - value) / count + _Z**2 / (4 * count**2)) / (1 + _Z**2 / count)
+    )
+    groups = grouped(np.column_stack([hits * 1.0, np.ones(count)]))
+    return Estimate(
+        value,
+        abs(middle - value) + radius,
+        jackknife(groups, lambda m: m[:, :1] / m[:, 1:])[0].left_out,
+    )
+
+
+def sample_quantile(ordered: Array, level: float) -> Estimate:
+    """The interval between order statistics; unbounded if too few runs lie beyond the level."""
+    count = len(ordered)
+    rank, radius = count * level, _Z * math.sqrt(count * level * (1 - level)) + 1
+    value = float(ordered[max(math.ceil(rank - 1e-9) - 1, 0)])
+    low, high = math.floor(rank - radius), math.ceil(rank + radius) - 1
+    if low < 0 or high >= count:
+        return Estimate(value, math.inf)
+    return Estimate(value, max(value - ordered[low], ordered[high] - value))
+
+
+def shortfall(means: list[float], precision: float) -> float:
+    """By what factor the work must grow for every mean to meet the relative precision."""
+    ratios = [
+        m.half_width / (precision * abs(m))
+        for m in means
+        if isinstance(m, Estimate) and m and m.half_width > 0
+    ]
+    return max(ratios, default=0.0) ** 2

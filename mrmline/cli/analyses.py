@@ -1,0 +1,210 @@
+"""Commands that answer a question about one line."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mrmline.cli import options
+from mrmline.cli.options import Request, shared, spec_argument
+from mrmline.cli.output import tell
+
+if TYPE_CHECKING:
+    from mrmline.spec.document import Spec
+
+_SKETCH_POINTS = 24
+_by_start = click.option("--by-start", is_flag=True, help="A row for each start state.")
+
+
+def _write_trace(request: Request, spec: "Spec", path: Path | None, until: float | None) -> None:
+    if path is None:
+        return
+    from mrmline.analysis.trace import trace
+    from mrmline.runtime import files
+    from mrmline.runtime.text import csv_line
+
+    with files.replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        stream.writelines(map(csv_line, trace(spec, until, request.settings)))
+    tell(f"Wrote {path}.")
+
+
+@click.command(short_help="Show the line as mrmline understands it.")
+@spec_argument
+@shared
+def describe(request: Request, spec_path: str) -> None:
+    """Show the line as mrmline understands it: stations, laws, conventions and model size.
+
+    \b
+    Example:
+      mrmline describe line.yaml --set buffers.0=12
+    """
+    from mrmline.analysis.describe import describe as analyse
+
+    request.finish(analyse(request.load(spec_path), **request.settings))
+
+
+@click.command(short_help="How much will be made by a horizon?")
+@spec_argument
+@options.horizon
+@options.order(3)
+@click.option("--target", metavar="PARTS", help="Add the chance of making at least this much.")
+@click.option("--distribution", is_flag=True, help="Add the chance of each amount.")
+@_by_start
+@click.option("--by-end", is_flag=True, help="A row for each end state, with its chance.")
+@options.trace
+@shared
+def moments(request: Request, spec_path: str, trace: Path | None, **arguments: Any) -> None:
+    """How much will be made by a horizon, and how much will that vary?
+
+    \b
+    Examples:
+      mrmline moments line.yaml --horizon 480 --target 400
+      mrmline moments --horizon 100..1000:100 --plot output.png
+    """
+    from mrmline.analysis.output import moments as analyse
+
+    spec = request.load(spec_path)
+    answer = analyse(spec, **arguments, **request.settings)
+    last = max(row.horizon for row in answer.results)
+
+    def picture() -> Any:
+        from mrmline.analysis.overview import output_curve
+
+        return (
+            answer
+            if len(answer.results) > 20 or arguments["by_start"] or arguments["by_end"]
+            else output_curve(spec, last, request.settings)
+        )
+
+    _write_trace(request, spec, trace, last)
+    request.finish(answer, picture)
+
+
+@click.command(short_help="When will a lot be done?")
+@spec_argument
+@options.lot
+@options.due
+@options.order(3)
+@options.quantile
+@click.option(
+    "--bounds",
+    type=int,
+    default=20,
+    metavar="N",
+    show_default=True,
+    help="Moments behind the bounds; 0 for none.",
+)
+@click.option(
+    "--overshoot", is_flag=True, help="Split the moments by how far the last batch passes the lot."
+)
+@_by_start
+@options.trace
+@shared
+def completion(request: Request, spec_path: str, trace: Path | None, **arguments: Any) -> None:
+    """When will a lot be done, and which due date can be promised?
+
+    \b
+    Examples:
+      mrmline completion line.yaml --lot 2000
+      mrmline completion --lot 2000 --due 2400,2500 --plot due.png
+      mrmline completion --lot 100..1000:100 --format csv
+    """
+    from mrmline.analysis.completion import CURVE_POINTS
+    from mrmline.analysis.completion import completion as analyse
+
+    spec = request.load(spec_path)
+    curve = CURVE_POINTS if request.plot else _SKETCH_POINTS * (request.form == "table")
+    answer = analyse(
+        spec, **arguments, curve=curve, curve_bounds=bool(request.plot), **request.settings
+    )
+    _write_trace(
+        request,
+        spec,
+        trace,
+        max(max([row.mean, *row.quantiles.values()]) for row in answer.results),
+    )
+    request.finish(answer)
+
+
+@click.command(short_help="Throughput, time shares and the bottleneck.")
+@spec_argument
+@options.trace
+@click.option("--horizon", metavar="TIME", help="Length of the run that --trace writes.")
+@shared
+def steady(request: Request, spec_path: str, trace: Path | None, horizon: str | None) -> None:
+    """The long run: throughput, its variability, time shares, buffer levels and the bottleneck.
+
+    \b
+    Examples:
+      mrmline steady line.yaml --plot shares.png
+      mrmline steady --method simulation --precision 0.001
+    """
+    from mrmline.analysis.settings import numbers, single
+    from mrmline.analysis.steady import steady as analyse
+
+    spec = request.load(spec_path)
+    until = single(
+        "horizon",
+        numbers("horizon", horizon or request.settings.get("run_length"), spec.time_unit, []),
+    )
+    answer = analyse(spec, **request.settings)
+    _write_trace(request, spec, trace, until)
+    request.finish(answer)
+
+
+@click.command(short_help="How long does an order take?")
+@spec_argument
+@options.within
+@options.order(2)
+@options.quantile
+@shared
+def leadtime(request: Request, spec_path: str, **arguments: Any) -> None:
+    """How long does an order take? For `flow: parts` with `arrivals`, under any release policy.
+
+    \b
+    Examples:
+      mrmline leadtime line.yaml --within 30,60
+      mrmline leadtime --set release.policy=conwip --set release.limit=8
+    """
+    from mrmline.analysis.leadtime import leadtime as analyse
+
+    spec = request.load(spec_path)
+    answer = analyse(spec, **arguments, **request.settings)
+
+    def picture() -> Any:
+        from mrmline.analysis.overview import leadtime_curve
+
+        return leadtime_curve(spec, answer, request.settings)
+
+    request.finish(answer, picture)
+
+
+@click.command(short_help="Closed forms for a small memoryless model.")
+@spec_argument
+@click.option(
+    "--transient",
+    is_flag=True,
+    help="Add the first two moments as functions of the horizon t and the lot x.",
+)
+@click.option("--latex", is_flag=True, help="Print LaTeX in place of text.")
+@options.horizon
+@options.lot
+@shared
+def formula(request: Request, spec_path: str, latex: bool, **arguments: Any) -> None:
+    """Closed forms of throughput, variance rate and dispersion, for a small memoryless model.
+
+    \b
+    Examples:
+      mrmline formula line.yaml --latex
+      mrmline formula --transient --horizon 10
+    """
+    from mrmline.analysis.formula import formula as analyse
+    from mrmline.analysis.method import exact_only
+    from mrmline.report.analysis_pages import formula_page
+
+    exact_only(request.settings, "formula")
+    answer = analyse(request.load(spec_path), **arguments)
+    request.finish(answer, blocks=list(formula_page(answer, latex)))
+
+
+COMMANDS = (moments, completion, steady, leadtime, formula)

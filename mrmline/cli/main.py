@@ -1,0 +1,95 @@
+"""The entry point, and the one place where errors become messages and exit statuses."""
+
+import io
+import os
+import sys
+from typing import NoReturn
+
+import click
+
+from mrmline import __version__
+from mrmline.cli import analyses, designs, files
+from mrmline.cli.output import tell
+from mrmline.errors import MrmlineError
+
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            found = super().invoke(ctx)
+            sys.stdout.flush()
+        except KeyboardInterrupt:
+            tell("Interrupted.")
+            _leave(_INTERRUPTED)
+        except BrokenPipeError:
+            _leave(_PIPE_CLOSED)
+        return found
+
+
+def _leave(status: int) -> NoReturn:
+    """At once: a kernel may still be running on another thread."""
+    os._exit(status)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 88}
+)
+@click.version_option(__version__, prog_name="mrmline")
+def mrmline() -> None:
+    """Output, due dates and design of unreliable production lines.
+
+    \b
+    Examples:
+      mrmline init                   write a line.yaml to start from
+      mrmline completion --lot 2000  when will the lot be done?
+      mrmline steady                 throughput and the bottleneck
+
+    \b
+    Exit status: 0 done; 1 a check failed or no design fits; 2 bad input;
+    3 a solver could not reach its accuracy.
+    """
+
+
+for command in (
+    files.init,
+    analyses.describe,
+    *analyses.COMMANDS,
+    *designs.COMMANDS,
+    *files.COMMANDS,
+):
+    mrmline.add_command(command)
+
+
+def main() -> None:
+    # Kernels use the cores themselves, and spinning BLAS threads would only take them away.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        mrmline(prog_name="mrmline")
+    except MrmlineError as error:
+        for line in str(error).split("\n"):
+            tell(f"error: {line}")
+        sys.exit(error.exit_status)
+    except MemoryError:
+        tell(
+            "error: the machine ran out of memory; shrink the model, or lower --memory so that it is simulated"
+        )
+        sys.exit(2)
+    except OSError as error:
+        tell(f"error: {error}")
+        _leave(2)
+    except Exception as error:
+        if os.environ.get("MRMLINE_DEBUG"):
+            raise
+        tell(
+            f"error: mrmline itself failed ({type(error).__name__}: {error}); MRMLINE_DEBUG=1 shows where"
+        )
+        sys.exit(3)

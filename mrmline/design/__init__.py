@@ -1,0 +1,1 @@
+"""Questions about many designs: checks, sensitivity, sweeps and optimisation."""

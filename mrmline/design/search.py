@@ -1,0 +1,225 @@
+"""Searching a large space: marginal allocation and exchanges, with COBYQA for real numbers."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import permutations, product
+
+import numpy as np
+
+from mrmline.analysis.measures import Evaluation
+from mrmline.analysis.results import half_width
+from mrmline.design.problem import Design, Problem, Trial, best_of
+from mrmline.runtime.arrays import Array
+
+Evaluate = Callable[[Sequence[Design]], list[Trial]]
+_LISTED_COMBINATIONS = 40
+_ALL_EXCHANGES = 5
+_ROUGH, _FINE, _SIMULATED = 2e-3, 1e-7, 4e-3
+_DIAGONAL = np.linspace(0, 1, 9)
+
+
+def search(problem: Problem) -> Trial:
+    free = [index for index, own in enumerate(problem.parameters) if own.width]
+    wholes = [index for index in free if problem.parameters[index].whole]
+    reals = [index for index in free if index not in wholes]
+    finest = _SIMULATED if problem.simulated else _FINE
+    start = problem.clipped(problem.own)
+    if not wholes:
+        return _tune(problem, start, reals, finest)
+    if not reals:
+        return _allocate(problem, wholes, problem.trials)
+    tuned: dict[Design, Trial] = {}
+
+    def with_best_reals(designs: Sequence[Design]) -> list[Trial]:
+        keys = [tuple(design[index] for index in wholes) for design in designs]
+        for key, design in zip(keys, designs, strict=True):
+            tuned[key] = tuned.get(key) or _tune(problem, design, reals, max(_ROUGH, finest))
+        return [tuned[key] for key in keys]
+
+    choices = [
+        range(int(problem.parameters[i].low), int(problem.parameters[i].high) + 1) for i in wholes
+    ]
+    if math.prod(map(len, choices)) <= _LISTED_COMBINATIONS:
+        with_best_reals([_placed(start, wholes, values) for values in product(*choices)])
+    else:
+        _allocate(problem, wholes, with_best_reals)
+    leaders = sorted(tuned.values(), key=lambda trial: trial.rank)[:3]
+    return best_of(
+        _descend(problem, trial, reals, 2 * _ROUGH, finest, problem.trials) for trial in leaders
+    )
+
+
+def _placed(design: Design, indices: Sequence[int], values: Sequence[float] | Array) -> Design:
+    changed = dict(zip(indices, values, strict=True))
+    return tuple(changed.get(index, value) for index, value in enumerate(design))
+
+
+def _diagonal(problem: Problem, design: Design, indices: Sequence[int]) -> list[Design]:
+    """From all lowest to all highest, squeezed into the part that the linear requirements allow."""
+
+    def at(share: float) -> Design:
+        return _placed(design, indices, [problem.along(share)[index] for index in indices])
+
+    shares = np.linspace(0, 1, 1001)
+    allowed = (
+        shares[problem.linear_violation(np.array([at(share) for share in shares])) == 0]
+        if problem.linear and problem.requirements
+        else shares
+    )
+    low, high = (allowed[0], allowed[-1]) if len(allowed) else (0, 1)
+    return [at(low + share * (high - low)) for share in _DIAGONAL]
+
+
+def _allocate(problem: Problem, indices: list[int], evaluate: Evaluate) -> Trial:
+    """Start from the lowest design and add where it helps most; then improve the best starts."""
+    start = problem.clipped(problem.own)
+    diagonal = evaluate(_diagonal(problem, start, indices))
+    current = diagonal[0]
+    stride = max(
+        1,
+        round(
+            sum(b - a for a, b in zip(current.design, best_of(diagonal).design, strict=True)) / 16
+        ),
+    )
+    while True:
+        added = best_of(
+            evaluate([_moved(problem, current.design, {index: stride}) for index in indices])
+        )
+        if added.rank >= current.rank:
+            break
+        current = added
+    starts = sorted([current, best_of(diagonal), *evaluate([start])], key=lambda trial: trial.rank)
+    kept = starts[: 1 if problem.simulated else 2]
+    return best_of(_descend(problem, trial, indices, 1 / 8, 0, evaluate) for trial in kept)
+
+
+def _moved(problem: Problem, design: Design, steps: dict[int, float]) -> Design:
+    return problem.clipped(value + steps.get(index, 0) for index, value in enumerate(design))
+
+
+def polish(problem: Problem, trial: Trial) -> Trial:
+    """Steps of one in the whole numbers."""
+    wholes = [index for index, own in enumerate(problem.parameters) if own.whole and own.width]
+    return _descend(problem, trial, wholes, 0, 0, problem.trials) if wholes else trial
+
+
+def _descend(
+    problem: Problem,
+    current: Trial,
+    indices: list[int],
+    share: float,
+    finest: float,
+    evaluate: Evaluate,
+) -> Trial:
+    """Single steps and exchanges of `share` of a range, halved until whole steps or `finest`."""
+    if not indices:
+        return current
+    whole = problem.parameters[indices[0]].whole
+    while True:
+        steps = {index: share * problem.parameters[index].width for index in indices}
+        if whole:
+            steps = {
+                i: max(1, round(min(step, share * 4 * current.design[i])))
+                for i, step in steps.items()
+            }
+        singles = [
+            _moved(problem, current.design, {i: sign * steps[i]})
+            for i in indices
+            for sign in (1, -1)
+        ]
+        found = best_of(evaluate(singles))
+        if found.rank >= current.rank and len(indices) > 1:
+            found = best_of(evaluate(_exchanges(problem, current, steps, singles)))
+        if found.rank < current.rank and (
+            found.violation < current.violation or whole or _gains(found, current)
+        ):
+            current = found
+        elif max(steps.values()) <= 1 if whole else share <= finest:
+            return current
+        else:
+            share /= 2
+
+
+def _gains(found: Trial, current: Trial) -> bool:
+    return (
+        current.score - found.score > 1e-11 * abs(current.score)
+        or found.slack > current.slack + 1e-6
+    )
+
+
+def _exchanges(
+    problem: Problem, current: Trial, steps: dict[int, float], singles: list[Design]
+) -> list[Design]:
+    """Every pair where there are few; else those that gain most when raised and lose least when cut."""
+    indices = list(steps)
+    pairs = list(permutations(indices, 2))
+    if len(indices) > _ALL_EXCHANGES:
+        trials = problem.trials(singles, beyond_budget=True)
+        by_slack = problem.objective in problem.linear
+        merits = [
+            math.inf if t.design == current.design else -t.slack if by_slack else t.score
+            for t in trials
+        ]
+        raised, cut = (
+            [indices[i] for i in np.argsort(merits[side::2], kind="stable")[:4]] for side in (0, 1)
+        )
+        pairs = [(up, down) for up in raised for down in cut if up != down]
+    return [
+        _moved(problem, current.design, {up: (step := min(steps[up], steps[down])), down: -step})
+        for up, down in pairs
+    ]
+
+
+def _tune(problem: Problem, design: Design, indices: list[int], finest: float) -> Trial:
+    """The best real numbers, with the rest of the design held."""
+    current = best_of(problem.trials([design, *_diagonal(problem, design, indices)]))
+    if len(indices) < 2 or not isinstance(current.found, Evaluation):
+        return _descend(problem, current, indices, 1 / 16, finest, problem.trials)
+    current = _cobyqa(problem, current, indices, max(finest, 1e-6))
+    return _descend(
+        problem, current, indices, 4 * max(finest, 1e-5), max(finest, 1e-5), problem.trials
+    )
+
+
+def _cobyqa(problem: Problem, start: Trial, indices: list[int], finest: float) -> Trial:
+    from scipy import optimize
+
+    lows = np.array([problem.parameters[index].low for index in indices])
+    widths = np.array([problem.parameters[index].width for index in indices])
+    seen, scale = [start], abs(start.score) or 1.0
+
+    def trial(shares: Array) -> Trial:
+        seen.extend(
+            problem.trials(
+                [problem.clipped(_placed(start.design, indices, lows + shares * widths))], True
+            )
+        )
+        return seen[-1]
+
+    def score(shares: Array) -> float:
+        return min((trial(shares).score - start.score) / scale, 3.0)
+
+    def slacks(shares: Array) -> list[float]:
+        found = trial(shares).found
+        if not isinstance(found, Evaluation):
+            return [-1.0] * len(problem.requirements)
+        values = [found.values[own.measure] for own in problem.requirements]
+        # The method ends a hair outside its constraints, so they are drawn in by a hair.
+        return [
+            own.slack(v, half_width(v)) - 2e-8
+            for own, v in zip(problem.requirements, values, strict=True)
+        ]
+
+    optimize.minimize(
+        score,
+        (np.array([start.design[index] for index in indices]) - lows) / widths,
+        method="COBYQA",
+        bounds=[(0, 1)] * len(indices),
+        constraints=[optimize.NonlinearConstraint(slacks, 0, np.inf)] * bool(problem.requirements),
+        options={
+            "initial_tr_radius": 0.15,
+            "final_tr_radius": finest,
+            "maxfev": (30 if problem.simulated else 80) * len(indices),
+        },
+    )
+    return best_of(seen)

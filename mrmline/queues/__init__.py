@@ -1,0 +1,1 @@
+"""Closed-form and structured solutions of lines with arrivals."""

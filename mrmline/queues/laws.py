@@ -1,0 +1,91 @@
+"""What the exact queueing solutions offer, and small tools that they share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from mrmline.markov import series
+from mrmline.markov.moments import Moments
+from mrmline.runtime.arrays import Array
+
+
+@dataclass(frozen=True)
+class TimeLaw:
+    """`moments(order)`, P(T > t), and the least possible value."""
+
+    moments: Callable[[int], Moments]
+    survival: Callable[[float], float]
+    lowest: float = 0.0
+
+    def shifted(self, amount: float) -> "TimeLaw":
+        return TimeLaw(
+            lambda order: self.moments(order).shifted(amount),
+            lambda time: (
+                self.survival(max(time - amount, 0.0)) if time >= amount * (1 - 1e-12) else 1.0
+            ),
+            self.lowest + amount,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class CountLaw:
+    """Chances of 0, 1, 2, …; past the last, each is exp(−decay) times the one before."""
+
+    chances: Array
+    decay: float = np.inf
+
+    def extended(self, length: int) -> Array:
+        more = np.arange(1, max(0, length - len(self.chances)) + 1)
+        return np.append(self.chances, self.chances[-1] * np.exp(-self.decay * more))[:length]
+
+    def moments(self, order: int) -> Moments:
+        def about(centre: float) -> Array:
+            powers = series.growth(np.arange(len(self.chances)) - centre, order + 1)
+            beyond = series.multiply(powers[-1], geometric_series(self.decay, 1.0, order + 1))
+            return np.asarray(self.chances @ powers + self.chances[-1] * beyond)
+
+        mean = float(about(0.0)[1])
+        return Moments(mean, about(mean))
+
+
+def geometric_series(decay: float, step: float, terms: int) -> Array:
+    """The series in θ of the sum over j ≥ 1 of exp(j(step·θ − decay)), without subtraction."""
+    found, powers = np.zeros(terms), series.growth(step, terms)
+    ratio = 1 / np.expm1(min(decay, 700))
+    for order in range(terms):
+        found[order] = ratio * (powers[order] + found[:order] @ powers[order:0:-1])
+    return found
+
+
+def poisson(means: Array | float, count: int) -> Array:
+    """Chances of 0 to count − 1, along a new last axis."""
+    mean, events = np.asarray(means, float)[..., None], np.arange(count)
+    return np.asarray(
+        np.exp(events * np.log(np.maximum(mean, 1e-300)) - mean - special.gammaln(events + 1))
+    )
+
+
+def poisson_span(mean: float) -> int:
+    """A count beyond which the Poisson chance is below 1e-25."""
+    return int(mean + 11 * np.sqrt(mean) + 28)
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    """Gauss–Legendre nodes and weights on [0, 1]."""
+    nodes, weights = special.roots_legendre(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def positive_root(function: Callable[[float], float], highest: float) -> float:
+    """The root of a convex function that is 0 at 0 and falls there; `highest` if there is none below."""
+    low, high = 1e-14, highest
+    if function(high) <= 0:
+        return high
+    for _ in range(70):
+        middle = float(np.sqrt(low * high))
+        low, high = (middle, high) if function(middle) < 0 else (low, middle)
+    return high

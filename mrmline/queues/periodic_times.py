@@ -1,0 +1,181 @@
+"""How long a job waits under periodic release.
+
+A job that arrives at moment u of a period is released k whole periods after the next release,
+as the J-th in the shop. Given (u, k, J), the rest is a sum of memoryless phases.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from mrmline.errors import AccuracyError
+from mrmline.markov import series
+from mrmline.markov.moments import Moments
+from mrmline.queues.laws import TimeLaw, geometric_series, poisson, poisson_span
+from mrmline.queues.periodic import PeriodicRelease, shift_matrix
+from mrmline.runtime.arrays import Array
+from mrmline.runtime.resources import reserve, spend
+
+_MOST_PERIODS = 100_000
+
+
+class JobTimes:
+    def __init__(self, queue: PeriodicRelease) -> None:
+        self.queue, self.shop = queue, queue.shop
+        self.lap_decay = queue.served_decay(queue.decay)
+
+    @cached_property
+    def _leftover(self) -> Array:
+        """The law of the jobs in the shop just before a release tops it up."""
+        return np.asarray(self.queue.in_shop.chances @ self.shop.left)
+
+    @cached_property
+    def _releases(self) -> Array:
+        """Chances by (k, node of u, J). After the last k, each is exp(−lap_decay) times the one before."""
+        queue, limit = self.queue, self.shop.limit
+        place = np.append(0, np.cumsum(queue.sizes[::-1])[::-1][1:])
+        ahead = poisson(queue.groups * queue.nodes, len(queue.group_sums)) @ queue.group_sums
+        ahead = ahead[:, : len(queue.arrivals)]
+        ahead = ahead @ shift_matrix(
+            place / place.sum(), ahead.shape[1], ahead.shape[1] + len(place)
+        )
+        before = queue.remaining(
+            queue.system.chances[:limit] @ self.shop.left[:limit], self.shop.left[-1]
+        )
+        length = len(before.chances) + ahead.shape[1]
+        position = ahead @ shift_matrix(before.extended(length), ahead.shape[1], length)
+        waiting, drop = length - limit - 1, len(queue.served) - 1
+        beyond = np.exp(-queue.decay * np.arange(1, drop + 1))
+        service = np.ascontiguousarray(
+            shift_matrix(queue.served[::-1], waiting + drop, waiting + drop)
+        )
+        found = [position[:, : limit + 1]]
+        excess = position[:, limit + 1 :]
+        while len(found) < _MOST_PERIODS:
+            reserve(24.0 * len(found) * found[0].size, "the waiting times in the pool")
+            spend(1e-4 + len(excess) * service.size / 2e10)
+            shape = excess[:, :1] * np.exp(-queue.decay * np.arange(waiting))
+            settled = np.abs(excess - shape).sum() <= 1e-11 * excess.sum() + 1e-24
+            moved = np.hstack([excess, excess[:, -1:] * beyond]) @ service
+            found.append(np.pad(moved[:, :drop], ((0, 0), (limit + 1 - drop, 0))))
+            excess = moved[:, drop:]
+            if settled:
+                return np.array(found)
+        raise AccuracyError(
+            "the waiting times in the pool do not settle into their geometric shape"
+        )
+
+    def _phases(self, stage: str) -> Array:
+        """Row J: the law of the number of phases, at the shop's full pace, until `stage` ends."""
+        limit, servers = self.shop.limit, self.shop.servers
+        if stage == "pool":
+            return np.ones((limit + 1, 1))
+        own = np.ones(1)
+        if stage == "work":
+            own = np.append(0, (1 - 1 / servers) ** np.arange(1 + 50 * (servers - 1)) / servers)
+        queueing = np.maximum(np.arange(limit + 1) - servers, 0)
+        return np.asarray(shift_matrix(own, queueing[-1] + 1, queueing[-1] + len(own))[queueing])
+
+    def _phase_series(self, count: int, centre: float, terms: int) -> Array:
+        """Row i: the moments of i phases, about `centre`."""
+        one = np.append(0, self.shop.pace ** -np.arange(1.0, terms) / np.arange(1, terms))
+        cumulants = np.outer(np.arange(count), one) - centre * series.monomial(1, terms)
+        return series.exp(cumulants)
+
+    def _in_shop(self) -> Array:
+        """The law of J for a released job: the chance that a release fills place J."""
+        filled = np.cumsum((self.queue.in_shop.chances - self._leftover)[::-1])[::-1]
+        filled[0] = 0
+        return np.asarray(np.maximum(filled, 0) / filled.sum())
+
+    def shop_time(self) -> TimeLaw:
+        chances, pace = self._in_shop() @ self._phases("work"), self.shop.pace
+        mean, more = float(chances @ np.arange(len(chances))) / pace, _more_than(chances)
+        return TimeLaw(
+            lambda order: Moments(
+                mean, chances @ self._phase_series(len(chances), mean, order + 1)
+            ).scaled(self.shop.period),
+            lambda time: float(poisson(pace * time / self.shop.period, len(more)) @ more),
+        )
+
+    def until(self, stage: str) -> TimeLaw:
+        """From arrival to the end of `stage`: pool, queue or work."""
+        chances = self._releases @ self._phases(stage)
+        masses, more = chances.sum(axis=2), _more_than(chances)
+        return TimeLaw(
+            lambda order: self._moments(chances, order + 1).scaled(self.shop.period),
+            lambda time: self._survival(masses, more, time / self.shop.period),
+        )
+
+    def _moments(self, chances: Array, terms: int) -> Moments:
+        queue = self.queue
+        pooled = 1 - queue.nodes + np.arange(len(chances))[:, None]
+        own = queue.weights @ chances.sum(axis=0)
+        worked = float(own @ np.arange(len(own)) / own.sum()) / self.shop.pace
+        inner = chances @ self._phase_series(chances.shape[2], worked, terms)
+
+        def about(centre: float) -> Array:
+            laps = queue.weights @ series.multiply(inner, series.growth(pooled - centre, terms))
+            return np.asarray(
+                laps.sum(axis=0)
+                + series.multiply(laps[-1], geometric_series(self.lap_decay, 1.0, terms))
+            )
+
+        offset = float(about(0.0)[1])
+        return Moments(worked + offset, about(offset))
+
+    def _survival(self, masses: Array, more: Array, time: float) -> float:
+        """The integrand jumps where the wait for the next release equals the time's fraction."""
+        queue, last, pace = self.queue, len(masses) - 1, self.shop.pace
+        whole, fraction = int(time), time % 1
+        laps = masses @ queue.weights
+        after = (
+            laps[-1]
+            * math.exp(-self.lap_decay * max(whole - last, 0))
+            / math.expm1(min(self.lap_decay, 700))
+        )
+        total = float(laps[whole + 1 :].sum() + after)
+        waits = np.append(fraction * queue.nodes, fraction + (1 - fraction) * queue.nodes)
+        weights = np.append(fraction * queue.weights, (1 - fraction) * queue.weights)
+        interpolate = legvander(1 - 2 * waits, len(queue.nodes) - 1) @ self._to_legendre
+        scale = math.exp(-self.lap_decay * max(whole - last, 0))
+        early = interpolate[: len(queue.nodes)] @ more[min(whole, last)]
+        running = (poisson(pace * (fraction - waits[: len(early)]), early.shape[1]) * early).sum(
+            axis=1
+        )
+        late = np.append(running, interpolate[len(early) :] @ masses[min(whole, last)])
+        carried = interpolate @ self._carried(more, whole)
+        earlier = (poisson(pace * (1 + fraction - waits), carried.shape[1]) * carried).sum(axis=1)
+        return total + float(weights @ (scale * late + earlier))
+
+    def _carried(self, more: Array, whole: int) -> Array:
+        """P(more than i phases are left), for jobs of all earlier laps, moved on to lap `whole` − 1."""
+        last, pace, phases = len(more) - 1, self.shop.pace, more.shape[2]
+        found = np.zeros((more.shape[1], min(phases, poisson_span(2 * pace))))
+        laps = np.arange(
+            max(0, whole - 1 - int(poisson_span(phases) / pace)), whole if phases else 0
+        )
+        done = poisson(pace * (whole - 1 - laps), phases)
+        done *= np.exp(-self.lap_decay * np.maximum(laps - last, 0))[:, None]
+        for own in np.unique(np.minimum(laps, last)):
+            chances = done[np.minimum(laps, last) == own].sum(axis=0)
+            if chances.sum() > 1e-17:
+                found += (
+                    more[own]
+                    @ np.ascontiguousarray(shift_matrix(chances, found.shape[1], phases)).T
+                )
+        return found
+
+    @cached_property
+    def _to_legendre(self) -> Array:
+        nodes, weights = self.queue.nodes, self.queue.weights
+        return np.asarray(
+            (legvander(2 * nodes - 1, len(nodes) - 1) * (2 * np.arange(len(nodes)) + 1)).T * weights
+        )
+
+
+def _more_than(chances: Array) -> Array:
+    """P(count > i) along the last axis."""
+    return np.ascontiguousarray(np.cumsum(chances[..., :0:-1], axis=-1)[..., ::-1])

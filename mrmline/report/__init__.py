@@ -1,0 +1,1 @@
+"""Answers as tables, JSON, CSV, plots and pages."""

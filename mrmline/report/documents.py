@@ -1,0 +1,52 @@
+"""The commands whose result is files."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Unpack
+
+from mrmline.analysis.settings import Numbers, Settings
+from mrmline.errors import InputError
+from mrmline.runtime import feedback, files
+from mrmline.spec.document import Spec
+
+EXPORT_KINDS = ("mtx", "prism", "drn")
+
+
+def html_report(
+    spec: Spec,
+    path: str | os.PathLike[str],
+    *,
+    horizon: Numbers | None = None,
+    lot: Numbers | None = None,
+    due: Numbers | None = None,
+    **settings: Unpack[Settings],
+) -> None:
+    """Write one self-contained HTML page about the line."""
+    files.check_writable(Path(path))
+    from mrmline.analysis.overview import overview
+    from mrmline.report.html import page
+
+    files.write_atomically(Path(path), page(overview(spec, horizon, lot, due, **settings)))
+
+
+def export(
+    spec: Spec,
+    folder: str | os.PathLike[str],
+    kinds: Sequence[str] = EXPORT_KINDS,
+    **settings: Unpack[Settings],
+) -> list[Path]:
+    """Write the compiled model into a folder, and return the files."""
+    from mrmline.analysis.exporting import explicit_model
+    from mrmline.report.model_files import write_model
+
+    for kind in set(kinds) - set(EXPORT_KINDS):
+        raise InputError(f"{kind} is not a kind of export; choose from {', '.join(EXPORT_KINDS)}")
+    target = Path(folder)
+    files.check_writable(target / "states.csv" if target.exists() else target)
+    answer = explicit_model(spec, **settings)
+    for note in answer.notes:
+        feedback.notice(note)
+    with files.writing(target):
+        target.mkdir(exist_ok=True)
+    return write_model(spec, answer.results[0], target, kinds)

@@ -1,0 +1,63 @@
+"""An answer as JSON, CSV or blocks."""
+
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from mrmline.analysis.results import Answer
+from mrmline.report import analysis_pages, design_pages
+from mrmline.report.blocks import Block, Paragraph
+from mrmline.report.numbers import method_line
+from mrmline.runtime.text import csv_line
+
+_PAGES: dict[str, Callable[[Answer[Any]], Iterator[Block]]] = {
+    "moments": analysis_pages.moments_page,
+    "completion": analysis_pages.completion_page,
+    "steady": analysis_pages.steady_page,
+    "leadtime": analysis_pages.leadtime_page,
+    "describe": analysis_pages.describe_page,
+    "formula": analysis_pages.formula_page,
+    "check": design_pages.check_page,
+    "sensitivity": design_pages.sensitivity_page,
+    "sweep": design_pages.sweep_page,
+    "optimize": design_pages.optimize_page,
+    "fit": design_pages.fit_page,
+}
+_WITHOUT_METHOD = ("describe", "formula", "check", "fit")
+
+
+def as_blocks(answer: Answer[Any]) -> list[Block]:
+    footer = [Paragraph(method_line(answer), "quiet")] * (answer.command not in _WITHOUT_METHOD)
+    return [*_PAGES[answer.command](answer), *footer]
+
+
+def as_json(answer: Answer[Any]) -> str:
+    # The encoder is many times faster without indentation, which only large answers notice.
+    return (
+        json.dumps(
+            answer.to_dict(), indent=2 if len(answer.results) < 2000 else None, allow_nan=False
+        )
+        + "\n"
+    )
+
+
+def as_csv(answer: Answer[Any]) -> str:
+    """A line for each row. Nested figures get dotted names, such as `cdf.0.probability`."""
+    rows = []
+    for row in answer.to_dict()["results"]:
+        widths = dict(_flat(row.pop("half_width", {}), "half_width"))
+        rows.append(
+            dict(_flat(row, ""))
+            | {key: width for key, width in widths.items() if width is not None}
+        )
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    return csv_line(header) + "".join(csv_line(row.get(key) for key in header) for row in rows)
+
+
+def _flat(value: Any, name: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict | list):
+        first = 1 if name.split(".")[-1] in ("raw", "central") else 0
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value, first):
+            yield from _flat(item, f"{name}.{key}" if name else str(key))
+    else:
+        yield name, value

@@ -1,0 +1,47 @@
+"""Small pictures made of characters."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mrmline.analysis.results import Answer, DuePoint
+from mrmline.report.numbers import number
+
+_BARS = " ▁▂▃▄▅▆▇█"
+_HEIGHT, _WIDTH, _PAGE = 5, 60, 78
+
+
+def cdf_sketch(curve: Sequence[DuePoint], unit: str) -> str:
+    times = [point.time for point in curve]
+    heights = np.rint(
+        np.interp(np.linspace(times[0], times[-1], _WIDTH), times, [p.probability for p in curve])
+        * 8
+        * _HEIGHT
+    )
+    lines = []
+    for row in reversed(range(_HEIGHT)):
+        axis = f"{100 * (row + 1) // _HEIGHT:>4}% ┤"
+        lines.append(
+            (
+                axis + "".join(_BARS[int(min(max(height - 8 * row, 0), 8))] for height in heights)
+            ).rstrip()
+        )
+    first, last = number(times[0], 4), f"{number(times[-1], 4)} {unit}"
+    return "\n".join(
+        [*lines, " " * 6 + "└" + "─" * _WIDTH, " " * 7 + first + last.rjust(_WIDTH - len(first))]
+    )
+
+
+def line_sketch(described: Answer[Any]) -> str:
+    """Stations in brackets and buffers in parentheses, wrapped to the page."""
+    buffers, lines = described.extra["buffers"], [""]
+    for index, station in enumerate(described.results):
+        piece = f"[{station.name}{f' ×{station.count}' if station.count > 1 else ''}]"
+        if index < len(buffers):
+            capacity = buffers[index]["capacity"]
+            piece += f"─({number(capacity)})─▶" if capacity else "══▶"
+        if lines[-1] and len(lines[-1]) + len(piece) > _PAGE:
+            lines.append("  ")
+        lines[-1] += piece
+    return "\n".join(lines)

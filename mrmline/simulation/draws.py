@@ -1,0 +1,110 @@
+"""Random numbers for kernels. A stream is one SplitMix64 counter, so streams cost nothing."""
+
+import math
+
+import numpy as np
+
+from mrmline.runtime.arrays import Array, Record
+from mrmline.runtime.jit import helper, inlined
+from mrmline.simulation import records as r
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inlined
+def _scramble(bits: Record) -> Record:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def substream(key: Record, number: int) -> Record:
+    return _scramble(_scramble(np.uint64(key) + _STEP) + np.uint64(number + 1) * _STEP)
+
+
+@inlined
+def uniform(owner: Record, stream: int) -> float:
+    """Strictly between 0 and 1."""
+    owner.streams[stream] += _STEP
+    return (float(np.int64(_scramble(owner.streams[stream]) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inlined
+def pick(picks: Array, choice: Record, owner: Record, stream: int) -> int:
+    """A row of `picks` between `choice.first` and `choice.last`."""
+    low, high = choice.first, choice.last - 1
+    if low < high:
+        chance = uniform(owner, stream)
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if picks[middle].chance < chance else (low, middle)
+    return int(low)
+
+
+@inlined
+def memoryless(law: Record, owner: Record, stream: int) -> float:
+    time = -law.a * math.log(uniform(owner, stream))
+    return float(np.floor(time) + 1 if law.kind == r.GEOMETRIC else time)
+
+
+@inlined
+def draw(laws: Array, picks: Array, number: int, owner: Record, stream: int) -> float:
+    law = laws[number]
+    if law.kind == r.EXPONENTIAL or law.kind == r.GEOMETRIC:
+        time = memoryless(law, owner, stream)
+    elif law.kind == r.CONSTANT:
+        time = law.a
+    elif law.kind == r.NEVER:
+        return math.inf
+    else:
+        time = _general(laws, picks, number, owner, stream)
+    time *= law.scale
+    return float(max(1.0, np.floor(time + uniform(owner, stream))) if law.rounded else time)
+
+
+@helper
+def phases_from(laws: Array, picks: Array, phase: int, owner: Record, stream: int) -> float:
+    time = 0.0
+    while phase >= 0:
+        time += memoryless(laws[phase], owner, stream)
+        phase = int(picks[pick(picks, laws[phase], owner, stream)].value)
+    return time
+
+
+@helper
+def _general(laws: Array, picks: Array, number: int, owner: Record, stream: int) -> float:
+    law = laws[number]
+    if law.kind == r.PHASES:
+        return phases_from(
+            laws, picks, int(picks[pick(picks, law, owner, stream)].value), owner, stream
+        )
+    if law.kind == r.WEIBULL:
+        return float(law.a * (-math.log(uniform(owner, stream))) ** law.b)
+    if law.kind == r.LOGNORMAL:
+        return math.exp(law.a + law.b * _normal(owner, stream))
+    if law.kind == r.GAMMA:
+        return float(law.a * _gamma(law.b, owner, stream))
+    if law.kind == r.UNIFORM:
+        return float(law.a + law.b * uniform(owner, stream))
+    return float(picks[law.first + int(uniform(owner, stream) * (law.last - law.first))].value)
+
+
+@inlined
+def _normal(owner: Record, stream: int) -> float:
+    radius = math.sqrt(-2 * math.log(uniform(owner, stream)))
+    return radius * math.cos(2 * math.pi * uniform(owner, stream))
+
+
+@helper
+def _gamma(shape: float, owner: Record, stream: int) -> float:
+    """Marsaglia and Tsang (2000)."""
+    boost = uniform(owner, stream) ** (1 / shape) if shape < 1 else 1.0
+    base = shape + (1 if shape < 1 else 0) - 1 / 3
+    while True:
+        normal = _normal(owner, stream)
+        cube = (1 + normal / math.sqrt(9 * base)) ** 3
+        if cube > 0 and math.log(uniform(owner, stream)) < normal**2 / 2 + base * (
+            1 - cube + math.log(cube)
+        ):
+            return float(base * cube * boost)
