@@ -15,7 +15,7 @@ from mrmline.markov.transforms import DENSE_UP_TO, Band
 from mrmline.runtime import limits
 from mrmline.runtime.arrays import Array
 
-OUTSIDE = 1e-10
+OUTSIDE = 1e-9
 _WINDOW_ORDER = 12
 _SERIES_ORDER = 20
 _BAND_RATIO = 1.25
@@ -26,6 +26,8 @@ class OutputLaw:
 
     def __init__(self, model: RewardModel, order: int = 0) -> None:
         self.model = model
+        # A factored model may take its completion moments from sums over the distribution.
+        self.tolerance = 1e-11 if model.factors else 5e-10
         least = (
             _WINDOW_ORDER if model.size <= DENSE_UP_TO or model.rates is not None else _SERIES_ORDER
         )
@@ -89,7 +91,7 @@ class OutputLaw:
         if self.model.rates is not None:
             return ContinuumLaw(self.model, band, late.mean / band.last, width + 1e-9 * amount)
         size = math.ceil(width / self.model.unit) + 4
-        return LatticeLaw(self.model, late, band, size, self.arcs.get(band))
+        return LatticeLaw(self.model, late, band, size, self.tolerance, self.arcs.get(band))
 
     def series_suffices(self, band: Band) -> bool:
         """Whether the chain has mixed early and its transform has a single peak."""
@@ -99,7 +101,7 @@ class OutputLaw:
         if not self.evolution.stepping or not self.evolution.history.mixed_by(band.first):
             return False
         if band not in self.arcs:
-            self.arcs[band] = lattice.revivals(self.model, late, band)
+            self.arcs[band] = lattice.revivals(self.model, late, band, self.tolerance)
         return not self.arcs[band]
 
     def _from_cumulants(self, time: float, amount: float, band: Band) -> float | None:
@@ -125,6 +127,6 @@ class OutputLaw:
         count = math.ceil(min(moments.mean + reach, self._most(time)) / model.unit) - lowest + 1
         if count > 10 * limits.VALUES:
             raise ModelError(f"output spreads over {count:,} amounts; ask for --target instead")
-        chances = LatticeLaw(model, moments, Band(time, time), count).chances(time, lowest)
+        chances = LatticeLaw(model, moments, Band(time, time), count, 1e-11).chances(time, lowest)
         kept = np.flatnonzero(chances > 1e-12)
         return (lowest + kept) * model.unit, chances[kept]

@@ -110,10 +110,12 @@ def oscillates(system: System, start: Array) -> bool:
         block = (system.apply(block) - block) / 2
     sizes = []
     for _ in range(2):
-        for _ in range(256):
+        for _ in range(192):
             block = system.apply(block)
         sizes.append(np.abs(block).sum() / np.abs(start).sum())
-    return bool(sizes[1] > max(1e-11, 0.6 * sizes[0]))
+        if sizes[-1] < 1e-11:
+            return False
+    return bool(sizes[1] > 0.6 * sizes[0])
 
 
 def seconds(effort: Effort, size: int, terms: int, steps: float) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mrmline.markov import series
 from mrmline.markov.budget import Budget, DirectIsCheaper
-from mrmline.markov.distribution import OUTSIDE, OutputLaw
+from mrmline.markov.distribution import OutputLaw
 from mrmline.markov.moments import Moments, from_cumulant_series
 from mrmline.markov.operators import Tilt, flat_entries
 from mrmline.runtime import feedback
@@ -89,7 +89,7 @@ class LargeCompletion:
         spread = math.sqrt(history.at(round(max(middle, 1))).variance) / (
             max(rate, moments.mean / now)
         )
-        early = min(moments.mean + moments.reach(OUTSIDE**2), now * self.model.impulses[-1]) < lot
+        early = min(moments.mean + moments.reach(1e-18), now * self.model.impulses[-1]) < lot
         return middle, spread + 1, bool(early)
 
     def _from_cumulants(self, units: int) -> Moments:

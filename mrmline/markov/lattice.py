@@ -16,7 +16,7 @@ from mrmline.markov.transforms import Band, Transform
 from mrmline.runtime.arrays import Array
 
 _NEGLIGIBLE = 1e-11
-_ALIVE = 0.05
+_ALIVE = 0.1
 _FEW_POINTS = 48
 _MOST_POINTS = 2_000_000
 _FIRST_SCAN = 48
@@ -32,36 +32,38 @@ def angles_of(indices: Array, size: int) -> Array:
     return np.asarray((2 * indices + 1) * np.pi / size)
 
 
-def revivals(model: RewardModel, late: Moments, band: Band) -> list[tuple[float, float]]:
+def revivals(model: RewardModel, late: Moments, band: Band, tolerance: float) -> list[tuple[float, float]]:
     """The arcs, other than the peak at 0, on which the transform may live at the band's times.
 
     Batches and fixed times make it revive. Peaks are wide at early times, so a coarse scan finds
-    them; what has fallen to 5% by a tenth of the time has died by the end.
+    them; what falls fast enough that far has died by the end.
     """
     mean, variance = late.mean / model.unit / band.last, late.variance / model.unit**2 / band.last
     arcs = [(0.0, math.pi)]
     time = _FIRST_SCAN if model.discrete else _FIRST_SCAN / (mean or 1)
-    while arcs and time * 10 <= band.first:
-        spacing = min(1.2 / math.sqrt(variance * time + 1e-9), math.pi / 8)
+    last = band.first // 5 if model.discrete else band.first / 5
+    while arcs and time <= last:
+        alive = min(_ALIVE, (tolerance / 10) ** (time / band.first))
+        spacing = min(1.8 / math.sqrt(variance * time + 1e-9), math.pi / 8)
         found = []
         grids = [
             np.linspace(low, high, math.ceil((high - low) / spacing) + 1) for low, high in arcs
         ]
         angles = np.concatenate(grids)
         masses = Transform(
-            model, 1j * angles / model.unit, mean * model.unit, Band(time, time)
-        ).mass
+            model, 1j * angles / model.unit, mean * model.unit, Band(time, time), alive / 100).mass
         for grid, mass in zip(
             grids, np.split(masses, np.cumsum([len(g) for g in grids])), strict=False
         ):
-            edges = np.flatnonzero(np.diff(np.concatenate([[0], mass > _ALIVE, [0]])))
+            edges = np.flatnonzero(np.diff(np.concatenate([[0], mass > alive, [0]])))
             for first, stop in edges.reshape(-1, 2):
                 central = (
                     grid[first] == 0 and stop < len(grid) and (np.diff(mass[: stop + 1]) < 0).all()
                 )
                 if not central:
                     found.append((grid[max(first - 1, 0)], grid[min(stop, len(grid) - 1)]))
-        arcs, time = found, time * (2 if time < 4 * _FIRST_SCAN and model.discrete else 4)
+        later = time * (2 if time < 4 * _FIRST_SCAN and model.discrete else 4)
+        arcs, time = found, later if 1.5 * time > last else min(later, last)
     return arcs
 
 
@@ -73,8 +75,7 @@ class LatticeLaw:
         model: RewardModel,
         late: Moments,
         band: Band,
-        size: int,
-        arcs: list[tuple[float, float]] | None = None,
+        size: int, tolerance: float, arcs: list[tuple[float, float]] | None = None,
     ) -> None:
         self.model, self.band, self.size = model, band, size + size % 2
         self.drift = late.mean / band.last
@@ -82,9 +83,9 @@ class LatticeLaw:
         if half <= _FEW_POINTS:
             arcs = [(0.0, math.pi)]
         elif arcs is None:
-            arcs = revivals(model, late, band)
+            arcs = revivals(model, late, band, tolerance)
         spread = math.sqrt(late.variance) / model.unit
-        spans = [(0.0, min(math.pi, 7.5 / (spread + 1e-9))), *arcs]
+        spans = [(0.0, min(math.pi, math.sqrt(8 - 2 * math.log(tolerance)) / (spread + 1e-9))), *arcs]
         if sum(high - low for low, high in spans) * half > math.pi * _MOST_POINTS:
             raise TooLargeError("the exact distribution spreads over too many separate values")
         fresh = np.unique(
@@ -101,11 +102,11 @@ class LatticeLaw:
         self.indices = alive = np.zeros(0, np.int64)
         margin = 6
         while len(fresh):
-            part = Transform(model, 1j * angles_of(fresh, self.size) / model.unit, self.drift, band)
+            part = Transform(model, 1j * angles_of(fresh, self.size) / model.unit, self.drift, band, tolerance)
             self.parts.append(part)
             self.indices = np.append(self.indices, fresh)
             largest = np.maximum(np.abs(part.at(band.first)), np.abs(part.at(band.last)))
-            alive = fresh[largest > _NEGLIGIBLE]
+            alive = fresh[largest > tolerance]
             # Walk outward from wherever a live point is within three of an unknown one.
             near = np.setdiff1d(np.add.outer(alive, np.arange(-3, 4)), self.indices)
             near = near[(near >= 0) & (near < half)]

@@ -29,6 +29,8 @@ class SeriesMatrix:
 
     def __init__(self, terms: Sequence[tuple[Sparse, Array]]) -> None:
         self.terms = [(sparse.csr_array(matrix), factor) for matrix, factor in terms]
+        if len(terms[0][1]) == 1:  # plain numbers, so one matrix will do
+            self.terms = [(sum(matrix * factor[0] for matrix, factor in self.terms), np.ones(1))]
 
     def __add__(self, other: "SeriesMatrix") -> "SeriesMatrix":
         return SeriesMatrix(self.terms + other.terms)
@@ -37,6 +39,8 @@ class SeriesMatrix:
         return SeriesMatrix([(matrix, series.multiply(own, factor)) for matrix, own in self.terms])
 
     def __matmul__(self, block: Array) -> Array:
+        if block.shape[1:] == (1,):
+            return np.asarray(self.terms[0][0] @ block[:, 0])[:, None]
         return np.asarray(sum(_times(matrix, block) @ tilt for matrix, tilt in self._tilted))
 
     def part(self, rows: Array, columns: Array) -> "SeriesMatrix":
@@ -59,7 +63,7 @@ class SeriesMatrix:
         varying = [(matrix, factor) for matrix, factor in self.terms if factor[1:].any()]
         found = np.zeros(
             (block.shape[-1], *block.shape[:-1]),
-            np.result_type(block, *(own for _, own in self.terms)),
+            np.result_type(block, *(matrix.dtype for matrix, _ in self.terms), *(own for _, own in self.terms)),
         )
         for order in range(len(found) if len(block) else 0):
             right = block[..., order].astype(found.dtype)

@@ -53,8 +53,8 @@ class _Batch(Protocol):
 class Transform:
     """Small models are squared, others stepped; a Krylov projection takes over if that is slow."""
 
-    def __init__(self, model: RewardModel, points: Array, drift: float, band: Band) -> None:
-        self.batches = list(_batches(model, points.astype(complex), drift, band))
+    def __init__(self, model: RewardModel, points: Array, drift: float, band: Band, tolerance: float = _TOLERANCE) -> None:
+        self.batches = list(_batches(model, points.astype(complex), drift, band, tolerance))
 
     def at(self, time: float) -> Array:
         return np.concatenate([batch.at(time) for batch in self.batches])
@@ -64,7 +64,7 @@ class Transform:
         return np.concatenate([batch.mass for batch in self.batches])
 
 
-def _batches(model: RewardModel, points: Array, drift: float, band: Band) -> Iterator[_Batch]:
+def _batches(model: RewardModel, points: Array, drift: float, band: Band, tolerance: float) -> Iterator[_Batch]:
     if model.size <= DENSE_UP_TO:
         count = max(1, 200_000 // model.size**2)
         keep = 16 * 40 * len(points) * model.size**2 < _KEPT_BYTES
@@ -81,17 +81,18 @@ def _batches(model: RewardModel, points: Array, drift: float, band: Band) -> Ite
                 if leaping:
                     raise DirectIsCheaper
                 budget = Budget(partial(_projection_seconds, model, len(own)), 2e-5 * model.size)
-                yield _Stepped(model, own, drift, band, budget)
+                yield _Stepped(model, own, drift, band, tolerance, budget)
             except DirectIsCheaper:
-                found = _Projected.attempt(model, own, drift, band)
+                found = _Projected.attempt(model, own, drift, band, tolerance)
                 leaping = found is not None
-                yield found or _Stepped(model, own, drift, band, Budget())
+                yield found or _Stepped(model, own, drift, band, tolerance, Budget())
             report((start + count) / len(points))
 
 
 def _projection_seconds(model: RewardModel, points: int) -> float:
     effort = factorise.effort(model)
-    return points * (0.015 + 2 * effort.factor + 70 * (effort.solve + 3e-8 * model.size))
+    checks = 600 * (2e-5 + 3e-9 * model.links.nnz) if model.discrete and math.isfinite(effort.factor) else 0
+    return points * (0.02 + checks + 2 * effort.factor + 70 * (effort.solve + 3e-8 * model.size))
 
 
 def _rounding(model: RewardModel, band: Band, epsilon: float) -> float:
@@ -165,7 +166,7 @@ class _Stepped:
     """
 
     def __init__(
-        self, model: RewardModel, points: Array, drift: float, band: Band, budget: Budget
+        self, model: RewardModel, points: Array, drift: float, band: Band, tolerance: float, budget: Budget
     ) -> None:
         self.model, self.points, self.drift = model, points, drift
         if model.discrete:
@@ -192,7 +193,7 @@ class _Stepped:
             left = max(0.0, band.last / self.length - len(self.tables))
             done = (
                 residual * np.minimum(math.ceil(left), 1 / np.maximum(1 - np.abs(ratio), 1e-300))
-                <= _TOLERANCE
+                <= tolerance
             )
             self.ends[live], self.ratios[live] = len(self.tables) - 1, ratio
             self.mass[live] = np.abs(after).sum(axis=0) * np.abs(ratio) ** left
@@ -246,10 +247,9 @@ class _Projected:
 
     @classmethod
     def attempt(
-        cls, model: RewardModel, points: Array, drift: float, band: Band
-    ) -> "_Projected | None":
+        cls, model: RewardModel, points: Array, drift: float, band: Band, tolerance: float) -> "_Projected | None":
         spend(_projection_seconds(model, len(points)))
-        tolerance = max(5 * _TOLERANCE, _rounding(model, band, 1e-16))
+        tolerance = max(tolerance, 1e-10, _rounding(model, band, 1e-16))
         reduced, masses = [], []
         for point in points:
             found = _project_point(model, point, drift, band, tolerance)
@@ -281,7 +281,7 @@ def _project_point(
     if model.discrete:
         # The slowest mode may turn at another pace than the mean, as it does with batches.
         vector = start
-        for _ in range(128):
+        for _ in range(64):
             before, vector = vector, system.apply(vector) / (np.abs(vector).sum() or 1)
         turn = 1j * np.angle(np.vdot(before, vector))
     system = system.less(np.array([turn]))
