@@ -1,0 +1,16 @@
+# Lavoie, Kenné and Gharbi, tables 2 and 3, case 2. The paper's cost is itself simulated.
+version: 1
+name: Hedging levels, case 2
+flow: fluid
+failures: time-dependent
+machines:
+  - {mttf: 700, mttr: 21, rate: 1.1}
+  - {mttf: 700, mttr: 21, rate: 1.1}
+  - {mttf: 700, mttr: 21, rate: 1.1}
+  - {mttf: 700, mttr: 21, rate: 1.1}
+buffers: [70, 70, 70]
+demand: 1
+finished_goods: 70
+costs: {holding: 1, backlog: 100}
+checks:
+  - {measure: cost, equals: 422.33, tolerance: 5.5}

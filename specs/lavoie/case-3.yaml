@@ -1,0 +1,16 @@
+# Lavoie, Kenné and Gharbi, tables 2 and 3, case 3. The paper's cost is itself simulated.
+version: 1
+name: Hedging levels, case 3
+flow: fluid
+failures: time-dependent
+machines:
+  - {mttf: 1500, mttr: 45, rate: 1.1}
+  - {mttf: 1500, mttr: 45, rate: 1.1}
+  - {mttf: 1500, mttr: 45, rate: 1.1}
+  - {mttf: 1500, mttr: 45, rate: 1.1}
+buffers: [150, 150, 150]
+demand: 1
+finished_goods: 150
+costs: {holding: 1, backlog: 100}
+checks:
+  - {measure: cost, equals: 899.63, tolerance: 12}

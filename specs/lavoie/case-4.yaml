@@ -1,0 +1,18 @@
+# Lavoie, Kenné and Gharbi, tables 2 and 3, case 4. The paper's cost is itself simulated.
+version: 1
+name: Hedging levels, case 4
+flow: fluid
+failures: time-dependent
+machines:
+  - {mttf: 100, mttr: 3, rate: 1.1}
+  - {mttf: 100, mttr: 3, rate: 1.1}
+  - {mttf: 100, mttr: 3, rate: 1.1}
+  - {mttf: 100, mttr: 3, rate: 1.1}
+  - {mttf: 100, mttr: 3, rate: 1.1}
+  - {mttf: 100, mttr: 3, rate: 1.1}
+buffers: [20, 20, 20, 20, 20]
+demand: 1
+finished_goods: 20
+costs: {holding: 1, backlog: 100}
+checks:
+  - {measure: cost, equals: 109.73, tolerance: 1.4}
