@@ -1,38 +1,27 @@
 """The best design within ranges and requirements."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Unpack
 
-from mrmline.analysis import measures
+from mrmline.analysis import measures, stability
 from mrmline.analysis.assumptions import assumptions
 from mrmline.analysis.measures import Evaluation, Question
 from mrmline.analysis.results import Answer, half_width
 from mrmline.analysis.settings import DEFAULT_SEED, Numbers, Settings, applied, tidy
-from mrmline.design.exhaustive import admissible, exhaustive
 from mrmline.design.parameters import Requirement, ranges
 from mrmline.design.points import Point, outcome, required, scaled
 from mrmline.design.problem import Problem, Trial
-from mrmline.design.rsm import Region, ResponseSurfaces, responses
-from mrmline.design.search import search
-from mrmline.errors import (
-    AccuracyError,
-    InfeasibleError,
-    InputError,
-    MrmlineError,
-    NotExactError,
-    UnstableError,
-)
+from mrmline.design.rsm import responses
+from mrmline.design.strategy import Solution, solve
+from mrmline.errors import InfeasibleError, InputError, MrmlineError, UnstableError
 from mrmline.line.plant import Line
 from mrmline.spec.document import Spec
 
 Strategy = Literal["auto", "exhaustive", "search", "rsm"]
 STRATEGIES = ("auto", "exhaustive", "search", "rsm")
-_FRESH_SEED = 1_000_003
-_CONFIRMATION_PRECISION = 0.005
-_SEARCH_SHARE = 0.35
-_EXHAUSTIVE_SECONDS = 60
-_EDGE = 0.98
+_START_SHARE = 0.25
+_EDGE_OF_ORDERS, _EDGE_OF_DEMAND = 0.98, 0.99
 
 
 @dataclass(frozen=True)
@@ -99,83 +88,32 @@ def optimize(
         problem.base = replace(
             problem.base, measures=measures.prepare(spec, list(wanted), question)
         )
-        start = outcome(problem.base)
-        best, used, region = _solve(problem, _reference(problem, start), strategy)
-        return _answer(problem, start, best, used, region)
+        start = problem.base
+        return _answer(problem, start, solve(problem, strategy))
 
 
-def _reference(problem: Problem, start: Evaluation | MrmlineError) -> Evaluation:
-    """A design that works, which tells the method and how much to simulate."""
-    found = start
-    for share in (0.5, 1, 0):
-        if isinstance(found, Evaluation):
-            return found
-        found = outcome(problem.base.at(problem.changes(problem.along(share))))
-    if isinstance(found, MrmlineError) and not isinstance(found, UnstableError | InputError):
-        raise found
-    return found if isinstance(found, Evaluation) else Evaluation()
+def _start_values(start: Point, confirmed: Evaluation) -> dict[str, float]:
+    """A simulated start may be nearly unstable, so it gets a share of the best design's runs."""
+    if start.settings.get("method") == "simulation" or start.route().reason_to_simulate:
+        share = 1 if start.settings.get("precision") else _START_SHARE
+        start = replace(start, plans=scaled(confirmed.plans, share, start.settings))
+    found = outcome(start)
+    return found.values if isinstance(found, Evaluation) else {}
 
 
-def _solve(
-    problem: Problem, reference: Evaluation, strategy: str
-) -> tuple[Trial, str, Region | None]:
-    if strategy == "auto":
-        designs = admissible(problem)
-        each = 0.5 if reference.plans else 0.01 + 2e-5 * (reference.states or 0)
-        smooth = not problem.requirements and not any(own.whole for own in problem.parameters)
-        strategy = (
-            "rsm" if reference.plans and smooth and 1 < len(problem.parameters) <= 12 else "search"
-        )
-        if designs is not None and len(designs) * each <= _EXHAUSTIVE_SECONDS:
-            strategy = "exhaustive"
-    if strategy == "rsm":
-        best, region = ResponseSurfaces(problem).run(reference.plans)
-        return best, strategy, region
-    problem.use(
-        scaled(reference.plans, 1 if problem.requirements else _SEARCH_SHARE, problem.base.settings)
-    )
-    return (exhaustive if strategy == "exhaustive" else search)(problem), strategy, None
-
-
-def _confirmed(problem: Problem, best: Trial) -> Trial:
-    """The search favours lucky runs, so a simulated figure is taken from fresh ones."""
-    if not isinstance(best.found, Evaluation):
-        best = problem.trials([best.design], beyond_budget=True)[0]
-    if isinstance(best.found, Evaluation) and best.found.plans:
-        settings = problem.base.settings
-        fresh = settings | Settings(seed=(settings.get("seed", DEFAULT_SEED) + _FRESH_SEED) % 2**62)
-        if not settings.get("replications"):
-            fresh["precision"] = settings.get("precision") or _CONFIRMATION_PRECISION
-        point = replace(
-            problem.base, settings=fresh, plans=None, changes=problem.changes(best.design)
-        )
-        best = problem.judged(best.design, outcome(point), cautious=False)
-    return best
-
-
-def _answer(
-    problem: Problem,
-    start: Evaluation | MrmlineError,
-    best: Trial,
-    strategy: str,
-    region: Region | None,
-) -> Answer[OptimumRow]:
-    spec, tried = problem.base.spec, [trial.found for trial in problem.known.values()]
-    unsolved = [found for found in tried if isinstance(found, NotExactError | AccuracyError)]
-    methods = [found.method for found in tried if isinstance(found, Evaluation)]
-    proven = strategy == "exhaustive" and not unsolved and set(methods) <= {"exact"}
-    best = _confirmed(problem, best)
-    if best.violation or not isinstance(best.found, Evaluation):
-        raise _refusal(problem, best, proven)
-    found, before = best.found, start.values if isinstance(start, Evaluation) else {}
+def _answer(problem: Problem, start: Point, solution: Solution) -> Answer[OptimumRow]:
+    spec, best, found = start.spec, solution.best, solution.best.found
+    if best.violation or not isinstance(found, Evaluation):
+        raise _refusal(problem, best, solution.proven)
+    before = found.values if best.design == problem.own else _start_values(start, found)
     row = OptimumRow(
         best=problem.changes(best.design),
         objective=found.values[problem.objective],
         evaluations=problem.evaluations,
-        proven=proven,
+        proven=solution.proven,
         measure=problem.objective,
         goal="minimize" if problem.sign > 0 else "maximize",
-        strategy=strategy,
+        strategy=solution.strategy,
         start=problem.changes(tuple(map(tidy, problem.own))),
         start_objective=before.get(problem.objective),
         requirements=[
@@ -183,17 +121,22 @@ def _answer(
             for r in problem.requirements
         ],
     )
-    notes = [*found.notes, *_warnings(problem, best, found, region)]
-    if unsolved:
-        notes.append(f"{len(unsolved)} designs could not be solved, for example: {unsolved[0]}.")
-    extra: dict[str, Any] = {"response_surface": region} if region else {}
+    design = spec.with_changes(row.best)
+    notes = [
+        *spec.notes,
+        *found.notes,
+        *solution.notes,
+        *_doubts(problem, solution),
+        *_edge_of_stability(design, start.settings),
+    ]
+    extra: dict[str, Any] = {"response_surface": solution.region} if solution.region else {}
     return Answer(
         command="optimize",
         name=spec.name,
         time_unit=spec.time_unit,
         method=found.method,
         states=found.states,
-        assumptions=assumptions(spec.with_changes(row.best)),
+        assumptions=assumptions(design),
         results=[row],
         notes=list(dict.fromkeys(notes)),
         simulation=next(iter(found.plans.values()), None),
@@ -222,33 +165,39 @@ def _refusal(problem: Problem, best: Trial, proven: bool) -> MrmlineError:
     return kind(f"no design in these ranges could be used; at {design}: {best.found}")
 
 
-def _warnings(problem: Problem, best: Trial, found: Evaluation, region: Region | None) -> list[str]:
-    notes, spec = [], problem.base.spec
-    edges = [
+def _doubts(problem: Problem, solution: Solution) -> Iterator[str]:
+    best = solution.best
+    # Nothing lies below 0, or below 1 for most whole numbers.
+    if edges := [
         own.path
         for own, value in zip(problem.parameters, best.design, strict=True)
-        if own.width and (value >= own.high or (value <= own.low and own.low > own.whole))
-    ]
-    if edges:
-        notes.append(
-            f"The best design lies at the end of the range of {', '.join(edges)}; a wider one may do better."
+        if own.width and (value >= own.high or own.low >= value > own.whole)
+    ]:
+        yield (
+            f"The best design lies at the end of the range of {', '.join(edges)}; "
+            "a wider one may do better."
         )
     for own in problem.requirements:
-        if own.slack(value := found.values[own.measure], half_width(value)) < 0:
-            notes.append(f"{own} holds on the fresh runs, but by less than the half-width.")
-    if region and not region.settled:
-        notes.append(
-            "The response surfaces did not settle on an optimum that they fit well; try --strategy search."
-        )
-    if isinstance(spec.plant, Line) and spec.plant.arrivals:
-        loads = measures.prepare(spec, ["utilization", "max_utilization"], Question())
-        point = replace(
-            problem.base, measures=loads, plans=None, changes=problem.changes(best.design)
-        )
-        used, most = required(outcome(point)).values.values()
-        if used > _EDGE * most:
-            notes.append(
-                f"Warning: the best design sits at the edge of stability: its utilisation is {used:.4g} and the "
-                f"largest stable one {most:.4g}, so orders queue very long. Consider a limit on pool_time.mean."
+        if own.slack(value := best.value(own.measure), half_width(value)) < 0:
+            yield f"{own} holds on the fresh runs, but by less than the half-width."
+    if solution.strategy == "rsm" and not (solution.region and solution.region.settled):
+        yield "No response surface fitted well around the optimum; try --strategy search."
+
+
+def _edge_of_stability(design: Spec, settings: Settings) -> Iterator[str]:
+    line, warning = design.plant, "Warning: the best design sits at the edge of stability"
+    if isinstance(line, Line) and line.arrivals:
+        loads = measures.prepare(design, ["utilization", "max_utilization"], Question())
+        used, most = required(outcome(Point(design, loads, Question(), settings))).values.values()
+        if used > _EDGE_OF_ORDERS * most:
+            yield (
+                f"{warning}: its utilisation is {used:.4g} and the largest stable one {most:.4g}, "
+                "so orders queue very long. Consider a requirement on lead_time.mean."
             )
-    return notes
+    elif isinstance(line, Line) and line.demand and any(s.fails for s in line.stations):
+        edge = line.demand.rate / _EDGE_OF_DEMAND
+        if stability.capacity(design, line, 0.0, settings.get("seed", DEFAULT_SEED), 0.1) < edge:
+            yield (
+                f"{warning}: demand takes over {_EDGE_OF_DEMAND:.0%} of its capacity, so a "
+                "backlog clears very slowly. Consider a requirement on backlog."
+            )

@@ -85,7 +85,8 @@ def ranges(spec: Spec, vary: Mapping[str, str | tuple[float, float]]) -> list[Pa
             )
             if own.low > own.high:
                 raise InputError(
-                    f"--vary {typed}={given} holds no {'whole number' if whole else 'value'}; write LOW..HIGH"
+                    f"--vary {typed}={given} holds no {'whole number' if whole else 'value'}; "
+                    "write LOW..HIGH"
                 )
             found[spec.locate(path)] = own
     if not found:
@@ -104,7 +105,8 @@ class Requirement:
         parts = re.fullmatch(r"(.+?)\s*(>=|<=|≥|≤)\s*(.+)", text.strip())
         if parts is None:
             raise InputError(
-                f"--require {text}: write it like --require 'on_time>=0.95', in quotes, with >= or <="
+                f"--require {text}: write it like --require 'on_time>=0.95', "
+                "in quotes, with >= or <="
             )
         try:
             return cls(parts[1], parts[2] in (">=", "≥"), values.time(parts[3], unit))
@@ -115,7 +117,6 @@ class Requirement:
         return f"{self.measure}{'>=' if self.at_least else '<='}{self.bound:.10g}"
 
     def slack(self, value: Any, margin: float = 0.0) -> Any:
-        """By how much the value is on the right side, relative to the bound; rounding is forgiven."""
-        return ((value - self.bound) * (1 if self.at_least else -1) - margin) / (
-            abs(self.bound) or 1
-        ) + 1e-11
+        """How far the value is on the right side, relative to the bound; rounding is forgiven."""
+        beyond = (value - self.bound) * (1 if self.at_least else -1)
+        return (beyond - margin) / (abs(self.bound) or 1) + 1e-11

@@ -1,18 +1,21 @@
 """Evaluating measures at changed designs, through the executor."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from mrmline.analysis.measures import Evaluation, Family, Measure, Question, evaluate
+from mrmline.analysis.method import Route, chain_route
 from mrmline.analysis.results import Simulation
 from mrmline.analysis.settings import Settings
-from mrmline.errors import MrmlineError
+from mrmline.errors import MrmlineError, NotExactError
 from mrmline.runtime import executors
+from mrmline.runtime.resources import allowance
 from mrmline.spec.document import Spec
 
 Plans = dict[Family, Simulation]
-_FEWEST_LONG_RUNS = 6
+Outcome = Evaluation | MrmlineError
+_FEWEST_LONG_RUNS, _FEWEST_SHORT_RUNS = 6, 32
 
 
 @dataclass(frozen=True)
@@ -27,21 +30,59 @@ class Point:
     def at(self, changes: Mapping[str, Any]) -> "Point":
         return replace(self, changes=changes)
 
+    def design(self) -> Spec:
+        return self.spec.with_changes(self.changes) if self.changes else self.spec
 
-def outcome(point: Point) -> Evaluation | MrmlineError:
+    def route(self) -> Route:
+        """How the exact method would fare. An invalid design costs nothing."""
+        long_run = not any(own.family in ("output", "completion") for own in self.measures)
+        try:
+            return chain_route(self.design().plant, long_run=long_run)
+        except MrmlineError:
+            return Route()
+
+
+def outcome(point: Point) -> Outcome:
     """A design that is invalid or unstable gives its reason."""
     try:
-        spec = point.spec.with_changes(point.changes) if point.changes else point.spec
-        return evaluate(spec, point.measures, point.question, point.settings, point.plans)
+        return evaluate(point.design(), point.measures, point.question, point.settings, point.plans)
     except MrmlineError as error:
         return error.with_traceback(None)
 
 
-def outcomes(points: Sequence[Point], label: str) -> list[Evaluation | MrmlineError]:
-    return executors.run_all(outcome, points, label)
+def as_finished(points: Sequence[Point], label: str) -> Iterator[tuple[int, Outcome]]:
+    """Workers share the memory. A point that a share was too small for is redone with all of it."""
+    cramped = []
+    for index, (found, memory) in executors.unordered(_outcome_and_memory, points, label):
+        if memory < allowance().memory and _may_have_lacked_memory(points[index], found):
+            cramped.append(index)
+        else:
+            yield index, found
+    for index in cramped:
+        yield index, outcome(points[index])
 
 
-def required(found: Evaluation | MrmlineError) -> Evaluation:
+def _outcome_and_memory(point: Point) -> tuple[Outcome, int]:
+    return outcome(point), allowance().memory
+
+
+def _may_have_lacked_memory(point: Point, found: Outcome) -> bool:
+    if isinstance(found, MrmlineError):
+        return isinstance(found, NotExactError)
+    chose_to_simulate = bool(found.plans.keys() - (point.plans or {}).keys())
+    return (
+        chose_to_simulate
+        and point.settings.get("method", "auto") == "auto"
+        and point.route().reason_to_simulate is None
+    )
+
+
+def outcomes(points: Sequence[Point], label: str) -> list[Outcome]:
+    found = dict(as_finished(points, label))
+    return [found[index] for index in range(len(points))]
+
+
+def required(found: Outcome) -> Evaluation:
     if isinstance(found, MrmlineError):
         raise found
     return found
@@ -53,7 +94,7 @@ def scaled(plans: Plans, share: float, settings: Settings) -> Plans:
     for family, plan in plans.items():
         if plan.run_length is None or settings.get("run_length"):
             count = settings.get("replications") or max(
-                min(plan.replications, 32), round(plan.replications * share)
+                min(plan.replications, _FEWEST_SHORT_RUNS), round(plan.replications * share)
             )
             found[family] = replace(plan, replications=count)
             continue

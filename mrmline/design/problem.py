@@ -10,11 +10,13 @@ import numpy as np
 from mrmline.analysis.measures import Evaluation, evaluate
 from mrmline.analysis.results import half_width
 from mrmline.design.parameters import Parameter, Requirement
-from mrmline.design.points import Plans, Point, outcomes
+from mrmline.design.points import Outcome, Plans, Point, outcomes
 from mrmline.errors import MrmlineError
 from mrmline.runtime.arrays import Array
 
 Design: TypeAlias = tuple[float, ...]
+# Closer together at the low end, where a wide range usually has its interest.
+_DIAGONAL = np.array([0, 1, 2, 4, 8, 16, 24, 32, 40, 48, 56, 64]) / 64
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,14 @@ class Trial:
     """Lower `score` is better. `slack` is the least of the requirements that needed solving."""
 
     design: Design
-    found: Evaluation | MrmlineError | None
+    found: Outcome | None
     violation: float = math.inf
     score: float = math.inf
     slack: float = -math.inf
+
+    def value(self, measure: str) -> float:
+        assert isinstance(self.found, Evaluation)
+        return self.found.values[measure]
 
     @property
     def rank(self) -> tuple[float, float, float]:
@@ -34,6 +40,10 @@ class Trial:
 
 def best_of(trials: Iterable[Trial]) -> Trial:
     return min(trials, key=lambda trial: trial.rank)
+
+
+def margin(value: float, caution: float) -> float:
+    return caution * half_width(value) if caution else 0.0
 
 
 class Problem:
@@ -50,6 +60,9 @@ class Problem:
         self.own: Design = tuple(base.spec.value(parameter.path) for parameter in parameters)
         self.known: dict[Design, Trial] = {}
         self.evaluations = 0
+        # By how many half-widths a simulated figure must meet its requirement.
+        self.caution = 1.0
+        self.free = [index for index, own in enumerate(parameters) if own.width]
         self.linear = {
             name: weights
             for name in (m.name for m in base.measures)
@@ -62,7 +75,8 @@ class Problem:
 
     def use(self, plans: Plans) -> None:
         """Simulate every design by these plans from now on, so on the same random numbers."""
-        self.base, self.known = replace(self.base, plans=plans), {}
+        if plans != (self.base.plans or {}):
+            self.base, self.known = replace(self.base, plans=plans), {}
 
     def _weights(self, name: str) -> tuple[Array, float] | None:
         """Totals and the varied numbers themselves are known without building a design."""
@@ -73,15 +87,10 @@ class Problem:
         if kind := {"total_buffer": "buffers", "total_crew": "crews"}.get(name):
             weights = np.array([place[0] == kind for place in places], float)
         else:
-            weights = np.array(
-                [
-                    (place[:2] == spec.locate(name)[:2]
-                    and place[0] in ("buffers", "crews"))
-                    or place == spec.locate(name)
-                    for place in places
-                ],
-                float,
-            )
+            named = spec.locate(name)
+            # `buffers.0` and `buffers.0.capacity` are one number.
+            depth = 2 if named[0] in ("buffers", "crews") else None
+            weights = np.array([place[:depth] == named[:depth] for place in places], float)
         value = evaluate(spec, [measure], self.base.question, {}).values[name]
         return weights, value - float(weights @ self.own)
 
@@ -98,6 +107,13 @@ class Problem:
                 )
         return total
 
+    def best_first(self, designs: Iterable[Design]) -> list[Design]:
+        """For a linear objective."""
+        return sorted(
+            designs,
+            key=lambda own: self.sign * float(self.linear_value(self.objective, np.array(own))),
+        )
+
     def clipped(self, values: Iterable[float]) -> Design:
         return tuple(own.clipped(value) for own, value in zip(self.parameters, values, strict=True))
 
@@ -105,8 +121,32 @@ class Problem:
         """The design at this share of every range."""
         return self.clipped(own.low + share * own.width for own in self.parameters)
 
+    def diagonal(self, design: Design, indices: Sequence[int]) -> list[Design]:
+        """These parameters from all lowest to all highest, as far as linear requirements allow."""
+        own = [self.parameters[index] for index in indices]
+        lows, widths = np.array([p.low for p in own]), np.array([p.width for p in own])
+        wholes = np.array([p.whole for p in own], bool)
+
+        def at(shares: Array) -> Array:
+            designs = np.tile(np.array(design, float), (len(shares), 1))
+            values = lows + shares[:, None] * widths
+            designs[:, list(indices)] = np.where(wholes, np.rint(values), values)
+            return designs
+
+        shares = np.linspace(0, 1, 4001)
+        excess = self.linear_violation(at(shares))
+        low, high = shares[excess == excess.min()][[0, -1]]
+        return list(dict.fromkeys(map(self.clipped, at(low + _DIAGONAL * (high - low)).tolist())))
+
     def changes(self, design: Design) -> dict[str, float]:
         return {own.path: value for own, value in zip(self.parameters, design, strict=True)}
+
+    def point(self, design: Design) -> Point:
+        return self.base.at(self.changes(design))
+
+    def trial(self, design: Design) -> Trial:
+        """One design, solved whatever its budget."""
+        return self.trials([design], beyond_budget=True)[0]
 
     def trials(self, designs: Sequence[Design], beyond_budget: bool = False) -> list[Trial]:
         """A design that breaks a linear requirement is solved only if `beyond_budget`."""
@@ -115,25 +155,20 @@ class Problem:
             d for d, excess in over.items() if d not in self.known and (beyond_budget or not excess)
         ]
         self.evaluations += len(new)
-        for design, found in zip(
-            new,
-            outcomes([self.base.at(self.changes(d)) for d in new], "Trying designs"),
-            strict=True,
-        ):
-            self.known[design] = self.judged(design, found)
+        found = outcomes([self.point(design) for design in new], "Trying designs")
+        for design, own in zip(new, found, strict=True):
+            self.known[design] = self.judged(design, own, self.caution)
         # Breaking a budget ranks behind missing any other requirement, so searches stay within it.
         return [
             self.known.get(design) or Trial(design, None, 1e9 + over[design]) for design in designs
         ]
 
-    def judged(
-        self, design: Design, found: Evaluation | MrmlineError, cautious: bool = True
-    ) -> Trial:
-        """If `cautious`, a simulated figure must meet its requirement by its half-width."""
+    def judged(self, design: Design, found: Outcome, caution: float) -> Trial:
+        """A simulated figure must meet its requirement by `caution` half-widths."""
         if isinstance(found, MrmlineError):
             return Trial(design, found)
         slacks = [
-            float(own.slack(value, half_width(value) * cautious))
+            float(own.slack(value, margin(value, caution)))
             for own in self.requirements
             if own.measure not in self.linear
             for value in [found.values[own.measure]]

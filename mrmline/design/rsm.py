@@ -1,24 +1,27 @@
 """Response surfaces, after Lavoie, Kenné and Gharbi: design, fit, minimise, re-centre."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mrmline.analysis.measures import Evaluation
 from mrmline.analysis.results import Estimate
 from mrmline.design.points import Plans, scaled
-from mrmline.design.problem import Design, Problem, Trial, best_of
+from mrmline.design.problem import Design, Problem, Trial, best_of, margin
 from mrmline.design.search import polish
 from mrmline.design.surfaces import Surface, composite_design, fit_surface
 from mrmline.errors import InputError
 from mrmline.line.plant import Line
 from mrmline.runtime.arrays import Array
 
-_MOST_FACTORS = 16
-_MOST_ROUNDS = 16
-_ROUGH_SHARE, _FINAL_SHARE = 0.06, 0.35
-_FIRST_SIZE, _FINAL_SIZE = 0.3, 0.13
-_GOOD_FIT = 0.9
+MOST_FACTORS = 16
+_MOST_ROUNDS = 24
+_MOST_BLOCKS = 32
+# Shares of the pilot's work: for one design at first, at least in the end, and for a whole round.
+_ROUGH_SHARE, _FINAL_SHARE, _ROUND_SHARE = 0.04, 0.2, 160
+_FIRST_SIZE, _SHRINKING = 0.3, 0.6
+# Relative to the objective.
+_ROUGH_MISFIT, _SIMULATED_MISFIT, _EXACT_MISFIT, _REGRET = 0.02, 5e-3, 1e-4, 2e-3
 
 
 @dataclass(frozen=True)
@@ -59,60 +62,68 @@ def responses(problem: Problem) -> list[tuple[str, float, float]]:
 class ResponseSurfaces:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.free = [index for index, own in enumerate(problem.parameters) if own.width]
-        if not 0 < len(self.free) <= _MOST_FACTORS:
-            raise InputError(f"rsm takes 1 to {_MOST_FACTORS} ranges; use --strategy search")
-        own = [problem.parameters[index] for index in self.free]
-        self.lows, self.highs = (
-            np.array([p.low for p in own], float),
-            np.array([p.high for p in own], float),
-        )
-        self.least_scale = np.array([p.whole for p in own], float)
+        if not 0 < len(problem.free) <= MOST_FACTORS:
+            raise InputError(f"rsm takes 1 to {MOST_FACTORS} ranges; use --strategy search")
+        own = [problem.parameters[index] for index in problem.free]
+        self.names = [parameter.path for parameter in own]
+        self.lows = np.array([parameter.low for parameter in own], float)
+        self.highs = np.array([parameter.high for parameter in own], float)
+        self.least_scale = np.array([parameter.whole for parameter in own], float)
         self.design = composite_design(len(own))
         self.reach = float(self.design.max())
         self.radius = max(self.reach, float(np.sqrt(len(own))))
 
     def run(self, plans: Plans) -> tuple[Trial, Region | None]:
-        """Rough runs bring the region to the optimum; longer ones then fit it there."""
-        problem, size, region, final = self.problem, _FIRST_SIZE, None, False
-        problem.use(scaled(plans, _ROUGH_SHARE, problem.base.settings))
-        best = best_of(
-            problem.trials(
-                [problem.clipped(problem.own), *map(problem.along, (0.25, 0.5, 0.75, 1))], True
-            )
-        )
+        """The region follows the optimum, shrinks until it fits, and gets longer runs as needed."""
+        problem, size, region = self.problem, _FIRST_SIZE, None
+        share = _ROUGH_SHARE if plans else _FINAL_SHARE
+        problem.use(scaled(plans, share, problem.base.settings))
+        start = problem.clipped(problem.own)
+        best = best_of(problem.trials([start, *problem.diagonal(start, problem.free)]))
         for rounds in range(1, _MOST_ROUNDS + 1):
             centre, scale = self._region(best.design, size)
-            trials = problem.trials(
-                [self._design_at(centre + scale * point) for point in self.design], True
-            )
-            sound = [trial for trial in trials if isinstance(trial.found, Evaluation)]
-            if len(sound) < 0.9 * len(trials):
-                best, size = best_of([best, *sound]), size * 0.7
+            designs = [self._design_at(centre + scale * point) for point in self.design]
+            trials = problem.trials([best.design, *designs], beyond_budget=True)
+            before, sound = trials[0], [t for t in trials[1:] if isinstance(t.found, Evaluation)]
+            if len(sound) < 0.9 * len(designs):
+                best, size = best_of(trials), size * _SHRINKING
                 continue
             region = self._fitted(sound, centre, scale, rounds)
-            coded = self._minimum(region)
-            proposed = problem.trials([self._design_at(centre + scale * coded)], True)[0]
-            before, best = best, best_of([proposed, *sound, *problem.trials([best.design], True)])
-            moved = np.linalg.norm(
-                (self._values(best.design) - self._values(before.design)) / scale
+            proposed = self._proposal(region, before)
+            best = best_of([*trials, proposed])
+            step = self._coded(region, best.design) - self._coded(region, before.design)
+            gain = before.violation > best.violation or (
+                before.score - best.score > self._tolerance(share) * abs(best.score)
             )
-            inside = moved < 0.7 * self.radius
-            if inside and final and self._fits(region, coded, proposed):
-                region = self._fitted(sound, centre, scale, rounds, settled=True)
+            if gain and np.linalg.norm(step) > 0.7 * self.radius and rounds < _MOST_ROUNDS - 4:
+                continue
+            fits = self._misfit(region, sound, proposed) <= self._tolerance(share)
+            narrowest = bool((scale <= self.least_scale).all())
+            if not fits and not narrowest and rounds < _MOST_ROUNDS - 2:
+                size *= _SHRINKING
+                continue
+            needed = self._share_needed(region, sound, best, share) if plans else share
+            if needed < 1.5 * share:
+                region = replace(region, settled=fits or narrowest)
                 break
-            if inside:
-                size = size * 0.6 if final else max(size * 0.5, min(size, _FINAL_SIZE))
-            if not final and ((inside and size <= _FINAL_SIZE) or rounds == _MOST_ROUNDS - 3):
-                final = True
-                problem.use(scaled(plans, _FINAL_SHARE, problem.base.settings))
-        return polish(problem, problem.trials([best.design], True)[0]), region
+            size *= _SHRINKING if share < _FINAL_SHARE else 1
+            share = needed
+            problem.use(scaled(plans, share, problem.base.settings))
+        return polish(problem, problem.trial(best.design)), region
+
+    def _tolerance(self, share: float) -> float:
+        if not self.problem.simulated:
+            return _EXACT_MISFIT
+        return _ROUGH_MISFIT if share < _FINAL_SHARE else _SIMULATED_MISFIT
 
     def _values(self, design: Design) -> Array:
-        return np.array([design[index] for index in self.free], float)
+        return np.array([design[index] for index in self.problem.free], float)
+
+    def _coded(self, region: Region, design: Design) -> Array:
+        return np.asarray((self._values(design) - region.centre) / region.scale)
 
     def _design_at(self, values: Array) -> Design:
-        chosen = dict(zip(self.free, values.tolist(), strict=True))
+        chosen = dict(zip(self.problem.free, values.tolist(), strict=True))
         return self.problem.clipped(
             chosen.get(i, own.low) for i, own in enumerate(self.problem.parameters)
         )
@@ -120,61 +131,109 @@ class ResponseSurfaces:
     def _region(self, design: Design, size: float) -> tuple[Array, Array]:
         """Near the end of a range the region first narrows, then shifts, to stay inside it."""
         values, widths = self._values(design), self.highs - self.lows
-        extent = np.clip(
-            np.minimum(values - self.lows, self.highs - values), size * widths / 2, size * widths
-        )
-        extent = np.minimum(np.maximum(extent, self.least_scale * self.reach), widths / 2)
+        # A generous range says little about the scale of a small value.
+        usual = max(float(np.mean((values - self.lows) / widths)), 0.025)
+        widest = size * np.minimum(np.maximum(3 * np.abs(values), 2 * usual * widths), widths)
+        room = np.minimum(values - self.lows, self.highs - values)
+        extent = np.maximum(np.clip(room, widest / 2, widest), self.least_scale * self.reach)
+        extent = np.minimum(extent, widths / 2)
         return np.clip(values, self.lows + extent, self.highs - extent), extent / self.reach
 
     def _fitted(
-        self, trials: list[Trial], centre: Array, scale: Array, rounds: int, settled: bool = False
+        self, trials: list[Trial], centre: Array, scale: Array, rounds: int, without: int = -1
     ) -> Region:
-        names = [self.problem.parameters[index].path for index in self.free]
+        """`without` leaves one block of replications out."""
         coded = np.array([(self._values(trial.design) - centre) / scale for trial in trials])
         surfaces, weights = [], []
         for name, power, weight in responses(self.problem):
-            figures = [
-                trial.found.values[name] for trial in trials if isinstance(trial.found, Evaluation)
-            ]
-            surfaces.append(fit_surface(name, power, names, coded, _blocks(figures)))
+            blocks = _blocks([trial.value(name) for trial in trials])
+            if 0 <= without < blocks.shape[1] > 1:
+                blocks = np.delete(blocks, without, axis=1)
+            surfaces.append(fit_surface(name, power, self.names, coded, blocks))
             weights.append(weight)
         return Region(
-            names, centre.tolist(), scale.tolist(), self.reach, surfaces, weights, rounds, settled
+            self.names,
+            centre.tolist(),
+            scale.tolist(),
+            self.reach,
+            surfaces,
+            weights,
+            rounds,
+            False,
         )
 
-    def _minimum(self, region: Region) -> Array:
+    def _proposal(self, region: Region, near: Trial) -> Trial:
+        """The fitted optimum; again, corrected, where the surfaces misjudged a requirement."""
+        origin, tried = self._coded(region, near.design), [near]
+        for _ in range(3):
+            coded = self._minimum(region, origin, tried[-1])
+            tried.append(self.problem.trial(self._design_at(region.centre + coded * region.scale)))
+            if not self.problem.requirements:
+                break
+        return best_of(tried[1:])
+
+    def _minimum(self, region: Region, origin: Array, known: Trial) -> Array:
+        """Within one radius of `origin`. Requirements' surfaces are made to agree with `known`."""
         from scipy import optimize
 
-        problem, start = self.problem, np.zeros(len(self.free))
+        problem = self.problem
         surfaces = {surface.response: surface for surface in region.surfaces}
         size = float(np.ptp(region.objective(self.design))) or 1.0
+        shifts = np.zeros(len(problem.requirements))
 
-        def slacks(coded: Array) -> list[float]:
-            required = [
-                own.slack(surfaces[own.measure].predict(coded)) - 1e-7
-                for own in problem.requirements
+        def slacks(coded: Array) -> Array:
+            fitted = [r.slack(surfaces[r.measure].predict(coded)) for r in problem.requirements]
+            inside = 1 - (coded - origin) @ (coded - origin) / self.radius**2
+            return np.append(np.array(fitted) + shifts, inside)
+
+        if isinstance(known.found, Evaluation):
+            actual = [
+                r.slack(value, margin(value, problem.caution))
+                - 1e-7 * (r.measure not in problem.linear)
+                - 1e-9
+                for r in problem.requirements
+                for value in [known.value(r.measure)]
             ]
-            return [1 - coded @ coded / self.radius**2, *required]
-
+            shifts = np.nan_to_num(
+                actual - slacks(self._coded(region, known.design))[:-1], neginf=0
+            )
         found = optimize.minimize(
             lambda coded: problem.sign * float(region.objective(coded)) / size,
-            start,
+            origin,
             method="SLSQP",
-            bounds=[(-self.reach, self.reach)] * len(start),
+            bounds=[(-self.reach, self.reach)] * len(origin),
             constraints={"type": "ineq", "fun": slacks},
             options={"ftol": 1e-10, "maxiter": 300},
         )
-        return np.asarray(found.x) if np.isfinite(found.x).all() else start
+        return np.asarray(found.x) if np.isfinite(found.x).all() else origin
 
-    def _fits(self, region: Region, coded: Array, proposed: Trial) -> bool:
-        """The surfaces explain the runs, and foretold the design that they proposed."""
+    def _misfit(self, region: Region, trials: list[Trial], proposed: Trial) -> float:
+        """The fitted objective's relative error: over the design, or at its own optimum."""
         if not isinstance(proposed.found, Evaluation):
-            return False
-        actual = proposed.found.values[self.problem.objective]
-        foretold = abs(float(region.objective(coded)) - actual) <= (
-            5e-3 if self.problem.simulated else 1e-4
-        ) * abs(actual)
-        return foretold and min(surface.r_squared for surface in region.surfaces) >= _GOOD_FIT
+            return np.inf
+        actual = np.array([trial.value(self.problem.objective) for trial in [*trials, proposed]])
+        coded = np.array([self._coded(region, trial.design) for trial in [*trials, proposed]])
+        errors = region.objective(coded) - actual
+        worst = max(float(np.sqrt(np.mean(errors**2))), abs(float(errors[-1])))
+        return worst / (float(np.abs(actual).mean()) or 1.0)
+
+    def _share_needed(
+        self, region: Region, trials: list[Trial], best: Trial, share: float
+    ) -> float:
+        """The work at which chance in the runs would cost the optimum little, by the jackknife."""
+        problem, least = self.problem, _FINAL_SHARE
+        count = _blocks([trial.value(problem.objective) for trial in trials]).shape[1]
+        if problem.requirements or count < 2:
+            return 1.0 if problem.requirements else max(share, least)
+        origin = self._coded(region, best.design)
+        centre, scale = np.array(region.centre), np.array(region.scale)
+        fits = [self._fitted(trials, centre, scale, 0, block) for block in range(count)]
+        lowest, *others = (
+            float(region.objective(self._minimum(fit, origin, best))) for fit in [region, *fits]
+        )
+        regret = (count - 1) * abs(float(np.mean(others)) - lowest) / (abs(lowest) or 1.0)
+        wanted = min(share * regret / _REGRET, 16 * share, _ROUND_SHARE / len(self.design))
+        return max(wanted, least)
 
 
 def _blocks(figures: list[float]) -> Array:
@@ -182,6 +241,9 @@ def _blocks(figures: list[float]) -> Array:
     parts = [figure.left_out if isinstance(figure, Estimate) else None for figure in figures]
     counts = {0 if part is None else len(part) for part in parts}
     values = np.array(figures, float)[:, None]
-    if len(counts) > 1 or not 0 < (count := counts.pop()) <= 64:
+    if len(counts) > 1 or not (count := counts.pop()):
         return values
-    return np.asarray(count * values - (count - 1) * np.array(parts))
+    own = count * values - (count - 1) * np.array(parts)
+    merged = np.array_split(own, min(count, _MOST_BLOCKS), axis=1)
+    found = np.column_stack([block.mean(axis=1) for block in merged])
+    return np.asarray(found - found.mean(axis=1, keepdims=True) + values)

@@ -7,21 +7,19 @@ from itertools import permutations, product
 import numpy as np
 
 from mrmline.analysis.measures import Evaluation
-from mrmline.analysis.results import half_width
-from mrmline.design.problem import Design, Problem, Trial, best_of
+from mrmline.design.problem import Design, Problem, Trial, best_of, margin
 from mrmline.runtime.arrays import Array
 
 Evaluate = Callable[[Sequence[Design]], list[Trial]]
 _LISTED_COMBINATIONS = 40
 _ALL_EXCHANGES = 5
+_ALLOCATIONS = 16
 _ROUGH, _FINE, _SIMULATED = 2e-3, 1e-7, 4e-3
-_DIAGONAL = np.linspace(0, 1, 9)
 
 
 def search(problem: Problem) -> Trial:
-    free = [index for index, own in enumerate(problem.parameters) if own.width]
-    wholes = [index for index in free if problem.parameters[index].whole]
-    reals = [index for index in free if index not in wholes]
+    wholes = [index for index in problem.free if problem.parameters[index].whole]
+    reals = [index for index in problem.free if index not in wholes]
     finest = _SIMULATED if problem.simulated else _FINE
     start = problem.clipped(problem.own)
     if not wholes:
@@ -49,47 +47,41 @@ def search(problem: Problem) -> Trial:
     )
 
 
-def _placed(design: Design, indices: Sequence[int], values: Sequence[float] | Array) -> Design:
+def _placed(design: Design, indices: Sequence[int], values: Sequence[float]) -> Design:
     changed = dict(zip(indices, values, strict=True))
     return tuple(changed.get(index, value) for index, value in enumerate(design))
 
 
-def _diagonal(problem: Problem, design: Design, indices: Sequence[int]) -> list[Design]:
-    """From all lowest to all highest, squeezed into the part that the linear requirements allow."""
-
-    def at(share: float) -> Design:
-        return _placed(design, indices, [problem.along(share)[index] for index in indices])
-
-    shares = np.linspace(0, 1, 1001)
-    allowed = (
-        shares[problem.linear_violation(np.array([at(share) for share in shares])) == 0]
-        if problem.linear and problem.requirements
-        else shares
-    )
-    low, high = (allowed[0], allowed[-1]) if len(allowed) else (0, 1)
-    return [at(low + share * (high - low)) for share in _DIAGONAL]
+def _scan(problem: Problem, designs: list[Design], evaluate: Evaluate) -> list[Trial]:
+    """With a linear objective, nothing beyond the first feasible design is solved."""
+    if problem.objective not in problem.linear or evaluate != problem.trials:
+        return evaluate(designs)
+    found = []
+    for design in problem.best_first(designs):
+        found += evaluate([design])
+        if not found[-1].violation:
+            break
+    return found
 
 
 def _allocate(problem: Problem, indices: list[int], evaluate: Evaluate) -> Trial:
     """Start from the lowest design and add where it helps most; then improve the best starts."""
     start = problem.clipped(problem.own)
-    diagonal = evaluate(_diagonal(problem, start, indices))
-    current = diagonal[0]
-    stride = max(
-        1,
-        round(
-            sum(b - a for a, b in zip(current.design, best_of(diagonal).design, strict=True)) / 16
-        ),
-    )
-    while True:
+    diagonal = problem.diagonal(start, indices)
+    even = best_of(_scan(problem, diagonal, evaluate))
+    (current,) = evaluate(diagonal[:1])
+    stride = max(1, round(sum(even.design[i] - diagonal[0][i] for i in indices) / _ALLOCATIONS))
+    for _ in range(2 * _ALLOCATIONS):
         added = best_of(
             evaluate([_moved(problem, current.design, {index: stride}) for index in indices])
         )
         if added.rank >= current.rank:
             break
         current = added
-    starts = sorted([current, best_of(diagonal), *evaluate([start])], key=lambda trial: trial.rank)
-    kept = starts[: 1 if problem.simulated else 2]
+    starts = {trial.design: trial for trial in [current, even]}
+    if problem.objective not in problem.linear:
+        starts |= {trial.design: trial for trial in evaluate([start])}
+    kept = sorted(starts.values(), key=lambda trial: trial.rank)[: 1 if problem.simulated else 2]
     return best_of(_descend(problem, trial, indices, 1 / 8, 0, evaluate) for trial in kept)
 
 
@@ -99,8 +91,8 @@ def _moved(problem: Problem, design: Design, steps: dict[int, float]) -> Design:
 
 def polish(problem: Problem, trial: Trial) -> Trial:
     """Steps of one in the whole numbers."""
-    wholes = [index for index, own in enumerate(problem.parameters) if own.whole and own.width]
-    return _descend(problem, trial, wholes, 0, 0, problem.trials) if wholes else trial
+    wholes = [index for index in problem.free if problem.parameters[index].whole]
+    return _descend(problem, trial, wholes, 0, 0, problem.trials)
 
 
 def _descend(
@@ -150,7 +142,7 @@ def _gains(found: Trial, current: Trial) -> bool:
 def _exchanges(
     problem: Problem, current: Trial, steps: dict[int, float], singles: list[Design]
 ) -> list[Design]:
-    """Every pair where there are few; else those that gain most when raised and lose least when cut."""
+    """Every pair if there are few; else those that gain most if raised and lose least if cut."""
     indices = list(steps)
     pairs = list(permutations(indices, 2))
     if len(indices) > _ALL_EXCHANGES:
@@ -172,7 +164,8 @@ def _exchanges(
 
 def _tune(problem: Problem, design: Design, indices: list[int], finest: float) -> Trial:
     """The best real numbers, with the rest of the design held."""
-    current = best_of(problem.trials([design, *_diagonal(problem, design, indices)]))
+    designs = [design, *problem.diagonal(design, indices)]
+    current = best_of(_scan(problem, designs, problem.trials))
     if len(indices) < 2 or not isinstance(current.found, Evaluation):
         return _descend(problem, current, indices, 1 / 16, finest, problem.trials)
     current = _cobyqa(problem, current, indices, max(finest, 1e-6))
@@ -189,11 +182,8 @@ def _cobyqa(problem: Problem, start: Trial, indices: list[int], finest: float) -
     seen, scale = [start], abs(start.score) or 1.0
 
     def trial(shares: Array) -> Trial:
-        seen.extend(
-            problem.trials(
-                [problem.clipped(_placed(start.design, indices, lows + shares * widths))], True
-            )
-        )
+        values = (lows + shares * widths).tolist()
+        seen.append(problem.trial(problem.clipped(_placed(start.design, indices, values))))
         return seen[-1]
 
     def score(shares: Array) -> float:
@@ -206,7 +196,7 @@ def _cobyqa(problem: Problem, start: Trial, indices: list[int], finest: float) -
         values = [found.values[own.measure] for own in problem.requirements]
         # The method ends a hair outside its constraints, so they are drawn in by a hair.
         return [
-            own.slack(v, half_width(v)) - 2e-8
+            own.slack(v, margin(v, problem.caution)) - 2e-8
             for own, v in zip(problem.requirements, values, strict=True)
         ]
 

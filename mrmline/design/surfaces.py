@@ -75,10 +75,11 @@ def fit_surface(
     """`values[point, block]`. A block is a replication, whose random numbers all points share."""
     from scipy.special import fdtrc
 
-    observed, terms = (
-        np.maximum(values, 0) ** power if power != 1 else values,
-        quadratic_terms(coded),
-    )
+    observed, terms = values, quadratic_terms(coded)
+    if power != 1:
+        # The mean of roots is below the root of the mean, and it is the mean that costs.
+        observed = np.maximum(values, 0) ** power
+        observed += (np.maximum(values.mean(axis=1), 0) ** power - observed.mean(axis=1))[:, None]
     points, blocks = observed.shape
     spread = np.linalg.pinv(terms.T @ terms)
     coefficients = spread @ terms.T @ observed.mean(axis=1)

@@ -4,7 +4,6 @@ import hashlib
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple
 from itertools import product
 from pathlib import Path
 from typing import Any, Unpack
@@ -15,11 +14,11 @@ from mrmline.analysis.measures import Evaluation, Question
 from mrmline.analysis.results import Answer
 from mrmline.analysis.settings import DEFAULT_SEED, Numbers, Settings, applied, own_time
 from mrmline.design.parameters import grid_values
-from mrmline.design.points import Point, outcome
+from mrmline.design.points import Outcome, Point, as_finished
 from mrmline.design.sweep_files import Row, SweepFile, identity
 from mrmline.errors import InputError, MrmlineError
 from mrmline.line.plant import Chain
-from mrmline.runtime import executors, limits
+from mrmline.runtime import limits
 from mrmline.spec.document import Spec
 from mrmline.spec.yaml_text import with_numbers
 
@@ -78,9 +77,7 @@ def sweep(
         missing = [index for index in range(size) if index not in rows]
         base = Point(spec, wanted, question, settings)
         try:
-            for place, found in executors.unordered(
-                outcome, [base.at(grid[i]) for i in missing], "Sweeping"
-            ):
+            for place, found in as_finished([base.at(grid[i]) for i in missing], "Sweeping"):
                 rows[missing[place]] = row = _row(grid[missing[place]], names, found)
                 notes += found.notes if isinstance(found, Evaluation) else []
                 if saved:
@@ -101,7 +98,7 @@ def sweep(
     )
 
 
-def _row(design: Row, names: list[str], found: Evaluation | MrmlineError) -> Row:
+def _row(design: Row, names: list[str], found: Outcome) -> Row:
     if isinstance(found, MrmlineError):
         return (
             design
@@ -155,7 +152,7 @@ def _identity(
             line,
             list(lists.items()),
             names,
-            astuple(question),
+            [question.horizon, question.lot, question.due, question.within],
             settings.get("method", "auto"),
             simulation,
             times,

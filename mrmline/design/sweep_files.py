@@ -28,6 +28,10 @@ def identity(description: object) -> str:
     return f"{FORMAT_VERSION}:{digest.hexdigest()[:16]}"
 
 
+def _number(text: str) -> float:
+    return int(text) if text.lstrip("-").isdecimal() else float(text)
+
+
 @dataclass
 class SweepFile:
     path: Path
@@ -44,13 +48,19 @@ class SweepFile:
         self.next_rewrite = 0.0
         if self.path.is_file() and (content := files.read_bytes(self.path, limits.DATA_FILE_BYTES)):
             try:
-                self._read(files.decode(content, str(self.path))[0])
+                self._read(files.decode(self._whole_lines(content), str(self.path))[0])
             except (ValueError, LookupError, TypeError, csv.Error, InputError):
                 raise InputError(
                     f"{self.path} belongs to another spec, grid or settings, or is no sweep file; "
                     "it was left as it is. Name another file, or delete this one"
                 ) from None
         self.rewrite()
+
+    def _whole_lines(self, content: bytes) -> bytes:
+        """A kill may have cut the last line short, even within a character."""
+        if self.as_json or content.endswith(self.identity.encode()):
+            return content
+        return content[: content.rfind(b"\n") + 1]
 
     def _read(self, text: str) -> None:
         if self.as_json:
@@ -67,8 +77,6 @@ class SweepFile:
             head, *lines = text.split("\n")
             if head + "\n" != csv_line(self.header):
                 raise ValueError
-            # A last line without its end was cut short by a kill, unless it is whole all the same.
-            lines = lines if lines and lines[-1].endswith(self.identity) else lines[:-1]
             records = [
                 dict(zip(self.header, cells, strict=True)) for cells in csv.reader(lines) if cells
             ]
@@ -84,7 +92,7 @@ class SweepFile:
             if value in ("", None):
                 row[name] = None
             else:
-                value = json.loads(value) if isinstance(value, str) else value
+                value = _number(value) if isinstance(value, str) else value
                 row[name] = value if width in ("", None) else Estimate(value, float(width))
         return row | {"method": record["method"] or None, "error": record["error"] or None}
 

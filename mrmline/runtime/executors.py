@@ -7,7 +7,7 @@ import logging
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from concurrent.futures import Executor as Pool
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 _WORTH_PROCESSES = 4.0
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 20
+_QUIET_SECONDS = 2
 
 
 class Executor(Protocol):
@@ -82,8 +83,13 @@ class LocalExecutor:
 
 
 def _drain(
-    pool: Pool, width: int, work: Callable[[Any], Result], calls: Iterator[tuple[int, Any]]
+    pool: Pool,
+    width: int,
+    work: Callable[[Any], Result],
+    calls: Iterator[tuple[int, Any]],
+    when_quiet: Callable[[], None] | None = None,
 ) -> Iterator[tuple[int, Result]]:
+    """Keep `width` workers busy without submitting everything at once."""
     running: dict[Future[Result], int] = {}
     try:
         while True:
@@ -92,7 +98,10 @@ def _drain(
             }
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            done = wait(running, _QUIET_SECONDS, FIRST_COMPLETED).done
+            if not done and when_quiet:
+                when_quiet()
+            for future in done:
                 yield running.pop(future), future.result()
     finally:
         for future in running:
@@ -163,31 +172,33 @@ class DaskExecutor:
     def unordered(
         self, work: Callable[[Item], Result], items: Sequence[Item], compiled: bool
     ) -> Iterator[tuple[int, Result]]:
-        import distributed
+        from distributed import KilledWorker
 
         memory = allowance().memory
-        futures = [
-            self.client.submit(_on_worker, _Call(work, item, memory), pure=False) for item in items
-        ]
-        waiting = {future: index for index, future in enumerate(futures)}
+        calls = ((index, _Call(work, item, memory)) for index, item in enumerate(items))
         try:
-            while waiting:
-                try:
-                    done = distributed.wait(list(waiting), _WORKER_SECONDS, "FIRST_COMPLETED").done
-                except TimeoutError:
-                    self.client.wait_for_workers(1, _WORKER_SECONDS)
-                    continue
-                for future in done:
-                    yield waiting.pop(future), future.result()
-        except (
-            distributed.KilledWorker,
-            OSError,
-            distributed.client.FutureCancelledError,
-        ) as error:
-            raise ModelError(f"the cluster stopped working: {error}") from None
-        finally:
-            for future in waiting:
-                future.release()
+            width = max(2, sum(self.client.nthreads().values()))
+            pool = self.client.get_executor(pure=False)
+            yield from _drain(pool, 2 * width, _on_worker, calls, self._require_worker)
+        except KilledWorker:
+            raise ModelError(
+                "one task ended several of the cluster's workers, perhaps for lack of memory; "
+                "lower --memory"
+            ) from None
+        except ImportError as error:
+            raise ModelError(
+                f"the scheduler and its workers need this version of mrmline ({error})"
+            ) from None
+        except Exception as error:
+            if isinstance(error, OSError | CancelledError) or self.client.status != "running":
+                raise ModelError("the connection to the Dask scheduler was lost") from None
+            raise
+
+    def _require_worker(self) -> None:
+        try:
+            self.client.wait_for_workers(1, _WORKER_SECONDS)
+        except TimeoutError:
+            raise ModelError("the cluster has no worker left") from None
 
 
 _current: ContextVar[Executor | None] = ContextVar("executor", default=None)
