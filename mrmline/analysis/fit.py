@@ -95,6 +95,7 @@ def fit(
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     duration_unit: str | None = None,
     stop_states: Sequence[str] = (),
+    join_overlaps: bool = False,
     break_after: float | str | None = None,
     round_the_clock: bool = False,
 ) -> Answer[FitRow]:
@@ -105,10 +106,17 @@ def fit(
     """
     from mrmline.logs.histories import histories
     from mrmline.logs.layout import ROLES
-    from mrmline.logs.records import Reading, read_records
+    from mrmline.logs.records import read_records
+    from mrmline.logs.table import Reading, line_list
 
     for role in set(columns or ()) - set(ROLES):
         raise InputError(f"{role} is not a kind of column; choose from {', '.join(ROLES)}")
+    for name, value, choices in (
+        ("decimal", decimal, ("comma", "point")),
+        ("date_order", date_order, ("dmy", "mdy", "ymd")),
+    ):
+        if value not in (None, *choices):
+            raise InputError(f"{name} {value} is not allowed; choose from {', '.join(choices)}")
     given, unit = _unit(time_unit), _unit(time_unit) or "min"
     reading = Reading(
         sheet,
@@ -121,8 +129,11 @@ def fit(
         _unit(duration_unit),
         given,
         stop_states,
+        join_overlaps,
     )
-    longest = None if break_after is None else values.time(break_after, unit) * SECONDS[unit]
+    longest = None
+    if break_after is not None:
+        longest = _positive_time("--break-after", break_after, unit) * SECONDS[unit]
     with _without_collection():
         records = read_records(Path(log), reading)
     if by_reason and "reason_column" not in records.chosen:
@@ -132,7 +143,7 @@ def fit(
     for own in found:
         reasons = [
             ReasonRow(
-                records.reasons[code] or "unknown",
+                records.reasons[code] or "(blank)",
                 int(stops.sum()),
                 *(_fitted(t / SECONDS[unit]) for t in (own.up_times(stops), own.repairs[stops])),
             )
@@ -154,18 +165,18 @@ def fit(
         for why, lines in records.left_out.items()
     ]
     notes = [
-        f"Left out {len(lines):,} row{'s' * (len(lines) > 1)} ({_lines(lines)}): {why}."
+        f"Left out {len(lines):,} row{'s' * (len(lines) > 1)} ({line_list(lines)}): {why}."
         for why, lines in records.left_out.items()
     ]
     clock = "operation-dependent" if from_work else "time-dependent"
     return Answer(
         command="fit",
-        name=Path(log).stem,
+        name="stdin" if str(log) == "-" else Path(log).stem,
         time_unit=unit,
         method="fitted",
         assumptions=assumed,
         results=rows,
-        notes=notes,
+        notes=[*records.notes, *notes],
         extra={"chosen": records.chosen, "left_out": left_out, "failures": clock},
     )
 
@@ -188,18 +199,23 @@ def _unit(name: str | None) -> str | None:
     return name and UNIT_NAMES[name.lower()]
 
 
-def _lines(lines: list[int]) -> str:
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}" + (
-        ", …; JSON lists all" if len(lines) > 8 else ""
-    )
+def _positive_time(flag: str, value: float | str, unit: str | None) -> float:
+    try:
+        if (time := values.time(value, unit)) <= 0:
+            raise InputError(f"{value} must be above 0")
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+    return time
 
 
 def _fitted(data: Array) -> FittedTime | None:
     from scipy.special import stdtrit
 
     data, count = np.sort(data), len(data)
-    if count < 2:
-        return FittedTime(float(data[0]), None, 1, data=data) if count else None
+    if not data.any():
+        return None
+    if count == 1:
+        return FittedTime(float(data[0]), None, 1, data=data)
     mean, spread = float(data.mean()), float(data.std(ddof=1))
     plain = FittedTime(
         mean,
@@ -250,12 +266,13 @@ def fitted_spec(
             f"no spec was written: the log shows no up time for {', '.join(lacking[:5])}, which needs "
             "start times and two stops, or working rows; remove those rows, or log for longer"
         )
+    if not 0 <= buffer < math.inf:
+        raise InputError(f"--buffer: {buffer:g} must be finite and at least 0")
+    cycle = float(f"{_positive_time('--cycle-time', cycle_time, fitted.time_unit):.12g}")
+    capacity = buffer if buffer % 1 else int(buffer)
     machines = []
     for row in fitted.results:
-        machine: dict[str, Any] = {
-            "name": row.machine,
-            "cycle_time": values.time(cycle_time, fitted.time_unit),
-        }
+        machine: dict[str, Any] = {"name": row.machine, "cycle_time": cycle}
         if row.reasons and row.mttf and row.mttr:
             # Each reason takes its share of the stops, so the modes add up to the machine's mttf.
             machine["failure_modes"] = [
@@ -273,7 +290,7 @@ def fitted_spec(
                 "mttr": _written(row.mttr, named_laws),
             }
         machines.append(machine)
-    buffers = {"buffers": [buffer] * (len(machines) - 1)} if len(machines) > 1 else {}
+    buffers = {"buffers": [capacity] * (len(machines) - 1)} if len(machines) > 1 else {}
     return load(
         {
             "name": fitted.name,

@@ -86,6 +86,7 @@ def init(path: Path, template: str, force: bool) -> None:
 @click.option("--duration-unit", metavar="UNIT", help="Of a duration column that does not say.")
 @click.option("--encoding", metavar="NAME", help="Such as cp1250.")
 @click.option("--separator", metavar="SIGN", help="Between cells.")
+@click.option("--join-overlaps", is_flag=True, help="Count stops that overlap as one.")
 @click.option("--break-after", metavar="TIME", help="Take gaps longer than this as unlogged.")
 @click.option("--round-the-clock", is_flag=True, help="Take every gap as up time.")
 @options.presentation
@@ -119,11 +120,15 @@ def fit(
     answer = analyse(
         **arguments, columns=columns, stop_states=list(filter(None, stop_states.split(",")))
     )
-    emit(answer, form)
+    # The spec comes first, so that it is written even if the reader of the table leaves early.
+    try:
+        if write:
+            spec = fitted_spec(answer, cycle_time=cycle_time, buffer=buffer, named_laws=named_laws)
+            write_atomically(write, _FITTED_HEADER + spec.to_yaml())
+    finally:
+        emit(answer, form)
     save_plot(answer, plot)
     if write:
-        spec = fitted_spec(answer, cycle_time=cycle_time, buffer=buffer, named_laws=named_laws)
-        write_atomically(write, _FITTED_HEADER + spec.to_yaml())
         tell(f"Wrote {write}.")
 
 

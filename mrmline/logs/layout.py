@@ -1,206 +1,259 @@
 """Finding the sheet, the header row and the meaning of each column."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
+from statistics import median
 
 from mrmline.errors import InputError
+from mrmline.logs.dates import DAY, time_of_day
 from mrmline.logs.sheets import Sheet
+from mrmline.logs.states import names_work
+from mrmline.logs.vocabulary import column_kind, meanings, plain, unit_in
 
 ROLES = ("start", "end", "duration", "date", "machine", "reason", "state")
-_WORDS = {
-    role: set(words.split())
-    for role, words in {
-        "start": "start started starts begin began from since beginn anfang von debut inicio inizio starttime startzeit startdatum startdate",
-        "end": "end ended ends finish finished to until ende bis fin fine restart restarted resumed repaired restored fixed cleared resolved endtime endzeit enddatum enddate",
-        "duration": "duration dauer duree duracion durata downtime length elapsed ttr mttr lost minutes mins seconds secs hours stillstandszeit ausfallzeit",
-        "date": "date datum day fecha data jour tag",
-        "moment": "time timestamp datetime when zeit zeitpunkt uhrzeit heure hora",
-        "halt": "stop stopped down failed failure fault breakdown",
-        "machine": "machine equipment asset station resource workcenter workcentre workstation device maschine anlage maquina macchina equipement",
-        "place": "line cell unit tool",
-        "reason": "reason cause fault failure mode category alarm error grund ursache storung storgrund motif motivo causa",
-        "state": "state status event type activity zustand etat estado stato",
-        "identifier": "id no nr number index count code",
-    }.items()
-}
 _STOP_WORDS = re.compile(r"(?i)down|stop|fail|fault|break|event|log|st.r|still|arr.t|parad")
 _SEARCHED_ROWS = 60
 _SAMPLE = 200
-_CLOCK = re.compile(r"(?i)\d{1,3}[:h]\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?")
+_MOMENTS = ("stamp", "clock", "serial")
+_SPANS = ("number", "clock", "span", "serial")
+_LABELS = ("text", "number", "serial", "span", "unit")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`columns` maps a role to a column; `start_date` and `end_date` go with times of day."""
+    """`columns` maps a role to a column; `start_date` and `end_date` go with times of day.
+
+    `header_row` is -1 where the file has no header. `named` counts the roles that the header's
+    words gave away.
+    """
 
     sheet: Sheet
     header_row: int
+    header: list[str]
+    kinds: list[str]
     columns: dict[str, int]
-
-    @property
-    def header(self) -> list[str]:
-        return [cell.strip() for cell in self.sheet.rows[self.header_row]]
+    named: int
 
     @property
     def usable(self) -> bool:
-        return "duration" in self.columns or {"start", "end"} <= self.columns.keys()
-
-
-def words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    return re.findall(
-        r"[a-z]+", unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode().lower()
-    )
+        """With starts and states alone, each row lasts until the machine's next."""
+        roles = self.columns.keys()
+        return "duration" in roles or {"start", "end"} <= roles or {"start", "state"} <= roles
 
 
 def find_layout(
     sheets: list[Sheet], sheet: str | None, header_row: int | None, given: Mapping[str, str]
 ) -> Layout:
-    if sheet is not None:
-        named = [own for own in sheets if (own.name or "").lower() == sheet.lower()]
-        numbered = sheets[int(sheet) - 1 : int(sheet)] if sheet.isdecimal() else []
-        if not named and not numbered:
-            raise InputError(
-                f"there is no sheet {sheet}; the file has {', '.join(str(s.name or 'none') for s in sheets)}"
-            )
-        sheets = named or numbered
+    sheets = sheets if sheet is None else _named_sheet(sheets, sheet)
     found = sorted(
         filter(None, (_best_header(own, header_row, given) for own in sheets)),
         key=_merit,
         reverse=True,
     )
     if not found:
-        first = next((row for own in sheets for row in own.rows if sum(map(bool, row)) > 1), [])
-        missing = f"the columns {', '.join(given.values())} and " if given else ""
-        raise InputError(
-            f"no header row names {missing}a start and an end, or a duration (the first row is: {', '.join(first)[:200]}); "
-            "name them with --start-column and --end-column, or --duration-column"
-        )
+        raise InputError(_why_not(sheets, given))
     if len(found) > 1 and _merit(found[0]) == _merit(found[1]):
         raise InputError(
-            f"the sheets {found[0].sheet.name} and {found[1].sheet.name} both look like the log; choose with --sheet"
+            f"the sheets {found[0].sheet.name} and {found[1].sheet.name} both look like the log; "
+            "choose with --sheet"
         )
     return found[0]
 
 
+def _named_sheet(sheets: list[Sheet], sheet: str) -> list[Sheet]:
+    if sheets[0].name is None:
+        raise InputError("only a workbook has sheets; leave out --sheet")
+    named = [own for own in sheets if _same(own.name or "", sheet)]
+    numbered = [own for number, own in enumerate(sheets, 1) if str(number) == sheet]
+    if not named and not numbered:
+        names = ", ".join(str(own.name) for own in sheets)
+        raise InputError(f"there is no sheet {sheet}; the file has {names}")
+    return named or numbered
+
+
+def _same(one: str, other: str) -> bool:
+    return plain(one).casefold() == plain(other).casefold()
+
+
+def _why_not(sheets: list[Sheet], given: Mapping[str, str]) -> str:
+    rows = [row for own in sheets for row in own.rows[:_SEARCHED_ROWS] if any(row)]
+    if len(rows) < 2:
+        return "there are no rows below the header" if rows else "the file is empty"
+    header = ", ".join(max(rows, key=lambda row: sum(map(bool, row))))[:200]
+    for role, name in given.items():
+        if not name.isdecimal() and not any(_same(cell, name) for row in rows for cell in row):
+            return f"--{role}-column {name}: there is no such column among {header}"
+    return (
+        f"found neither a start and an end nor a duration among the columns {header}; "
+        "name them with --start-column and --end-column, or --duration-column"
+    )
+
+
 def _merit(layout: Layout) -> tuple[bool, int, int]:
-    timing = [
-        layout.header[layout.columns[role]]
-        for role in ("start", "end", "duration")
-        if role in layout.columns
-    ]
-    hints = sum(bool(_STOP_WORDS.search(text)) for text in (layout.sheet.name or "", timing[0]))
-    return "start" in layout.columns, hints, len(layout.columns)
+    columns = layout.columns
+    timing = layout.header[columns.get("start", columns.get("duration", 0))]
+    hints = sum(bool(_STOP_WORDS.search(text)) for text in (layout.sheet.name or "", timing))
+    return "start" in columns and layout.named > 0, hints, len(columns)
 
 
 def _best_header(sheet: Sheet, header_row: int | None, given: Mapping[str, str]) -> Layout | None:
-    rows = [
-        i
-        for i, line in enumerate(sheet.lines[: header_row or _SEARCHED_ROWS])
-        if header_row in (None, line)
-    ]
-    layouts = [own for row in rows if (own := _layout(sheet, row, given)) and own.usable]
-    return max(layouts, key=lambda own: len(own.columns), default=None)
+    rows = []
+    for row, line in enumerate(sheet.lines[: header_row or _SEARCHED_ROWS]):
+        kinds = {column_kind([cell]) for cell in sheet.rows[row]}
+        worded = kinds & {"text", "unit"} and not kinds & {"stamp", "day", "clock"}
+        if line == header_row or (header_row is None and worded):
+            rows.append(row)
+    for candidates in (rows, [-1] if header_row is None else []):
+        layouts = [_Columns(sheet, row).layout(given) for row in candidates]
+        if usable := [own for own in layouts if own and own.usable]:
+            return max(usable, key=lambda own: (own.named, sum(map(bool, own.header))))
+    return None
 
 
-def _layout(sheet: Sheet, row: int, given: Mapping[str, str]) -> Layout | None:
-    header = [cell.strip() for cell in sheet.rows[row]]
-    lowered, columns = [name.lower() for name in header], {}
-    for role, name in given.items():
-        if name.strip().lower() in lowered:
-            columns[role] = lowered.index(name.strip().lower())
-        elif name.isdecimal() and 0 < int(name) <= len(header):
-            columns[role] = int(name) - 1
-        else:
-            return None
-    below = sheet.rows[row + 1 : row + 1 + _SAMPLE]
-    kinds = [
-        _kind([own[i].strip() for own in below if i < len(own) and own[i].strip()])
-        for i in range(len(header))
-    ]
-    tags = [{role for role, known in _WORDS.items() if known & set(words(name))} for name in header]
+class _Columns:
+    """Gives roles to the columns below one row: by their names, then by what they hold."""
 
-    def first(role: str, allowed: tuple[str, ...], without: tuple[str, ...] = ()) -> int | None:
-        free = (i for i in range(len(header)) if i not in columns.values() and kinds[i] in allowed)
-        return next((i for i in free if role in tags[i] and not tags[i] & set(without)), None)
+    def __init__(self, sheet: Sheet, row: int) -> None:
+        self.sheet, self.row = sheet, row
+        self.below = sheet.rows[row + 1 : row + 1 + _SAMPLE]
+        blank = [""] * max(map(len, self.below), default=0)
+        self.header = blank if row < 0 else [plain(cell) for cell in sheet.rows[row]]
+        self.kinds = [column_kind(self.cells(i)) for i in range(len(self.header))]
+        self.tags = [meanings(name) for name in self.header]
+        self.roles: dict[str, int] = {}
 
-    def assign(role: str, *candidates: int | None) -> None:
-        if (
-            role not in columns
-            and (found := next((i for i in candidates if i is not None), None)) is not None
-        ):
-            columns[role] = found
+    def cells(self, column: int) -> list[str]:
+        return [row[column].strip() if column < len(row) else "" for row in self.below]
 
-    moments, labels = ("stamp", "clock", "serial"), ("text", "number", "empty")
-    # A workbook gives a timestamp at midnight as a bare date, so dates come second.
-    assign("start", first("start", moments), first("halt", ("stamp",), ("end",)))
-    assign(
-        "end",
-        *(
-            ()
-            if "duration" in given
-            else (first("end", moments), first("halt", moments, ("duration", "moment")))
-        ),
-    )
-    if "start" not in columns:
-        assign("start", first("moment", moments, ("duration",)), first("date", ("stamp", "serial")))
-    if "end" not in columns and "start" in columns and "duration" not in given:
-        assign("end", first("halt", ("stamp",)))
-    for role in ("start", "end"):
-        if role in columns and kinds[columns[role]] == "clock":
-            general = columns.get(
-                "date", first("date", ("day", "serial", "stamp"), ("start", "end"))
+    def free(self, kinds: tuple[str, ...], having: str = "", without: str = "") -> list[int]:
+        return [
+            i
+            for i, tags in enumerate(self.tags)
+            if self.kinds[i] in kinds
+            and i not in self.roles.values()
+            and tags.issuperset(having.split())
+            and tags.isdisjoint(without.split())
+        ]
+
+    def assign(self, role: str, candidates: list[int]) -> None:
+        if candidates:
+            self.roles.setdefault(role, candidates[0])
+
+    def layout(self, given: Mapping[str, str]) -> Layout | None:
+        for role, name in given.items():
+            named = [i for i, own in enumerate(self.header) if _same(own, name)]
+            self.assign(role, named or [i for i in range(len(self.header)) if str(i + 1) == name])
+            if role not in self.roles:
+                return None
+        wants_end = "duration" not in given
+        self.name_times(wants_end)
+        self.name_labels()
+        count = len(self.roles)
+        self.guess_times(wants_end)
+        self.attach_dates()
+        if "duration" in self.roles:
+            self.assign("unit", self.free(("unit",)))
+        self.guess_state()
+        return Layout(self.sheet, self.row, self.header, self.kinds, self.roles, count)
+
+    def name_times(self, wants_end: bool) -> None:
+        free = self.free
+        self.assign("start", free(_MOMENTS, "start", "other repair"))
+        if free(_MOMENTS, "end") or free(("stamp",), "repair"):
+            self.assign("start", free(_MOMENTS, "halt", "end duration other"))
+        self.assign("start", free(("stamp",), "halt", "end") + free(_MOMENTS, "start", "other"))
+        if wants_end:
+            self.assign("end", free(_MOMENTS, "end", "other"))
+        self.assign("start", free(("stamp", "serial"), "moment", "duration other end"))
+        self.assign("start", free(("clock",), "moment", "duration other end halt repair uptime"))
+        self.assign("start", free(("stamp",), "date", "other end"))
+        if wants_end:
+            self.assign("end", free(("stamp",), "halt") + free(("stamp",), "repair"))
+            self.assign("end", [i for i in free(("clock",), "halt") if self.near_start(i)])
+            self.name_counters()
+        spans = free(_SPANS, "duration", "start end identifier other uptime")
+        spans += free(_SPANS, "halt moment", "uptime") + free(_SPANS, "repair moment")
+        spans += [i for i in free(_SPANS, "", "start end other uptime") if self.in_units(i)]
+        spans += free(_SPANS, "duration", "start end identifier uptime")
+        self.assign("duration", sorted(spans, key=self.says_nothing_of_stops))
+        if "start" not in self.roles:
+            self.assign(
+                "start", free(("serial",), "date", "other end") if self.timed_days() else []
             )
-            assign(
-                f"{role}_date", first(role, ("day", "serial")), general if role == "start" else None
-            )
-    columns.pop("date", None)
-    spans = ("number", "clock", "span")
-    timed = [
-        i
-        for i in range(len(header))
-        if tags[i] >= {"halt", "moment"} or words(header[i])[:2] == ["repair", "time"]
-    ]
-    assign(
-        "duration",
-        first("duration", spans, ("start", "end", "identifier")),
-        *(i for i in timed if kinds[i] in spans and i not in columns.values()),
-    )
-    assign(
-        "machine",
-        first("machine", labels, ("state", "reason", "identifier")),
-        first("machine", labels, ("state", "reason")),
-        first("place", labels, ("state", "duration")),
-    )
-    assign("reason", first("reason", ("text",)), first("reason", labels))
-    assign("state", first("state", ("text",)))
-    return Layout(sheet, row, columns)
+            self.assign("uptime", free(_SPANS, "uptime"))
 
+    def timed_days(self) -> bool:
+        """Whether a column of serial dates holds fractions of a day."""
+        dates = self.free(("serial",), "date", "other end")
+        return bool(dates) and not all(cell.isdecimal() for cell in self.cells(dates[0]) if cell)
 
-def _kind(cells: list[str]) -> str:
-    """What most cells of a column hold."""
-    kinds = [_cell_kind(cell) for cell in cells]
-    if "stamp" in kinds and "day" in kinds:
-        return "stamp"
-    return max(dict.fromkeys(kinds), key=kinds.count, default="empty")
+    def in_units(self, column: int) -> bool:
+        about = self.tags[column] & {"halt", "repair", "moment"}
+        return bool(about and unit_in(self.header[column])) or self.kinds[column] == "span"
 
+    def says_nothing_of_stops(self, column: int) -> bool:
+        name = self.header[column]
+        return not (self.tags[column] & {"halt", "repair"} or re.search(r"(?i)down|dur|dau", name))
 
-def _cell_kind(cell: str) -> str:
-    if _CLOCK.fullmatch(cell):
-        return "clock"
-    if re.search(
-        r"(?i)\d[-/.]\s?\d{1,2}[-/.]\s?\d|\d[-. ]+[a-zäé]{3,9}\.?[- ,]+\d\d|[a-z]{3}\.? \d{1,2},? \d{4}|^\d{8}T",
-        cell,
-    ):
-        return "stamp" if re.search(r"\d:\d\d|\dT\d", cell) else "day"
-    if re.fullmatch(r"([2-7]\d{4}|\d{10}|\d{13})([.,]\d+)?", cell):
-        return "serial"
-    if re.fullmatch(r"[-+]?[\d.,' \u00a0\u202f]+(e[-+]?\d+)?", cell, re.IGNORECASE):
-        return "number"
-    return (
-        "span"
-        if re.fullmatch(r"(?i)(\d[\d.,]*\s*[a-z]+\.?,?\s*)+(\d+:\d\d:\d\d.*)?|PT?\d.*", cell)
-        else "text"
-    )
+    def near_start(self, column: int) -> bool:
+        """`Stop time` may be when a row ends or how long it lasts; only an end follows the start."""
+        if "start" not in self.roles:
+            return False
+        clocks = (map(time_of_day, self.cells(i)) for i in (self.roles["start"], column))
+        pairs = [(start, own) for start, own in zip(*clocks, strict=True) if start + own >= 0]
+        apart = [min((own - start) % DAY, (start - own) % DAY) for start, own in pairs]
+        return bool(pairs) and median(apart) < median(own for _, own in pairs)
+
+    def name_counters(self) -> None:
+        """Starts and ends as plain numbers: time since the log began, or fractions of a day."""
+        numbers = ("number", "serial")
+        starts = [self.roles["start"]] if "start" in self.roles else self.free(numbers, "start")
+        ends = self.free(numbers, "end") + self.free(numbers, "halt", "duration identifier")
+        if not starts or not ends or self.kinds[starts[0]] not in numbers:
+            return
+        fractions = all(re.match(r"0([.,]|$)|$", cell) for cell in self.cells(starts[0]))
+        if fractions or not self.free(("day",)):
+            self.assign("start", starts)
+            self.assign("end", [i for i in ends if i != starts[0]])
+
+    def name_labels(self) -> None:
+        free = self.free
+        self.assign("machine", free(_LABELS, "machine", "state reason identifier duration other"))
+        self.assign("machine", free(_LABELS, "machine", "state reason duration other"))
+        self.assign("machine", free(("text", "number"), "place", "state duration identifier"))
+        self.assign("machine", free(("text",), "place", "state duration"))
+        self.assign("reason", free(("text",), "reason", "identifier") + free(("text",), "reason"))
+        self.assign("reason", free(("number",), "reason", "moment"))
+        states = free(("text", "number"), "state", "identifier") + free(("text",), "state")
+        self.assign("state", sorted(states, key=lambda i: not names_work(self.cells(i))))
+
+    def guess_times(self, wants_end: bool) -> None:
+        """Where the names tell nothing, one or two columns of moments can mean only one thing."""
+        moments = self.free(("stamp",), "", "other") or self.free(("clock",), "", "other duration")
+        lacking = [role for role in ("start", "end") if role not in self.roles]
+        if "duration" in self.roles or not wants_end:
+            lacking = ["start"] if len(lacking) == 2 else []
+        if len(moments) == len(lacking) or (len(moments) == 1 and "start" in lacking):
+            self.roles.update(zip(lacking, moments, strict=False))
+
+    def attach_dates(self) -> None:
+        given = [self.roles.pop("date")] if "date" in self.roles else []
+        days = ("day", "serial", "stamp")
+        for role in ("start", "end"):
+            if role in self.roles and self.kinds[self.roles[role]] in ("clock", "number"):
+                own = self.free(days, role, "other")
+                beside = [i for i in self.free(("day",)) if i == self.roles[role] - 1]
+                general = self.free(days, "date", "end other") + self.free(("day",), "", "end")
+                self.assign(
+                    f"{role}_date", given + own + general if role == "start" else own + beside
+                )
+
+    def guess_state(self) -> None:
+        """A column that says `running` holds states, whatever its name."""
+        known = [self.roles[role] for role in ("state", "reason") if role in self.roles]
+        for column in known + self.free(("text",)):
+            if names_work(self.cells(column)):
+                if column not in known or not self.roles.keys() & {"end", "duration"}:
+                    self.roles["state"] = column
+                return

@@ -1,26 +1,24 @@
-"""The rows of a log as intervals, with every row that was left out accounted for."""
+"""A log as clean intervals: each with a machine, a state and a reason."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mrmline.errors import InputError
-from mrmline.logs.cells import DAY, CellReader
-from mrmline.logs.layout import Layout, find_layout
+from mrmline.logs.intervals import read_intervals
+from mrmline.logs.layout import find_layout
 from mrmline.logs.sheets import read_sheets
+from mrmline.logs.states import IDLE, OFF, STOP, WORKING, Labels, find_states, listing
+from mrmline.logs.table import Reading, Table, line_list
 from mrmline.runtime.arrays import Array
+from mrmline.runtime.files import GUESSED_ENCODING
 
-STOP, WORKING, IDLE, OFF = range(4)
 ONE_MACHINE = "line"
-_STATES = {
-    WORKING: r"work(ing)?|run(ning)?|(in )?produc(tion|ing|tive)|operat(ing|ion|ional)|up|active|processing|busy|auto(matic)?|execute|ok|l.uft|produktion|betrieb",
-    IDLE: r"idle|idling|starv(ed|ing|ation)|block(ed|ing|age)|wait(ing)?|stand-? ?by|ready|suspended|leerlauf|wartend",
-    OFF: r"off(line)?|off.shift|(un|not )scheduled|no (shift|production|demand)|(lunch )?break|lunch|pause|weekend|night|holiday|aus",
-}
+_LONGEST = 1e10
+_TOTALS = re.compile(r"(?i)(grand |sub-?)?totals?:?|sum(me)?|gesamt|average")
 _NOT_STOPS = {
     WORKING: "a working row, not a stop",
     IDLE: "an idle row, not a stop",
@@ -28,25 +26,13 @@ _NOT_STOPS = {
 }
 
 
-@dataclass(frozen=True)
-class Reading:
-    """Overrides for whatever would otherwise be found from the file."""
-
-    sheet: str | None = None
-    header_row: int | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    duration_unit: str | None = None
-    fallback_unit: str | None = None
-    stop_states: Sequence[str] = ()
-
-
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Times are seconds; `starts` is None if the log has durations only."""
+    """Rows in order of machine, then of time, in seconds.
+
+    `starts` is None if the log has durations only, and counts from 1970 if `dated`. `up_times`
+    is the time worked before each row, where the log has a column for it.
+    """
 
     machines: list[str]
     reasons: list[str]
@@ -55,8 +41,11 @@ class Records:
     state: Array
     starts: Array | None
     lengths: Array
+    up_times: Array | None
+    dated: bool
     chosen: dict[str, str]
     left_out: dict[str, list[int]]
+    notes: list[str]
 
 
 def read_records(path: Path, reading: Reading) -> Records:
@@ -64,200 +53,159 @@ def read_records(path: Path, reading: Reading) -> Records:
     sheets = read_sheets(path, reading.encoding, reading.separator, chosen)
     try:
         layout = find_layout(sheets, reading.sheet, reading.header_row, reading.columns)
-        return _Reader(layout, reading, chosen).records()
+        return _records(Table(layout, reading, chosen))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-class _Reader:
-    def __init__(self, layout: Layout, reading: Reading, chosen: dict[str, str]) -> None:
-        self.layout, self.reading, self.chosen = layout, reading, chosen
-        sheet, below = layout.sheet, layout.header_row + 1
-        filled = [
-            index for index in range(below, len(sheet.rows)) if "".join(sheet.rows[index]).strip()
-        ]
-        self.rows, self.lines = (
-            [sheet.rows[i] for i in filled],
-            np.array([sheet.lines[i] for i in filled], int),
-        )
-        self.kept, self.left_out = np.ones(len(filled), bool), dict[str, list[int]]()
-        chosen |= {"sheet": sheet.name} if sheet.name else {}
-        chosen["header_row"] = str(sheet.lines[layout.header_row])
-        decimal = {"comma": ",", "point": "."}.get(reading.decimal or "")
-        self.cells = CellReader(reading.date_order, decimal, chosen)
-
-    def column(self, role: str) -> list[str]:
-        index = self.layout.columns[role]
-        self.chosen[f"{role}_column"] = self.layout.header[index]
-        return [row[index].strip() if index < len(row) else "" for row in self.rows]
-
-    def drop(self, rows: Array, why: str) -> None:
-        if (rows := rows & self.kept).any():
-            self.left_out[why] = self.lines[rows].tolist()
-            self.kept &= ~rows
-
-    def names(self, role: str, default: str) -> tuple[Array, list[str]]:
-        """Names that differ only in letter case or spacing are one name."""
-        if role not in self.layout.columns:
-            return np.zeros(len(self.rows), int), [default]
-        codes, typed = pd.factorize(pd.Series(self.column(role), dtype=object))
-        spellings: dict[str, str] = {}
-        tidied = [
-            spellings.setdefault(" ".join(name.split()).casefold(), " ".join(name.split()))
-            for name in typed
-        ]
-        merged, names = pd.factorize(pd.Series(tidied, dtype=object))
-        return merged[codes], list(names)
-
-    def records(self) -> Records:
-        if not self.rows:
-            raise InputError("there are no rows below the header")
-        width = len(self.layout.header)
-        self.drop(
-            np.array(
-                [
-                    len(row) > width and any(cell.strip() for cell in row[width:])
-                    for row in self.rows
-                ]
-            ),
-            "more cells than the header has",
-        )
-        self.drop(
-            np.array(
-                [
-                    any("\n" in cell and cell.count(",") + cell.count(";") >= width for cell in row)
-                    if len(row) < width
-                    else False
-                    for row in self.rows
-                ]
-            ),
-            "an open quote swallowed the rows after it",
-        )
-        starts, lengths = self.intervals()
-        machine, machines = self.names("machine", ONE_MACHINE)
-        reason, reasons = self.names("reason", "")
-        self.drop(
-            ~np.isfinite(lengths) | (~np.isfinite(starts) if starts is not None else False),
-            "a time or duration is missing or unreadable",
-        )
-        self.drop(lengths < 0, "it ends before it starts")
-        self.drop(np.array([not name for name in machines])[machine], "no machine is named")
-        self.drop(
-            np.array(
-                [
-                    bool(re.fullmatch(r"(?i)(grand )?totals?|sum(me)?|gesamt", name))
-                    for name in machines
-                ]
-            )[machine],
-            "a row of totals",
-        )
-        if self.kept.sum() < len(self.kept) / 2:
-            why, lines = max(self.left_out.items(), key=lambda item: len(item[1]))
-            row = ", ".join(self.rows[int(np.flatnonzero(self.lines == lines[0])[0])])[:160]
+def _records(table: Table) -> Records:
+    _note_doubts(table)
+    machines = table.labels("machine", ONE_MACHINE)
+    reasons, states = table.labels("reason"), table.labels("state")
+    times = read_intervals(table, machines.codes)
+    starts = times.starts
+    _drop_broken(table, machines, starts, times.lengths)
+    order = np.lexsort((table.lines if starts is None else starts, machines.codes))
+    lengths = times.lengths
+    if lengths is None:
+        assert starts is not None
+        lengths = _until_next_row(table, order, machines.codes, starts)
+    table.drop(lengths == 0, "it lasts no time")
+    kept = order[table.kept[order]]
+    is_history = starts is None or _gapless(machines.codes[kept], starts[kept], lengths[kept]) > 0.5
+    state = _states(table, reasons, states, is_history)
+    if starts is not None:
+        rows = pd.DataFrame(np.column_stack([machines.codes, starts, lengths, state, table.kept]))
+        table.drop(rows.duplicated().to_numpy(), "it repeats an earlier row")
+        stops = order[(table.kept & (state == STOP))[order]]
+        if not state.any() and _gapless(machines.codes[stops], starts[stops], lengths[stops]) > 0.9:
             raise InputError(
-                f"most rows cannot be used; in line {lines[0]} ({row}) and {len(lines) - 1} more, {why}"
+                "each row starts as the one before ends, so not all can be stops; name those that "
+                f"are with --stop-states ({listing([states, reasons])})"
             )
-        self.drop(lengths == 0, "it lasts no time")
-        state = self.states(reason, reasons)
-        if starts is not None:
-            table = pd.DataFrame(
-                {
-                    "machine": machine,
-                    "start": starts,
-                    "length": lengths,
-                    "state": state,
-                    "kept": self.kept,
-                }
-            )
-            self.drop(table.duplicated().to_numpy(), "it repeats an earlier row")
-        kept = self.kept.copy()
-        for kind, why in _NOT_STOPS.items():
-            self.drop(state == kind, why)
-        if not self.kept.any():
-            raise InputError("no row is a stop; name the states that are with --stop-states")
-        own_starts = None if starts is None else starts[kept]
-        return Records(
-            machines,
-            reasons,
-            machine[kept],
-            reason[kept],
-            state[kept],
-            own_starts,
-            lengths[kept],
-            self.chosen,
-            self.left_out,
+        lengths = _joined(table, stops, machines.codes, starts, lengths, WORKING in state)
+    # A state that lasts until the next row may hide a night, as the gaps between stops do.
+    kept = order[(table.kept & ((state != WORKING) | (times.lengths is not None)))[order]]
+    for kind, why in _NOT_STOPS.items():
+        table.drop(state == kind, why)
+    if not table.kept.any():
+        raise InputError(
+            f"no row is a stop that lasts; name the states that are stops with --stop-states "
+            f"({listing([states, reasons])})"
+        )
+    return Records(
+        machines=machines.names,
+        reasons=reasons.names,
+        machine=machines.codes[kept],
+        reason=reasons.codes[kept],
+        state=state[kept],
+        starts=None if starts is None else starts[kept],
+        lengths=lengths[kept],
+        up_times=table.durations("uptime")[kept] if table.has("uptime") else None,
+        dated=times.dated,
+        chosen=table.chosen,
+        left_out=table.left_out,
+        notes=table.notes,
+    )
+
+
+def _note_doubts(table: Table) -> None:
+    layout = table.layout
+    if table.chosen.get("encoding") == GUESSED_ENCODING and not table.reading.encoding:
+        table.notes.append(
+            "The log is not UTF-8, so it was read as Windows-1252; if names look wrong, give "
+            "--encoding."
+        )
+    unused = [
+        name or str(index + 1)
+        for index, name in enumerate(layout.header)
+        if layout.kinds[index] == "text"
+        and index not in layout.columns.values()
+        and len({tuple(row[index : index + 1]) for row in table.rows[:200]})
+        < min(len(table.rows), 200) * 0.8
+    ]
+    if unused and not table.has("machine"):
+        table.notes.append(
+            f"All rows are taken as one machine. If column {' or '.join(unused[:4])} names "
+            "machines, give --machine-column."
         )
 
-    def intervals(self) -> tuple[Array | None, Array]:
-        roles = [
-            role
-            for role in ("start", "end", "start_date", "end_date")
-            if role in self.layout.columns
-        ]
-        texts = {role: self.column(role) for role in roles}
-        self.cells.settle_date_order(list(texts.values()))
-        starts, ends = (
-            self.moments(texts, role) if role in texts else None for role in ("start", "end")
+
+def _drop_broken(
+    table: Table, machines: Labels, starts: Array | None, lengths: Array | None
+) -> None:
+    width = len(table.layout.header)
+    wide = [len(row) > width and "".join(row[width:]).strip() != "" for row in table.rows]
+    table.drop(np.array(wide), "more cells than the header has")
+    totals = [bool(_TOTALS.fullmatch(name)) for name in machines.names]
+    summed = np.array(totals)[machines.codes]
+    summed[-3:] |= [any(map(_TOTALS.fullmatch, map(str.strip, row))) for row in table.rows[-3:]]
+    table.drop(summed, "a row of totals")
+    for times in (starts, lengths):
+        if times is not None:
+            table.drop(~(np.abs(times) < _LONGEST), "a time or duration is missing or unreadable")
+    if lengths is not None:
+        table.drop(lengths < 0, "it ends before it starts")
+    unnamed = np.array([not name for name in machines.names])
+    table.drop(unnamed[machines.codes], "no machine is named")
+    if table.kept.sum() < len(table.kept) / 2:
+        why, lines = max(table.left_out.items(), key=lambda item: len(item[1]))
+        row = ", ".join(table.rows[int(np.flatnonzero(table.lines == lines[0])[0])])[:160]
+        raise InputError(
+            f"most rows cannot be used; in line {lines[0]} ({row}) and {len(lines) - 1:,} more, {why}"
         )
-        if starts is not None and ends is not None:
-            if np.nanmax(ends, initial=0) <= DAY:
-                # Only the time of day is given, so an earlier one is on the next day.
-                return self.dated(starts), np.round((ends - starts) % DAY, 6)
-            return starts, np.round(ends - starts, 6)
-        name = self.layout.header[self.layout.columns["duration"]]
-        lengths = self.cells.durations(
-            self.column("duration"), name, self.reading.duration_unit, self.reading.fallback_unit
+
+
+def _until_next_row(table: Table, order: Array, machine: Array, starts: Array) -> Array:
+    rows = order[table.kept[order]]
+    lengths = np.full(len(starts), np.nan)
+    lengths[rows[:-1]] = np.where(np.diff(machine[rows]) == 0, np.diff(starts[rows]), np.nan)
+    table.chosen["end_column"] = "none, so a row lasts until the machine's next"
+    table.drop(np.isnan(lengths), "it is the machine's last row, so its end is not known")
+    return lengths
+
+
+def _gapless(machine: Array, starts: Array, lengths: Array) -> float:
+    """The share of rows that start as the machine's row before ends."""
+    gaps = (starts[1:] - (starts + lengths)[:-1])[np.diff(machine) == 0]
+    return float(np.mean(np.abs(gaps) <= 1)) if len(gaps) > 1 else 0.0
+
+
+def _states(table: Table, reasons: Labels, states: Labels, is_history: bool) -> Array:
+    state = find_states([states, reasons], table.reading.stop_states, is_history)
+    if state.any():
+        codes, names = states if table.has("state") else reasons
+        stopped = np.unique(codes[(state == STOP) & table.kept])
+        shown = [names[code] or "(blank)" for code in stopped[:20]]
+        table.chosen["stop_states"] = ", ".join(shown) + ", …" * (len(stopped) > 20)
+    return state
+
+
+def _joined(
+    table: Table, stops: Array, machine: Array, starts: Array, lengths: Array, shows_work: bool
+) -> Array:
+    """In a log that shows work, stops that overlap or touch are one stop."""
+    if len(stops) < 2:
+        return lengths
+    begins = starts[stops]
+    reached = pd.Series(begins + lengths[stops]).groupby(machine[stops]).cummax().to_numpy()
+    rounding = 60.0 if not (begins % 60).any() and (lengths[stops] % 60).any() else 1.0
+    overlap = reached[:-1] - begins[1:]
+    inside = (np.diff(machine[stops]) == 0) & (overlap >= (0 if shows_work else rounding))
+    if inside.any() and not (shows_work or table.reading.join_overlaps):
+        twice = np.minimum(overlap, lengths[stops][1:])[inside].sum() / lengths[stops].sum()
+        lines = line_list(np.sort(table.lines[stops[1:][inside]]).tolist())
+        table.notes.append(
+            f"Some stops begin before the one before has ended ({lines}), so {twice:.1%} of the "
+            "downtime counts twice; --join-overlaps makes them one stop."
         )
-        return self.dated(
-            ends - lengths if starts is None and ends is not None else starts
-        ), lengths
-
-    def dated(self, starts: Array | None) -> Array | None:
-        """Times of day alone tell up times only if they never step back to another day."""
-        if starts is None or np.nanmax(starts, initial=0) > DAY:
-            return starts
-        return starts if (np.diff(starts[np.isfinite(starts)]) > -DAY / 4).all() else None
-
-    def moments(self, texts: dict[str, list[str]], role: str) -> Array:
-        sample = [cell for cell in texts[role][:200] if cell]
-        if sum(bool(re.match(r"\d{1,2}:\d\d", cell)) for cell in sample) <= len(sample) / 2:
-            return self.cells.moments(texts[role])
-        clock = self.cells.times_of_day(texts[role])
-        if f"{role}_date" not in texts:
-            return clock
-        return np.asarray(np.floor(self.cells.moments(texts[f"{role}_date"]) / DAY) * DAY + clock)
-
-    def states(self, reason: Array, reasons: list[str]) -> Array:
-        labelled = [(reason, reasons), self.names("state", "")]
-        if wanted := {name.strip().casefold() for name in self.reading.stop_states}:
-            if unknown := wanted - {name.casefold() for _, names in labelled for name in names}:
-                raise InputError(f"no row has the state or reason {min(unknown)}")
-            named = np.any(
-                [
-                    np.array([name.casefold() in wanted for name in names])[codes]
-                    for codes, names in labelled
-                ],
-                axis=0,
-            )
-        found = np.zeros(len(self.rows), int)
-        for codes, names in labelled:
-            kinds = [
-                next(
-                    (
-                        kind
-                        for kind, known in _STATES.items()
-                        if re.fullmatch(known, name, re.IGNORECASE)
-                    ),
-                    STOP,
-                )
-                for name in names
-            ]
-            found = np.maximum(found, np.array(kinds)[codes])
-        found = np.where(named, STOP, np.where(found == STOP, IDLE, found)) if wanted else found
-        if found.any():
-            codes, names = labelled[1] if "state" in self.layout.columns else labelled[0]
-            self.chosen["stop_states"] = ", ".join(
-                names[code] or "(blank)"
-                for code in np.unique(codes[(found == STOP) & self.kept])[:20]
-            )
-        return found
+        return lengths
+    firsts = np.flatnonzero(np.append(True, ~inside))
+    lasts = np.append(firsts[1:], len(stops)) - 1
+    several = lasts > firsts
+    lengths = lengths.copy()
+    lengths[stops[firsts[several]]] = (reached[lasts] - begins[firsts])[several]
+    joined = np.zeros(len(lengths), bool)
+    joined[stops[1:][inside]] = True
+    table.drop(joined, "it overlaps or continues the stop before, and was joined to it")
+    return lengths

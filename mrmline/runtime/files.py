@@ -2,6 +2,9 @@
 
 import codecs
 import os
+import re
+import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,20 +39,53 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
+def read_input(path: Path, limit: int) -> bytes:
+    """A file, or standard input for `-`."""
+    if str(path) != "-":
+        return read_bytes(path, limit)
+    content = sys.stdin.buffer.read(limit + 1)
+    if len(content) > limit:
+        raise InputError(f"stdin: the input is larger than the limit of {size_text(limit)}")
+    return content
+
+
 def decode(content: bytes, origin: str, encoding: str | None = None) -> tuple[str, str]:
     """The text, with plain line ends, and the encoding that it was read in."""
     candidates = [encoding] if encoding else _likely_encodings(content)
     for candidate in candidates:
         try:
-            text = content.decode(candidate)
+            text = _decoded(content, candidate)
         except UnicodeError:
             continue
         except LookupError:
             raise InputError(f"{candidate!r} is not the name of an encoding") from None
-        if "\0" not in text:
-            text = text.lstrip("\ufeff").removesuffix("\x1a")
+        # Fixed-width exports pad with NUL; only a binary file has the other low codes too.
+        if "\0" not in text or not re.search("[\x01-\x08]", text):
+            text = text.replace("\0", "").replace("\ufeff", "").removesuffix("\x1a")
             return text.replace("\r\n", "\n").replace("\r", "\n"), candidate
     raise InputError(f"{origin}: not text in {' or '.join(candidates)}; save it as UTF-8")
+
+
+def _decoded(content: bytes, encoding: str) -> str:
+    """UTF-8 may hold a few letters that were added in a Windows editor."""
+    try:
+        return content.decode(encoding)
+    except UnicodeError:
+        if not encoding.startswith("utf-8"):
+            raise
+        text = content.decode(encoding, "surrogateescape")
+        proper = len(content.decode("utf-8", "ignore")) - len(content.decode("ascii", "ignore"))
+        if len(content) - len(content.decode("utf-8", "ignore").encode()) > proper:
+            raise
+    return re.sub(
+        "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) % 256]).decode(GUESSED_ENCODING), text
+    )
+
+
+def without_fence(text: str) -> str:
+    """Text that was copied with its Markdown code fence. Line numbers stay as they were."""
+    fenced = re.match(r"\s*```", text)
+    return re.sub(r"(?m)^ *```\w* *$", "", text) if fenced else text
 
 
 def _likely_encodings(content: bytes) -> list[str]:
@@ -90,6 +126,8 @@ def replacing(path: Path) -> Iterator[Path]:
         draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
         try:
             yield draft
+            if target.exists():
+                shutil.copymode(target, draft)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
@@ -99,6 +137,8 @@ def replacing(path: Path) -> Iterator[Path]:
 def writing(path: Path) -> Iterator[None]:
     try:
         yield
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise InputError(f"cannot write {path}: {_cause(error)}") from None
 

@@ -1,10 +1,11 @@
 """Limits on input, far above real use. `docs/reference/spec.md` lists them."""
 
-SPEC_BYTES = 4 * 2**20
+SPEC_BYTES = 4_000_000
 NESTING = 24
 VALUES = 1_000_000
-DATA_FILE_BYTES = 2 * 2**30
-LOG_BYTES = 512 * 2**20
+DATA_FILE_BYTES = 2_000_000_000
+LOG_BYTES = 500_000_000
+SHEET_CELLS = 50_000_000
 STATIONS = 1_000
 PARALLEL_MACHINES = 10_000
 PHASES = 2_000
