@@ -29,7 +29,14 @@ class Shell:
 
     def run(self, *arguments, status=0, stdin=None, **environment):
         settings = {"PYTHONUTF8": "1", "COLUMNS": "80", "GITHUB_ACTIONS": "", "MRMLINE_DEBUG": "1"}
-        done = subprocess.run([*self.command, *map(str, arguments)], cwd=self.folder, input=stdin, env=os.environ | settings | environment, capture_output=True, encoding="utf-8")
+        done = subprocess.run(
+            [*self.command, *map(str, arguments)],
+            cwd=self.folder,
+            input=stdin,
+            env=os.environ | settings | environment,
+            capture_output=True,
+            encoding="utf-8",
+        )
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr
         return done

@@ -7,7 +7,13 @@ import mrmline
 
 
 def seeded(examples):
-    return settings(max_examples=examples, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
+    return settings(
+        max_examples=examples,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
+    )
 
 
 def often(draw, share):
@@ -16,7 +22,12 @@ def often(draw, share):
 
 def durations(discrete, means):
     mean = st.sampled_from(means)
-    two_branches = mean.map(lambda m: {"alpha": [0.75, 0.25], "matrix": [[discrete - 2 / m, 0], [0, discrete - 0.4 / m]]})
+    two_branches = mean.map(
+        lambda m: {
+            "alpha": [0.75, 0.25],
+            "matrix": [[discrete - 2 / m, 0], [0, discrete - 0.4 / m]],
+        }
+    )
     forms = [mean, mean, mean.map(lambda m: {"mean": m, "phases": 2}), two_branches]
     return st.one_of(*forms, *[st.sampled_from([{"constant": 2}, {"constant": 3}])] * discrete)
 
@@ -30,16 +41,26 @@ def machines(draw, flow, single):
     if kind == "modes":
         machine["failure_modes"] = [{"mttf": 8, "mttr": draw(down)}, {"mttf": 25, "mttr": 5}]
     elif kind == "custom":
-        matrix = [[discrete - 0.2, 0.15, 0.05], [0.1, discrete - 0.3, 0.2], [0.4, 0, discrete - 0.4]]
+        matrix = [
+            [discrete - 0.2, 0.15, 0.05],
+            [0.1, discrete - 0.3, 0.2],
+            [0.4, 0, discrete - 0.4],
+        ]
         machine["states"] = {"matrix": matrix, "rates": [fast, 1, 0]}
     elif kind == "wear" and flow != "parts":
         machine |= {"rate": [fast, 1], "mttf": 12, "mttr": draw(down)}
     elif kind != "reliable":
         machine |= {"mttf": draw(up), "mttr": draw(down)}
     if flow == "parts":
-        machine["cycle_time"] = draw(durations(False, [0.8, 1, 1.5]).map(lambda d: d if isinstance(d, dict) else {"mean": d}))
+        machine["cycle_time"] = draw(
+            durations(False, [0.8, 1, 1.5]).map(lambda d: d if isinstance(d, dict) else {"mean": d})
+        )
     if not single and not machine.keys() & {"rate", "states"} and often(draw, 0.4):
-        key = draw(st.sampled_from({"slotted": ["rate", "batch"], "parts": ["batch"], "fluid": ["rate"]}[flow]))
+        key = draw(
+            st.sampled_from(
+                {"slotted": ["rate", "batch"], "parts": ["batch"], "fluid": ["rate"]}[flow]
+            )
+        )
         machine[key] = 1.5 if flow == "fluid" else 2
     if not single and often(draw, 0.35):
         machine["count"] = 2
@@ -54,16 +75,29 @@ def machines(draw, flow, single):
 def lines(draw, flow, sizes=(1, 2, 2, 2, 3)):
     spec = {"flow": flow}
     if flow == "slotted":
-        spec["slot_rule"] = draw(st.sampled_from(["upstream-first", "downstream-first", "gershwin"]))
+        spec["slot_rule"] = draw(
+            st.sampled_from(["upstream-first", "downstream-first", "gershwin"])
+        )
     if flow == "parts":
         spec["blocking"] = draw(st.sampled_from(["after-service", "before-service"]))
     count = draw(st.sampled_from(sizes))
-    spec["machines"] = [draw(machines(flow, spec.get("slot_rule") == "gershwin")) for _ in range(count)]
+    spec["machines"] = [
+        draw(machines(flow, spec.get("slot_rule") == "gershwin")) for _ in range(count)
+    ]
     capacities = {"slotted": [1, 2, 3], "parts": [0, 1, 2], "fluid": [0]}[flow]
     spec["buffers"] = [draw(st.sampled_from(capacities)) for _ in range(count - 1)]
-    spec["crews"] = {"c": {"size": draw(st.sampled_from([1, 1, 2])), "policy": draw(st.sampled_from(["fifo", "priority"]))}}
+    spec["crews"] = {
+        "c": {
+            "size": draw(st.sampled_from([1, 1, 2])),
+            "policy": draw(st.sampled_from(["fifo", "priority"])),
+        }
+    }
     if often(draw, 0.3):
-        failing = [f"m{i + 1}" for i, own in enumerate(spec["machines"]) if own.keys() & {"mttf", "states", "failure_modes"}]
+        failing = [
+            f"m{i + 1}"
+            for i, own in enumerate(spec["machines"])
+            if own.keys() & {"mttf", "states", "failure_modes"}
+        ]
         spec["start"] = {"buffers": list(spec["buffers"]), "down": failing[-1:]}
     return spec
 

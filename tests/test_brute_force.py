@@ -22,10 +22,16 @@ def test_exact_method_equals_brute_force(flow, data):
         naive = NaiveLine(written, 220)
     except TooBig:
         assume(False)
-    assert mrmline.moments(spec, 11, method="exact").results[0].raw == approx(naive.output_moments(11), rel=1e-9)
-    assert mrmline.steady(spec, method="exact").results[0].throughput == approx(naive.throughput(), rel=1e-9)
+    assert mrmline.moments(spec, 11, method="exact").results[0].raw == approx(
+        naive.output_moments(11), rel=1e-9
+    )
+    assert mrmline.steady(spec, method="exact").results[0].throughput == approx(
+        naive.throughput(), rel=1e-9
+    )
     done = mrmline.completion(spec, LOT, [5, 12], quantile=[0.9], method="exact").results[0]
-    assert (done.mean, done.variance) == approx(naive.completion_mean_and_variance(LOT), rel=1e-7, abs=1e-8)
+    assert (done.mean, done.variance) == approx(
+        naive.completion_mean_and_variance(LOT), rel=1e-7, abs=1e-8
+    )
     for point in done.cdf:
         assert point.lower - 1e-7 <= point.probability <= point.upper + 1e-7
         if flow != "fluid":

@@ -10,23 +10,41 @@ import mrmline
 from mrmline.compiler.build import compile_plant
 from mrmline.compiler.slotted import compile_slotted
 from mrmline.markov import evolution, krylov, squaring, transforms
+from mrmline.markov.band import Band
 from mrmline.markov.budget import Budget
 from mrmline.markov.completion import CompletionTime
 from mrmline.markov.evolution import Evolution
 from mrmline.markov.steady import long_run
-from mrmline.markov.transforms import Band
 
 PLAIN = {"mttf": 40, "mttr": 5}
 LINES = {
-    "slotted": {"machines": [{"rate": 2, **PLAIN}, {"count": 2, "mttf": 30, "mttr": {"mean": 6, "scv": 2}}], "buffers": [6]},
-    "parts": {"flow": "parts", "machines": [{"cycle_time": {"mean": 1, "phases": 2}, **PLAIN}] * 2, "buffers": [4]},
-    "fluid": {"flow": "fluid", "machines": [{"count": 3, "mttf": 9, "mttr": {"mean": 2, "phases": 2}}, {"rate": 2, **PLAIN}], "buffers": [0]},
+    "slotted": {
+        "machines": [{"rate": 2, **PLAIN}, {"count": 2, "mttf": 30, "mttr": {"mean": 6, "scv": 2}}],
+        "buffers": [6],
+    },
+    "parts": {
+        "flow": "parts",
+        "machines": [{"cycle_time": {"mean": 1, "phases": 2}, **PLAIN}] * 2,
+        "buffers": [4],
+    },
+    "fluid": {
+        "flow": "fluid",
+        "machines": [
+            {"count": 3, "mttf": 9, "mttr": {"mean": 2, "phases": 2}},
+            {"rate": 2, **PLAIN},
+        ],
+        "buffers": [0],
+    },
 }
 
 
 def standardised(moments):
     central = moments.central()
-    return [moments.mean, central[2], *(central[3:] / np.sqrt(central[2]) ** np.arange(3, len(central)))]
+    return [
+        moments.mean,
+        central[2],
+        *(central[3:] / np.sqrt(central[2]) ** np.arange(3, len(central))),
+    ]
 
 
 @pytest.mark.parametrize("flow", LINES)
@@ -36,20 +54,32 @@ def test_forward_equals_backward(flow):
     for analysis, argument in ((mrmline.moments, 60), (mrmline.completion, 25)):
         rows = analysis(spec, argument, order=6, by_start=True).results
         assert len({row.start for row in rows}) == whole.size
-        assert whole.initial @ np.array([row.raw for row in rows]) == approx(analysis(spec, argument, order=6).results[0].raw, rel=1e-9)
+        assert whole.initial @ np.array([row.raw for row in rows]) == approx(
+            analysis(spec, argument, order=6).results[0].raw, rel=1e-9
+        )
 
 
 def test_a_start_state_row_equals_that_start_in_the_spec():
-    line = {"machines": [{"name": "a", "batch": 4, **PLAIN}, {"name": "b", **PLAIN}], "buffers": [40]}
-    rows = {row.start: row for row in mrmline.moments(mrmline.load(line), 30, order=20, by_start=True).results}
+    line = {
+        "machines": [{"name": "a", "batch": 4, **PLAIN}, {"name": "b", **PLAIN}],
+        "buffers": [40],
+    }
+    rows = {
+        row.start: row
+        for row in mrmline.moments(mrmline.load(line), 30, order=20, by_start=True).results
+    }
     started = mrmline.load(line | {"start": {"buffers": [37], "down": ["a"]}})
-    assert rows["a=down b1=37 b=up"].central == approx(mrmline.moments(started, 30, order=20).results[0].central, rel=1e-7)
+    assert rows["a=down b1=37 b=up"].central == approx(
+        mrmline.moments(started, 30, order=20).results[0].central, rel=1e-7
+    )
 
 
 def test_moments_by_end_state_add_up():
     spec = mrmline.load(LINES["slotted"])
     rows = mrmline.moments(spec, 50, by_end=True).results
-    assert sum(row.probability * np.array(row.raw) for row in rows) == approx(mrmline.moments(spec, 50).results[0].raw)
+    assert sum(row.probability * np.array(row.raw) for row in rows) == approx(
+        mrmline.moments(spec, 50).results[0].raw
+    )
 
 
 @seeded(12)
@@ -59,7 +89,9 @@ def test_factored_equals_flat(written):
     assume(mrmline.describe(spec).states < 6000)
     flat, factored = (compile_slotted(spec.plant, factored).whole for factored in (False, True))
     for forward in (True, False):
-        ours, theirs = (Evolution(model, 6, forward=forward).blocks([25])[0] for model in (factored, flat))
+        ours, theirs = (
+            Evolution(model, 6, forward=forward).blocks([25])[0] for model in (factored, flat)
+        )
         assert ours.about(theirs.centre) == approx(theirs.terms, rel=1e-9, abs=1e-9)
 
 
@@ -71,14 +103,24 @@ def test_completion_without_a_matrix_equals_completion_with_one(lot):
     for factored in (False, True):
         solver = CompletionTime(compile_slotted(line, factored).model, 4, 20)
         (moments,) = solver.moments([lot])
-        found.append([*standardised(moments), solver.probability(lot, round(moments.mean + moments.variance**0.5))])
+        found.append(
+            [
+                *standardised(moments),
+                solver.probability(lot, round(moments.mean + moments.variance**0.5)),
+            ]
+        )
     assert found[1] == approx(found[0], rel=1e-7, abs=1e-7)
 
 
 def test_completion_moments_from_sums_over_the_distribution(monkeypatch):
     monkeypatch.setattr("mrmline.markov.large_completion._FLAT_ENTRIES", 0)
-    line = mrmline.load({"machines": [PLAIN, {"batch": 3, **PLAIN}, PLAIN], "buffers": [4, 4]}).plant
-    flat, factored = (CompletionTime(compile_slotted(line, own).model, 3).moments([500])[0] for own in (False, True))
+    line = mrmline.load(
+        {"machines": [PLAIN, {"batch": 3, **PLAIN}, PLAIN], "buffers": [4, 4]}
+    ).plant
+    flat, factored = (
+        CompletionTime(compile_slotted(line, own).model, 3).moments([500])[0]
+        for own in (False, True)
+    )
     assert standardised(factored) == approx(standardised(flat), rel=1e-7)
 
 
@@ -86,7 +128,11 @@ def test_completion_moments_from_sums_over_the_distribution(monkeypatch):
 @pytest.mark.parametrize("flow", LINES)
 def test_stepping_squaring_and_krylov_agree(flow, by_level, monkeypatch):
     model, found = compile_plant(mrmline.load(LINES[flow]).plant).model, {}
-    for name, costs in {"squaring": (0.0, np.inf), "krylov": (1e6, 0.0), "stepping": (1e6, 1e6)}.items():
+    for name, costs in {
+        "squaring": (0.0, np.inf),
+        "krylov": (1e6, 0.0),
+        "stepping": (1e6, 1e6),
+    }.items():
         monkeypatch.setattr(squaring, "seconds", lambda *_, cost=costs[0]: cost)
         monkeypatch.setattr(krylov, "seconds", lambda *_, cost=costs[1]: cost)
         monkeypatch.setattr(evolution, "spend", lambda seconds: None)
@@ -112,8 +158,12 @@ def test_output_and_completion_are_dual(flow):
     times = np.arange(0, 330) if flow == "slotted" else np.linspace(0, 200, 201)
     done = mrmline.completion(spec, 25, times, bounds=0).results[0]
     late = np.array([1 - point.probability for point in done.cdf])
-    assert (late.sum() if flow == "slotted" else late.sum() - 0.5) == approx(done.mean, rel=1e-5 if flow == "slotted" else 5e-3)
-    assert mrmline.moments(spec, times[30], target=25).results[0].reach == approx(1 - late[30], abs=1e-7)
+    assert (late.sum() if flow == "slotted" else late.sum() - 0.5) == approx(
+        done.mean, rel=1e-5 if flow == "slotted" else 5e-3
+    )
+    assert mrmline.moments(spec, times[30], target=25).results[0].reach == approx(
+        1 - late[30], abs=1e-7
+    )
 
 
 def test_the_distribution_has_the_moments():
@@ -124,8 +174,15 @@ def test_the_distribution_has_the_moments():
 
 def test_a_reversed_line_has_the_same_limits():
     machines = [PLAIN, {"mttf": 20, "mttr": 4}, {"mttf": 70, "mttr": 9}]
-    ahead, back = (mrmline.steady(mrmline.load({"machines": machines[::way], "buffers": [2, 5][::way]})).results[0] for way in (1, -1))
-    assert (back.throughput, back.variance_rate) == approx((ahead.throughput, ahead.variance_rate), rel=1e-10)
+    ahead, back = (
+        mrmline.steady(
+            mrmline.load({"machines": machines[::way], "buffers": [2, 5][::way]})
+        ).results[0]
+        for way in (1, -1)
+    )
+    assert (back.throughput, back.variance_rate) == approx(
+        (ahead.throughput, ahead.variance_rate), rel=1e-10
+    )
 
 
 @pytest.mark.parametrize("flow", LINES)
@@ -142,4 +199,6 @@ def test_two_moments_give_cantellis_bound():
     spec = mrmline.load(LINES["fluid"])
     output = mrmline.moments(spec, 100).results[0]
     point = mrmline.completion(spec, 190, 100, bounds=2).results[0].cdf[0]
-    assert (point.lower, point.upper) == approx((0, output.variance / (output.variance + (190 - output.mean) ** 2)), abs=1e-8)
+    assert (point.lower, point.upper) == approx(
+        (0, output.variance / (output.variance + (190 - output.mean) ** 2)), abs=1e-8
+    )

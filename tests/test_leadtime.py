@@ -15,12 +15,26 @@ from mrmline import half_width
 
 
 def constant_line(cycles, rate, **release):
-    return mrmline.load({"flow": "parts", "machines": [{"cycle_time": own} for own in cycles], "arrivals": {"rate": rate}, "release": release or None})
+    return mrmline.load(
+        {
+            "flow": "parts",
+            "machines": [{"cycle_time": own} for own in cycles],
+            "arrivals": {"rate": rate},
+            "release": release or None,
+        }
+    )
 
 
 def periodic_shop(speed, rate, limit, count=1, sizes=None, period=None):
     machine = {"count": count, "cycle_time": {"mean": count / speed}}
-    return mrmline.load({"flow": "parts", "machines": [machine], "arrivals": {"rate": rate, "batch_sizes": sizes}, "release": {"policy": "periodic", "limit": limit, "period": period}})
+    return mrmline.load(
+        {
+            "flow": "parts",
+            "machines": [machine],
+            "arrivals": {"rate": rate, "batch_sizes": sizes},
+            "release": {"policy": "periodic", "limit": limit, "period": period},
+        }
+    )
 
 
 def by_name(answer):
@@ -31,12 +45,21 @@ def takacs(rate, service, order):
     """Raw moments of the M/D/1 wait."""
     found = [1.0]
     for k in range(1, order + 1):
-        found.append(rate / (1 - rate * service) * sum(math.comb(k, i) * service ** (i + 1) / (i + 1) * found[k - i] for i in range(1, k + 1)))
+        found.append(
+            rate
+            / (1 - rate * service)
+            * sum(
+                math.comb(k, i) * service ** (i + 1) / (i + 1) * found[k - i]
+                for i in range(1, k + 1)
+            )
+        )
     return found[1:]
 
 
 @pytest.mark.parametrize("load", [0.01, 0.5, 0.999])
-@pytest.mark.parametrize("release", [{}, {"policy": "dbr", "limit": 1}, {"policy": "conwip", "limit": 1000}])
+@pytest.mark.parametrize(
+    "release", [{}, {"policy": "dbr", "limit": 1}, {"policy": "conwip", "limit": 1000}]
+)
 def test_a_drum_in_first_place_is_an_md1_queue(load, release):
     row = mrmline.leadtime(constant_line([5, 2, 5], load / 5, **release), 4, order=10).results[0]
     assert row.raw == approx(takacs(load / 5, 5, 10), rel=1e-8)
@@ -44,53 +67,99 @@ def test_a_drum_in_first_place_is_an_md1_queue(load, release):
 
 
 def test_one_job_at_a_time_is_an_md1_queue_of_the_whole_line():
-    rows = by_name(mrmline.leadtime(constant_line([1, 3, 2], 0.15, policy="conwip", limit=1), order=4))
+    rows = by_name(
+        mrmline.leadtime(constant_line([1, 3, 2], 0.15, policy="conwip", limit=1), order=4)
+    )
     assert rows["pool_time"].raw == approx(takacs(0.15, 6, 4), rel=1e-9)
-    assert (rows["shop_time"].mean, rows["shop_time"].variance, rows["shop_time"].quantiles["0.99"]) == (approx(6), 0, 6)
+    assert (
+        rows["shop_time"].mean,
+        rows["shop_time"].variance,
+        rows["shop_time"].quantiles["0.99"],
+    ) == (approx(6), 0, 6)
 
 
 def test_a_long_rope_in_heavy_traffic():
     """Before the drum, the pool time is the excess of an M/D/1 wait over a constant."""
-    rows = by_name(mrmline.leadtime(constant_line([1, 1.5, 2, 5, 2.5], 0.1998, policy="dbr", limit=1000)))
-    assert rows["pool_time"].mean + rows["shop_time"].mean == approx(12 + takacs(0.1998, 5, 1)[0], rel=1e-9)
+    rows = by_name(
+        mrmline.leadtime(constant_line([1, 1.5, 2, 5, 2.5], 0.1998, policy="dbr", limit=1000))
+    )
+    assert rows["pool_time"].mean + rows["shop_time"].mean == approx(
+        12 + takacs(0.1998, 5, 1)[0], rel=1e-9
+    )
     assert rows["pool_time"].mean < rows["wait.m1"].mean < rows["pool_time"].mean + 0.2
 
 
 def test_against_the_recursion_of_departure_times():
     cycles, limit, rate, jobs = [2, 1, 3, 1], 3, 0.27, 300_000
-    arrivals, departures, releases = np.cumsum(np.random.default_rng(5).exponential(1 / rate, jobs)).tolist(), [[0.0] * 4] * limit, []
+    arrivals, departures, releases = (
+        np.cumsum(np.random.default_rng(5).exponential(1 / rate, jobs)).tolist(),
+        [[0.0] * 4] * limit,
+        [],
+    )
     for arrival in arrivals:
         now = max(arrival, departures[-limit][-1])
         releases.append(now)
-        departures.append([now := max(now, free) + cycle for free, cycle in zip(departures[-1], cycles, strict=True)])
+        departures.append(
+            [
+                now := max(now, free) + cycle
+                for free, cycle in zip(departures[-1], cycles, strict=True)
+            ]
+        )
     shop = np.array(departures)[limit:, -1] - releases
-    row = by_name(mrmline.leadtime(constant_line(cycles, rate, policy="conwip", limit=limit), [8, 9.5, 11]))["shop_time"]
+    row = by_name(
+        mrmline.leadtime(constant_line(cycles, rate, policy="conwip", limit=limit), [8, 9.5, 11])
+    )["shop_time"]
     assert (row.mean, row.variance) == approx((shop.mean(), shop.var()), rel=0.02)
-    assert [p.probability for p in row.cdf] == approx([(shop <= p.time).mean() for p in row.cdf], abs=0.006)
+    assert [p.probability for p in row.cdf] == approx(
+        [(shop <= p.time).mean() for p in row.cdf], abs=0.006
+    )
 
 
 def assert_agrees_with_simulation(spec, within):
     exact = by_name(mrmline.leadtime(spec, within, quantile=0.8, method="exact"))
-    found = mrmline.leadtime(spec, within, quantile=0.8, method="simulation", run_length=30_000, replications=16)
+    found = mrmline.leadtime(
+        spec, within, quantile=0.8, method="simulation", run_length=30_000, replications=16
+    )
     for row in found.results:
         own = exact[row.measure]
         pairs = [(row.mean, own.mean), (row.variance, own.variance)]
-        pairs += [(row.cdf[0].probability, own.cdf[0].probability), (row.quantiles["0.8"], own.quantiles["0.8"])] if row.cdf else []
+        pairs += (
+            [
+                (row.cdf[0].probability, own.cdf[0].probability),
+                (row.quantiles["0.8"], own.quantiles["0.8"]),
+            ]
+            if row.cdf
+            else []
+        )
         for ours, theirs in pairs:
             assert abs(ours - theirs) <= 2.5 * half_width(ours) + 2e-3, (row.measure, ours, theirs)
 
 
 @seeded(20)
-@given(st.lists(st.sampled_from([0.4, 0.7, 1.0]), min_size=1, max_size=4), st.sampled_from(["dbr", "conwip"]), st.integers(1, 5), st.sampled_from([0.5, 0.8]))
+@given(
+    st.lists(st.sampled_from([0.4, 0.7, 1.0]), min_size=1, max_size=4),
+    st.sampled_from(["dbr", "conwip"]),
+    st.integers(1, 5),
+    st.sampled_from([0.5, 0.8]),
+)
 def test_generated_constant_lines_agree_with_simulation(cycles, policy, limit, load):
     rate = load / max(*cycles, sum(cycles) / limit)
-    assert_agrees_with_simulation(constant_line(cycles, rate, policy=policy, limit=limit), sum(cycles) + 0.63)
+    assert_agrees_with_simulation(
+        constant_line(cycles, rate, policy=policy, limit=limit), sum(cycles) + 0.63
+    )
 
 
 @seeded(12)
-@given(st.integers(4, 9), st.integers(1, 3), st.sampled_from([None, {1: 0.5, 3: 0.5}]), st.sampled_from([None, 0.6]))
+@given(
+    st.integers(4, 9),
+    st.integers(1, 3),
+    st.sampled_from([None, {1: 0.5, 3: 0.5}]),
+    st.sampled_from([None, 0.6]),
+)
 def test_generated_periodic_shops_agree_with_simulation(limit, count, sizes, period):
-    assert_agrees_with_simulation(periodic_shop(4, 1.1 if sizes else 2.2, limit, count, sizes, period), 1.4)
+    assert_agrees_with_simulation(
+        periodic_shop(4, 1.1 if sizes else 2.2, limit, count, sizes, period), 1.4
+    )
 
 
 @pytest.mark.parametrize(("speed", "rate", "limit"), [(5, 4.3, 6), (10, 7.8, 14)])
@@ -107,11 +176,15 @@ def test_periodic_release_against_the_roots_of_the_generating_function(speed, ra
     def denominator(z):
         return z**limit * np.exp(rate * (1 - z)) - left(limit, z)
 
-    coefficients = np.fft.fft(denominator(np.exp(2j * np.pi * np.arange(128) / 128))).real[:70] / 128
+    coefficients = (
+        np.fft.fft(denominator(np.exp(2j * np.pi * np.arange(128) / 128))).real[:70] / 128
+    )
     roots = [z for z in np.roots(coefficients[::-1]) if abs(z) < 1 - 1e-6]
     assert len(roots) == limit - 1
     near_one = 1 + 1e-20j
-    chances = np.linalg.solve([*map(terms, roots), terms(near_one).imag / denominator(near_one).imag], np.eye(limit)[-1])
+    chances = np.linalg.solve(
+        [*map(terms, roots), terms(near_one).imag / denominator(near_one).imag], np.eye(limit)[-1]
+    )
     row = by_name(mrmline.leadtime(periodic_shop(speed, rate, limit)))["system"]
     assert row.distribution["probabilities"][:limit] == approx(chances.real, abs=1e-7)
 
@@ -127,10 +200,19 @@ def test_littles_law_at_a_limit_of_500_near_instability(speed):
 @pytest.mark.parametrize(
     ("spec", "words"),
     [
-        (periodic_shop(5, 4.3, 5), "utilisation is 0.86, .* 0.824533; the smallest stable release limit is 6"),
-        (constant_line([1, 3, 2], 0.3, policy="conwip", limit=1), "0.9, .* 0.5; the smallest stable release limit is 2"),
+        (
+            periodic_shop(5, 4.3, 5),
+            "utilisation is 0.86, .* 0.824533; the smallest stable release limit is 6",
+        ),
+        (
+            constant_line([1, 3, 2], 0.3, policy="conwip", limit=1),
+            "0.9, .* 0.5; the smallest stable release limit is 2",
+        ),
         (constant_line([1, 3], 0.4, policy="dbr", limit=9), "no release limit"),
-        (constant_line([{"mean": 1}] * 3, 0.7, policy="conwip", limit=2), "0.5.* smallest stable release limit is 5"),
+        (
+            constant_line([{"mean": 1}] * 3, 0.7, policy="conwip", limit=2),
+            "0.5.* smallest stable release limit is 5",
+        ),
     ],
 )
 def test_an_unstable_system_is_refused_with_the_remedy(spec, words):
@@ -141,7 +223,10 @@ def test_an_unstable_system_is_refused_with_the_remedy(spec, words):
 def test_memoryless_stations_in_series_are_simulated_to_jacksons_result():
     answer = mrmline.leadtime(constant_line([{"mean": 1}, {"mean": 0.5}], 0.6))
     found = by_name(answer)["lead_time"].mean
-    assert answer.method == "simulation" and abs(found - (1 / 0.4 + 1 / 1.4)) < 2 * half_width(found) < 0.02 * found
+    assert (
+        answer.method == "simulation"
+        and abs(found - (1 / 0.4 + 1 / 1.4)) < 2 * half_width(found) < 0.02 * found
+    )
 
 
 def test_other_analyses_respect_arrivals_and_release():

@@ -13,14 +13,36 @@ SPECS = ROOT / "specs"
 lam, mu, t, x = sympy.symbols("lam mu t x")
 
 
-@pytest.mark.parametrize("path", sorted(SPECS.rglob("*.yaml")), ids=lambda path: f"{path.parent.name}/{path.stem}")
+@pytest.mark.parametrize(
+    "path", sorted(SPECS.rglob("*.yaml")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
 def test_spec_passes_its_checks(path):
     assert [row for row in mrmline.check(path).results if not row.passed] == []
 
 
 def test_angius_limiting_indices_of_dispersion():
-    first = 2 * lam * (72 * lam**6 + 216 * mu * lam**5 + 324 * mu**2 * lam**4 + 240 * mu**3 * lam**3 + 94 * mu**4 * lam**2 + 16 * mu**5 * lam + mu**6)
-    second = lam * (18 * lam**6 + 108 * mu * lam**5 + 234 * mu**2 * lam**4 + 249 * mu**3 * lam**3 + 146 * mu**4 * lam**2 + 48 * mu**5 * lam + 8 * mu**6)
+    first = (
+        2
+        * lam
+        * (
+            72 * lam**6
+            + 216 * mu * lam**5
+            + 324 * mu**2 * lam**4
+            + 240 * mu**3 * lam**3
+            + 94 * mu**4 * lam**2
+            + 16 * mu**5 * lam
+            + mu**6
+        )
+    )
+    second = lam * (
+        18 * lam**6
+        + 108 * mu * lam**5
+        + 234 * mu**2 * lam**4
+        + 249 * mu**3 * lam**3
+        + 146 * mu**4 * lam**2
+        + 48 * mu**5 * lam
+        + 8 * mu**6
+    )
     a, b = 2 * lam**2 + 2 * mu * lam + mu**2, 6 * lam**3 + 6 * mu * lam**2 + 3 * mu**2 * lam + mu**3
     c = 3 * lam**3 + 6 * mu * lam**2 + 6 * mu**2 * lam + 2 * mu**3
     published = {
@@ -30,36 +52,74 @@ def test_angius_limiting_indices_of_dispersion():
     }
     for crew, pair in published.items():
         rows = mrmline.formula(mrmline.load(SPECS / f"angius/repairers-{crew}.yaml")).results
-        assert [sympy.cancel(sympy.sympify(row.expression) - own) for row, own in zip(rows[2:], pair, strict=True)] == [0, 0]
+        assert [
+            sympy.cancel(sympy.sympify(row.expression) - own)
+            for row, own in zip(rows[2:], pair, strict=True)
+        ] == [0, 0]
 
 
 def test_angius_sums_of_exponentials():
     rows = mrmline.formula(mrmline.load(SPECS / "angius/repairers-2.yaml"), transient=True).results
     found = {row.measure: sympy.sympify(row.expression) for row in rows}
-    output = 0.3709 + 1.963 * t + 0.001644 * sympy.exp(-8.372 * t) - 0.03 * sympy.exp(-5 * t) - 0.3425 * sympy.exp(-2.627 * t)
+    output = (
+        0.3709
+        + 1.963 * t
+        + 0.001644 * sympy.exp(-8.372 * t)
+        - 0.03 * sympy.exp(-5 * t)
+        - 0.3425 * sympy.exp(-2.627 * t)
+    )
     time = -0.1183 + 0.5092 * x - 0.006899 * sympy.exp(-5.302 * x) + 0.1252 * sympy.exp(-1.697 * x)
     for place in (0.1, 0.5, 1):
-        assert float(found["output.mean"].subs(t, place)) == approx(float(output.subs(t, place)), abs=1e-3)
-        assert float(found["completion.mean"].subs(x, place)) == approx(float(time.subs(x, place)), abs=2e-4)
+        assert float(found["output.mean"].subs(t, place)) == approx(
+            float(output.subs(t, place)), abs=1e-3
+        )
+        assert float(found["completion.mean"].subs(x, place)) == approx(
+            float(time.subs(x, place)), abs=2e-4
+        )
 
 
 @pytest.mark.parametrize(
     "line",
     [
-        {"slot": 0.5, "machines": [{"mttf": 10, "mttr": 2}, {"mttf": 8, "mttr": 3}], "buffers": [1]},
+        {
+            "slot": 0.5,
+            "machines": [{"mttf": 10, "mttr": 2}, {"mttf": 8, "mttr": 3}],
+            "buffers": [1],
+        },
         {"machines": [{"count": 2, "mttf": 10, "mttr": 2, "crew": "c"}], "crews": {"c": 1}},
-        {"flow": "fluid", "machines": [{"rate": [2, 1.5], "mttf": 4, "mttr": 1}], "start": {"down": ["m1"]}},
-        {"flow": "fluid", "machines": [{"failure_modes": [{"mttf": 4, "mttr": 1}, {"mttf": 9, "mttr": 3}]}]},
-        {"flow": "parts", "machines": [{"cycle_time": {"mean": 1}, "mttf": 9, "mttr": 2}, {"cycle_time": {"mean": 0.5}}], "buffers": [0]},
+        {
+            "flow": "fluid",
+            "machines": [{"rate": [2, 1.5], "mttf": 4, "mttr": 1}],
+            "start": {"down": ["m1"]},
+        },
+        {
+            "flow": "fluid",
+            "machines": [{"failure_modes": [{"mttf": 4, "mttr": 1}, {"mttf": 9, "mttr": 3}]}],
+        },
+        {
+            "flow": "parts",
+            "machines": [
+                {"cycle_time": {"mean": 1}, "mttf": 9, "mttr": 2},
+                {"cycle_time": {"mean": 0.5}},
+            ],
+            "buffers": [0],
+        },
     ],
 )
 def test_formulas_equal_the_numerical_solution(line):
     spec = mrmline.load(line)
     answer = mrmline.formula(spec, transient=True, horizon=6, lot=7)
     made, done = mrmline.moments(spec, 6).results[0], mrmline.completion(spec, 7).results[0]
-    expected = [getattr(mrmline.steady(spec).results[0], row.measure) for row in answer.results[:4]] + made.raw[:2] + done.raw[:2]
+    expected = (
+        [getattr(mrmline.steady(spec).results[0], row.measure) for row in answer.results[:4]]
+        + made.raw[:2]
+        + done.raw[:2]
+    )
     assert [row.value for row in answer.results] == approx(expected, rel=1e-9)
-    assert [complex(sympy.sympify(row.expression).subs(answer.extra["symbols"] | {"t": 6, "x": 7})) for row in answer.results] == approx(expected, rel=1e-8)
+    assert [
+        complex(sympy.sympify(row.expression).subs(answer.extra["symbols"] | {"t": 6, "x": 7}))
+        for row in answer.results
+    ] == approx(expected, rel=1e-8)
 
 
 def test_formulas_refuse_a_large_model():
@@ -68,18 +128,38 @@ def test_formulas_refuse_a_large_model():
 
 
 def test_angius_dispersion_over_buffer_sizes():
-    rows = mrmline.sweep(mrmline.load(SPECS / "angius/degrading.yaml"), {"buffers.0": [5, 10, 50, 100]}, "output.dispersion", horizon=800).results
+    rows = mrmline.sweep(
+        mrmline.load(SPECS / "angius/degrading.yaml"),
+        {"buffers.0": [5, 10, 50, 100]},
+        "output.dispersion",
+        horizon=800,
+    ).results
     assert [round(row["output.dispersion"], 1) for row in rows] == [8.7, 20.7, 19.0, 15.7]
 
 
 def test_park_and_seo_table_1():
-    published = {10: [11, 12, 14], 20: [23, 26, 31], 30: [36, 41, 47], 40: [48, 55, 64], 50: [61, 69, 81], 100: [123, 141, 164]}
+    published = {
+        10: [11, 12, 14],
+        20: [23, 26, 31],
+        30: [36, 41, 47],
+        40: [48, 55, 64],
+        50: [61, 69, 81],
+        100: [123, 141, 164],
+    }
     for limit, onsets in published.items():
-        rows = mrmline.leadtime(mrmline.load(SPECS / "park-seo/rope-20-19.yaml", {"release.limit": limit}), quantile=()).results
+        rows = mrmline.leadtime(
+            mrmline.load(SPECS / "park-seo/rope-20-19.yaml", {"release.limit": limit}), quantile=()
+        ).results
         assert [row.xi for row in rows[:5]] == [*onsets, 0, 0]
 
 
-@pytest.mark.parametrize(("name", "means"), [("15", [0.088587, 1.218083, 2.928894, 12, 17]), ("19", [7.633950, 8.783734, 10.541521, 52, 57])])
+@pytest.mark.parametrize(
+    ("name", "means"),
+    [
+        ("15", [0.088587, 1.218083, 2.928894, 12, 17]),
+        ("19", [7.633950, 8.783734, 10.541521, 52, 57]),
+    ],
+)
 def test_park_and_seo_table_2(name, means):
     rows = mrmline.leadtime(mrmline.load(SPECS / f"park-seo/rope-20-{name}.yaml")).results
     assert [row.mean for row in rows[:5]] == approx(means, abs=5e-7)
@@ -89,32 +169,64 @@ def test_jansen_tables_1_and_2():
     """Five of the 549 printed figures are one off in their last place."""
     misses = []
     with (ROOT / "tests/data/jansen_tables.csv").open() as table:
-        for speed, limit, load, most, *printed in ([float(cell) for cell in row] for row in list(csv.reader(table))[1:]):
-            line = {"flow": "parts", "machines": [{"cycle_time": {"mean": 1 / speed}}], "arrivals": {"rate": load * speed}, "release": {"policy": "periodic", "limit": limit}}
-            answer = mrmline.leadtime(mrmline.load(line), [1, 2, 3], quantile=(), measures=["pool", "shop", "shop_time"])
-            found = [figure for row in answer.results for figure in (row.mean, row.variance)] + [p.probability for p in answer.results[2].cdf]
-            misses += [round(100 * abs(round(ours, 2) - theirs)) for ours, theirs in zip(found, printed, strict=True)]
+        for speed, limit, load, most, *printed in (
+            [float(cell) for cell in row] for row in list(csv.reader(table))[1:]
+        ):
+            line = {
+                "flow": "parts",
+                "machines": [{"cycle_time": {"mean": 1 / speed}}],
+                "arrivals": {"rate": load * speed},
+                "release": {"policy": "periodic", "limit": limit},
+            }
+            answer = mrmline.leadtime(
+                mrmline.load(line), [1, 2, 3], quantile=(), measures=["pool", "shop", "shop_time"]
+            )
+            found = [figure for row in answer.results for figure in (row.mean, row.variance)] + [
+                p.probability for p in answer.results[2].cdf
+            ]
+            misses += [
+                round(100 * abs(round(ours, 2) - theirs))
+                for ours, theirs in zip(found, printed, strict=True)
+            ]
             assert answer.extra["max_utilization"] == approx(most, abs=5e-4)
     assert (len(misses), max(misses), sum(misses)) == (549, 1, 5)
 
 
 @pytest.mark.parametrize(
     ("example", "estimator", "published", "biased"),
-    [(1, "ipa", 0.02, True), (1, "spa0", 0.04, False), (1, "spa1", 0.04, False), (1, "spa2", 0.04, False), (1, "difference", 0.04, False),
-     (2, "ipa", 0.02153, True), (2, "spa0", 0.04304, False), (2, "spa1", 0.04304, False), (2, "spa2", 0.04036, True)],
+    [
+        (1, "ipa", 0.02, True),
+        (1, "spa0", 0.04, False),
+        (1, "spa1", 0.04, False),
+        (1, "spa2", 0.04, False),
+        (1, "difference", 0.04, False),
+        (2, "ipa", 0.02153, True),
+        (2, "spa0", 0.04304, False),
+        (2, "spa1", 0.04304, False),
+        (2, "spa2", 0.04036, True),
+    ],
 )
 def test_fu_and_xie_estimators(example, estimator, published, biased):
     spec = mrmline.load(SPECS / f"fu-xie/example-{example}.yaml")
-    answer = mrmline.sensitivity(spec, wrt="buffers.0", estimator=estimator, run_length=100_000, replications=20)
+    answer = mrmline.sensitivity(
+        spec, wrt="buffers.0", estimator=estimator, run_length=100_000, replications=20
+    )
     derivative = answer.results[0].derivative
     assert abs(derivative - published) <= 2 * mrmline.half_width(derivative) + 6e-5 < 3e-3
     assert any("biased" in note for note in answer.notes) == biased
 
 
-@pytest.mark.parametrize(("estimator", "clock"), [("spa0", "operation-dependent"), ("ipa", "time-dependent")])
+@pytest.mark.parametrize(
+    ("estimator", "clock"), [("spa0", "operation-dependent"), ("ipa", "time-dependent")]
+)
 def test_unbiased_estimators_on_general_laws(estimator, clock):
-    machines = [{"rate": 2, "mttf": {"mean": 3, "phases": 2}, "mttr": {"mean": 1, "scv": 2}}, {"rate": 2, "mttf": {"mean": 2, "phases": 3}, "mttr": {"mean": 0.8, "phases": 2}}]
-    spec = mrmline.load({"flow": "fluid", "failures": clock, "machines": machines, "buffers": [1.5]})
+    machines = [
+        {"rate": 2, "mttf": {"mean": 3, "phases": 2}, "mttr": {"mean": 1, "scv": 2}},
+        {"rate": 2, "mttf": {"mean": 2, "phases": 3}, "mttr": {"mean": 0.8, "phases": 2}},
+    ]
+    spec = mrmline.load(
+        {"flow": "fluid", "failures": clock, "machines": machines, "buffers": [1.5]}
+    )
     found = mrmline.sensitivity(spec, estimator=estimator, run_length=100_000).results[0].derivative
     exact = mrmline.sensitivity(spec, wrt="buffers").results[0].derivative
     assert abs(found - exact) < 2 * mrmline.half_width(found) < 0.1 * exact

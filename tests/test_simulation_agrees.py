@@ -14,20 +14,34 @@ from mrmline import half_width
 
 def assert_agrees(simulated, exact, floor=1e-9):
     """Within about five standard errors, since thousands of figures are compared."""
-    assert abs(simulated - exact) <= 2.5 * half_width(simulated) + floor, (simulated, half_width(simulated), exact)
+    assert abs(simulated - exact) <= 2.5 * half_width(simulated) + floor, (
+        simulated,
+        half_width(simulated),
+        exact,
+    )
 
 
 def assert_same_long_run(spec):
     exact = mrmline.steady(spec, bottleneck=False, method="exact").results[0]
-    found = mrmline.steady(spec, bottleneck=False, method="simulation", replications=16, run_length=12_000).results[0]
+    found = mrmline.steady(
+        spec, bottleneck=False, method="simulation", replications=16, run_length=12_000
+    ).results[0]
     # A run without randomness ends in mid-cycle, which no half-width shows.
     floor = 2e-3 if exact.variance_rate < 1e-9 else 2e-4
     for name in ("throughput", "variance_rate", "wip"):
-        assert_agrees(getattr(found, name), getattr(exact, name), 10 * floor if name == "variance_rate" else floor)
-    for ours, theirs in zip(found.machines + found.buffers, exact.machines + exact.buffers, strict=True):
+        assert_agrees(
+            getattr(found, name),
+            getattr(exact, name),
+            10 * floor if name == "variance_rate" else floor,
+        )
+    for ours, theirs in zip(
+        found.machines + found.buffers, exact.machines + exact.buffers, strict=True
+    ):
         for name, value in list(vars(theirs).items())[1:]:
             assert_agrees(getattr(ours, name), value, floor)
-    assert [sum(astuple(machine)[1:]) for machine in exact.machines] == pytest.approx([1] * len(exact.machines))
+    assert [sum(astuple(machine)[1:]) for machine in exact.machines] == pytest.approx(
+        [1] * len(exact.machines)
+    )
 
 
 @pytest.mark.parametrize("flow", ["slotted", "parts", "fluid"])
@@ -36,9 +50,14 @@ def assert_same_long_run(spec):
 def test_generated_lines(flow, data):
     spec = loaded(data.draw(lines(flow)))
     assume(mrmline.describe(spec).states < 1500)
-    for analysis, argument, more in ((mrmline.moments, 15, {}), (mrmline.completion, 9, {"due": (), "quantile": (), "bounds": 0})):
+    for analysis, argument, more in (
+        (mrmline.moments, 15, {}),
+        (mrmline.completion, 9, {"due": (), "quantile": (), "bounds": 0}),
+    ):
         exact = analysis(spec, argument, method="exact", **more).results[0]
-        found = analysis(spec, argument, method="simulation", replications=12_000, **more).results[0]
+        found = analysis(spec, argument, method="simulation", replications=12_000, **more).results[
+            0
+        ]
         assert_agrees(found.mean, exact.mean)
         assert_agrees(found.variance, exact.variance)
     assert_same_long_run(spec)
@@ -48,7 +67,9 @@ def test_generated_lines(flow, data):
 @given(written=lines("fluid", sizes=[2]), capacity=st.sampled_from([0.4, 3]))
 def test_generated_two_machine_fluid_lines(written, capacity):
     written.pop("start", None)
-    assume(any(machine.keys() & {"mttf", "states", "failure_modes"} for machine in written["machines"]))
+    assume(
+        any(machine.keys() & {"mttf", "states", "failure_modes"} for machine in written["machines"])
+    )
     spec = loaded(written | {"buffers": [capacity]})
     assume(mrmline.describe(spec).states < 60)
     assert_same_long_run(spec)
@@ -56,9 +77,15 @@ def test_generated_two_machine_fluid_lines(written, capacity):
 
 @pytest.mark.parametrize("flow", ["slotted", "parts", "fluid"])
 def test_failure_modes_with_memory(flow):
-    modes = [{"mttf": {"mean": 9, "phases": 3}, "mttr": 2}, {"mttf": {"mean": 7, "scv": 2}, "mttr": 3}, {"mttf": 15, "mttr": 4}]
+    modes = [
+        {"mttf": {"mean": 9, "phases": 3}, "mttr": 2},
+        {"mttf": {"mean": 7, "scv": 2}, "mttr": 3},
+        {"mttf": 15, "mttr": 4},
+    ]
     cycle = {"cycle_time": {"mean": 1}} if flow == "parts" else {}
-    assert_same_long_run(mrmline.load({"flow": flow, "machines": [{"failure_modes": modes, **cycle}]}))
+    assert_same_long_run(
+        mrmline.load({"flow": flow, "machines": [{"failure_modes": modes, **cycle}]})
+    )
 
 
 def test_intervals_cover_the_exact_answers():
@@ -68,9 +95,28 @@ def test_intervals_cover_the_exact_answers():
         done = mrmline.completion(spec, 40, 30, quantile=0.9, bounds=0, **settings).results[0]
         runs = {"run_length": 4000, "replications": 10} if settings else {}
         long_run = mrmline.steady(spec, **settings | runs).results[0]
-        return [done.mean, done.variance, done.skewness, done.quantiles["0.9"], done.cdf[0].probability, long_run.throughput, long_run.variance_rate]
+        return [
+            done.mean,
+            done.variance,
+            done.skewness,
+            done.quantiles["0.9"],
+            done.cdf[0].probability,
+            long_run.throughput,
+            long_run.variance_rate,
+        ]
 
     exact, trials = figures(), 200
-    covered = np.mean([[abs(own - truth) <= half_width(own) for own, truth in zip(figures(method="simulation", seed=seed, replications=3000), exact, strict=True)] for seed in range(trials)], axis=0)
+    covered = np.mean(
+        [
+            [
+                abs(own - truth) <= half_width(own)
+                for own, truth in zip(
+                    figures(method="simulation", seed=seed, replications=3000), exact, strict=True
+                )
+            ]
+            for seed in range(trials)
+        ],
+        axis=0,
+    )
     # Three standard errors of a 95% share, over this many trials, is 0.046.
     assert covered.min() >= 0.9 and covered.max() < 1, covered

@@ -12,9 +12,10 @@ from scipy import sparse
 
 from mrmline.errors import AccuracyError
 from mrmline.markov import graph, lattice
+from mrmline.markov.band import Band
 from mrmline.markov.model import RewardModel
 from mrmline.markov.stepping import events_needed
-from mrmline.markov.transforms import Band, Transform
+from mrmline.markov.transforms import Transform
 from mrmline.runtime.arrays import Array
 
 _TOLERANCE = 5e-8

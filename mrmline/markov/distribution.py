@@ -6,12 +6,13 @@ import numpy as np
 
 from mrmline.errors import ModelError
 from mrmline.markov import lattice
+from mrmline.markov.band import Band
 from mrmline.markov.continuum import ContinuumLaw
 from mrmline.markov.evolution import Evolution
 from mrmline.markov.lattice import LatticeLaw
 from mrmline.markov.model import RewardModel
 from mrmline.markov.moments import Moments
-from mrmline.markov.transforms import DENSE_UP_TO, Band
+from mrmline.markov.transforms import DENSE_UP_TO
 from mrmline.runtime import limits
 from mrmline.runtime.arrays import Array
 

@@ -10,9 +10,10 @@ import math
 import numpy as np
 
 from mrmline.errors import TooLargeError
+from mrmline.markov.band import Band
 from mrmline.markov.model import RewardModel
 from mrmline.markov.moments import Moments
-from mrmline.markov.transforms import Band, Transform
+from mrmline.markov.transforms import Transform
 from mrmline.runtime.arrays import Array
 
 _NEGLIGIBLE = 1e-11
@@ -32,7 +33,9 @@ def angles_of(indices: Array, size: int) -> Array:
     return np.asarray((2 * indices + 1) * np.pi / size)
 
 
-def revivals(model: RewardModel, late: Moments, band: Band, tolerance: float) -> list[tuple[float, float]]:
+def revivals(
+    model: RewardModel, late: Moments, band: Band, tolerance: float
+) -> list[tuple[float, float]]:
     """The arcs, other than the peak at 0, on which the transform may live at the band's times.
 
     Batches and fixed times make it revive. Peaks are wide at early times, so a coarse scan finds
@@ -51,7 +54,8 @@ def revivals(model: RewardModel, late: Moments, band: Band, tolerance: float) ->
         ]
         angles = np.concatenate(grids)
         masses = Transform(
-            model, 1j * angles / model.unit, mean * model.unit, Band(time, time), alive / 100).mass
+            model, 1j * angles / model.unit, mean * model.unit, Band(time, time), alive / 100
+        ).mass
         for grid, mass in zip(
             grids, np.split(masses, np.cumsum([len(g) for g in grids])), strict=False
         ):
@@ -75,7 +79,9 @@ class LatticeLaw:
         model: RewardModel,
         late: Moments,
         band: Band,
-        size: int, tolerance: float, arcs: list[tuple[float, float]] | None = None,
+        size: int,
+        tolerance: float,
+        arcs: list[tuple[float, float]] | None = None,
     ) -> None:
         self.model, self.band, self.size = model, band, size + size % 2
         self.drift = late.mean / band.last
@@ -85,7 +91,10 @@ class LatticeLaw:
         elif arcs is None:
             arcs = revivals(model, late, band, tolerance)
         spread = math.sqrt(late.variance) / model.unit
-        spans = [(0.0, min(math.pi, math.sqrt(8 - 2 * math.log(tolerance)) / (spread + 1e-9))), *arcs]
+        spans = [
+            (0.0, min(math.pi, math.sqrt(8 - 2 * math.log(tolerance)) / (spread + 1e-9))),
+            *arcs,
+        ]
         if sum(high - low for low, high in spans) * half > math.pi * _MOST_POINTS:
             raise TooLargeError("the exact distribution spreads over too many separate values")
         fresh = np.unique(
@@ -102,7 +111,9 @@ class LatticeLaw:
         self.indices = alive = np.zeros(0, np.int64)
         margin = 6
         while len(fresh):
-            part = Transform(model, 1j * angles_of(fresh, self.size) / model.unit, self.drift, band, tolerance)
+            part = Transform(
+                model, 1j * angles_of(fresh, self.size) / model.unit, self.drift, band, tolerance
+            )
             self.parts.append(part)
             self.indices = np.append(self.indices, fresh)
             largest = np.maximum(np.abs(part.at(band.first)), np.abs(part.at(band.last)))

@@ -63,7 +63,9 @@ class SeriesMatrix:
         varying = [(matrix, factor) for matrix, factor in self.terms if factor[1:].any()]
         found = np.zeros(
             (block.shape[-1], *block.shape[:-1]),
-            np.result_type(block, *(matrix.dtype for matrix, _ in self.terms), *(own for _, own in self.terms)),
+            np.result_type(
+                block, *(matrix.dtype for matrix, _ in self.terms), *(own for _, own in self.terms)
+            ),
         )
         for order in range(len(found) if len(block) else 0):
             right = block[..., order].astype(found.dtype)
