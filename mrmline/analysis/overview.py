@@ -31,6 +31,7 @@ class Overview:
     completion: Answer[CompletionRow]
     output: Answer[OutputRow]
     leadtime: Answer[LeadTimeRow] | None
+    leadtime_curve: Answer[LeadTimeRow] | None
     lot_was_given: bool
 
 
@@ -44,10 +45,9 @@ def output_curve(spec: Spec, horizon: float, settings: Settings) -> Answer[Outpu
 def leadtime_curve(
     spec: Spec, found: Answer[LeadTimeRow], settings: Settings
 ) -> Answer[LeadTimeRow]:
+    """The same measures on a grid of times that reaches past their quantiles."""
     times = [row for row in found.results if row.cdf is not None]
-    longest = max(max((row.quantiles or {}).values(), default=0) for row in times) or 4 * max(
-        row.mean for row in times
-    )
+    longest = max(max([3 * row.mean, *(row.quantiles or {}).values()]) for row in times)
     grid = np.linspace(0, 1.05 * longest, 2 * CURVE_POINTS + 1).tolist()
     return leadtime(spec, grid, quantile=(), **(settings | Settings(precision=None)))
 
@@ -59,14 +59,17 @@ def overview(
     due: Numbers | None = None,
     **settings: Unpack[Settings],
 ) -> Overview:
+    """Without a lot, a round one that takes about the horizon; without a horizon, the reverse."""
     given = single("lot", amounts("lot", lot, [])) or (spec.document.lot or [None])[0]
-    spans = numbers("horizon", horizon, spec.time_unit, []) or spec.document.horizon
-    ordered = isinstance(spec.plant, Line) and spec.plant.arrivals is not None
+    span = max(numbers("horizon", horizon, spec.time_unit, []) or spec.document.horizon or [0])
+    numbers("due", due, spec.time_unit, [])  # Refused before the long work.
     long_run = steady(spec, **settings)
-    size = given or round_step(
-        (long_run.results[0].throughput or 1) * max(spans or [usual_horizon(spec)])
-    )
-    done = completion(spec, size, due, curve=CURVE_POINTS, **settings)
-    made = output_curve(spec, max(spans or [done.results[0].quantiles["0.95"]]), settings)
-    waits = leadtime(spec, **settings) if ordered else None
-    return Overview(describe(spec), long_run, done, made, waits, given is not None)
+    usual_output = long_run.results[0].throughput * (span or usual_horizon(spec))
+    size = given or round_step(max(usual_output, 1))
+    done = completion(spec, size, due, bounds=0, curve=CURVE_POINTS, **settings)
+    made = output_curve(spec, span or round_step(done.results[0].mean), settings)
+    waits = curve = None
+    if isinstance(spec.plant, Line) and spec.plant.arrivals:
+        waits = leadtime(spec, **settings)
+        curve = leadtime_curve(spec, waits, settings)
+    return Overview(describe(spec), long_run, done, made, waits, curve, given is not None)

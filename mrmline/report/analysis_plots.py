@@ -1,6 +1,7 @@
 """Pictures of the analyses of one line."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,141 +15,109 @@ from mrmline.analysis.results import (
     MomentsRow,
     OutputRow,
     SteadyRow,
-    half_width,
 )
 from mrmline.line.plant import SHARES
 from mrmline.report import canvas
-from mrmline.report.canvas import curve, label, panels
-from mrmline.report.numbers import number, per_unit, unit_of
+from mrmline.report.analysis_pages import promised_level
+from mrmline.report.blocks import shortened
+from mrmline.report.canvas import bars, bars_height, chance_axis, curve, name_rows, panels
+from mrmline.report.numbers import deadline, level, number, per_unit, percent, unit_of, with_unit
 
 _SHARE_COLOURS = (canvas.GREEN, canvas.SKY, canvas.ORANGE, canvas.RED, canvas.PURPLE)
-_MOST_BARS = 60
+# Lead-time curves often coincide; a dashed one lets the other show.
+_DASHES = ("-", "--", ":", "-.")
+_MOST_WAITS = 8
+_LONGEST_NAME = 22
 
 
-def draw_shapes(
-    axes: Sequence[Any],
-    places: Sequence[float],
-    rows: Sequence[MomentsRow],
-    across: str,
-    mean: str,
-    **style: Any,
+def _draw_shapes(
+    axes: Sequence[Any], rows: Sequence[MomentsRow], key: str, across: str, mean: str
 ) -> None:
-    for own, key, name in zip(
-        axes, ("mean", "dispersion", "skewness"), (mean, "variance / mean", "skewness"), strict=True
-    ):
-        curve(own, places, [getattr(row, key) for row in rows], **style)
-        own.set(xlabel=across, ylabel=name, title=key.capitalize())
+    places = [getattr(row, key) for row in rows]
+    names = {"mean": mean, "dispersion": "variance / mean", "skewness": "skewness"}
+    for own, (shape, name) in zip(axes, names.items(), strict=True):
+        curve(own, places, [getattr(row, shape) for row in rows])
+        own.set(xlabel=across, ylabel=name, title=shape.capitalize())
+        canvas.whole_ticks(own.xaxis, places)
 
 
-def draw_bars(
-    axes: Any,
-    names: Sequence[str],
-    figures: Sequence[float],
-    title: str,
-    across: str,
-    colour: Any = canvas.BLUE,
-) -> None:
-    widths = [half_width(figure) for figure in figures]
-    axes.barh(
-        range(len(names)), figures, xerr=widths if any(widths) else None, color=colour, height=0.65
-    )
-    _name_rows(axes, names)
-    axes.set(title=title, xlabel=across)
-
-
-def _name_rows(axes: Any, names: Sequence[str]) -> None:
-    step = -(-len(names) // _MOST_BARS)
-    axes.set_yticks(range(0, len(names), step), [label(name) for name in names[::step]])
-    axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.grid(False, axis="y")
-
-
-def bars_height(count: int) -> float:
-    return max(2.4, 1.4 + 0.26 * min(count, _MOST_BARS))
-
-
-def by_state_plot(answer: Answer[Any], across: str) -> Figure:
-    first = answer.results[0]
-    key = "horizon" if isinstance(first, OutputRow) else "lot"
-    rows = sorted(
-        (row for row in answer.results if getattr(row, key) == getattr(first, key)),
-        key=lambda row: row.mean,
-    )
-    rows = rows[:: -(-len(rows) // _MOST_BARS)]
+def _by_state_plot(answer: Answer[Any], key: str, across: str) -> Figure:
+    last = max(getattr(row, key) for row in answer.results)
+    every = sorted((r for r in answer.results if getattr(r, key) == last), key=lambda r: r.mean)
+    rows = [every[index] for index in np.unique(np.linspace(0, len(every) - 1, 40).astype(int))]
     figure, (axes,) = panels(1, answer.name, size=(8, bars_height(len(rows))))
-    draw_bars(
-        axes,
-        [row.start or row.end for row in rows],
-        [row.mean for row in rows],
-        f"By state, {key} {number(getattr(first, key))}",
-        across,
-    )
+    bars(axes, [row.mean for row in rows])
+    name_rows(axes, [row.start or row.end for row in rows], 50)
+    part = f" ({len(rows)} of {number(len(every))})" * (len(rows) < len(every))
+    side = "start" if rows[0].start else "end"
+    axes.set(title=f"By {side} state{part}, {key} {number(last)}", xlabel=across)
     return figure
 
 
 def moments_plot(answer: Answer[OutputRow]) -> Figure:
     if answer.results[0].start or answer.results[0].end:
-        return by_state_plot(answer, "mean output (parts)")
+        return _by_state_plot(answer, "horizon", "mean output (parts)")
     figure, axes = panels(3, f"{answer.name}: output")
     rows = sorted(answer.results, key=lambda row: row.horizon)
-    draw_shapes(axes, [row.horizon for row in rows], rows, f"horizon ({unit_of(answer)})", "parts")
+    _draw_shapes(axes, rows, "horizon", with_unit("horizon", answer), "parts")
     return figure
 
 
-def draw_cdf(
-    axes: Any, answer: Answer[CompletionRow], row: CompletionRow, normal: bool = True
+def draw_output(
+    axes: Any, answer: Answer[Any], times: Sequence[float], means: Any, variances: Any
 ) -> None:
-    points = row.curve or row.cdf
-    times = [point.time for point in points]
-    if points and points[0].lower is not None:
-        axes.fill_between(
-            times,
-            [p.lower for p in points],
-            [p.upper for p in points],
-            color=canvas.SKY,
-            alpha=0.25,
-            linewidth=0,
-            label="bounds from moments",
-        )
-    if normal:
-        axes.plot(
-            times,
-            [point.normal for point in points],
-            "--",
-            color=canvas.ORANGE,
-            label="normal approximation",
-        )
-    curve(
-        axes,
-        times,
-        [point.probability for point in points],
-        color=canvas.BLUE,
-        label="simulated" if answer.method == "simulation" else answer.method,
-    )
-    if (date := row.quantiles.get("0.95")) is not None:
-        axes.plot(
-            [date, date], [0, 0.95], ":", color="black", label=f"95% by {number(float(date), 5)}"
-        )
-    axes.set(
-        xlabel=f"time ({unit_of(answer)})",
-        ylabel="chance of being done",
-        title=f"Lot of {number(row.lot)}",
-        ylim=(0, 1.02),
-    )
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    spread = np.sqrt(variances)
+    low, high = np.maximum(means - spread, 0), means + spread
+    axes.plot(times, means, label="mean")
+    band = {"color": canvas.SKY, "alpha": 0.35, "linewidth": 0}
+    axes.fill_between(times, low, high, **band, label="± one standard deviation")
+    axes.set(xlabel=with_unit("time", answer), ylabel="parts", title="Output")
+    axes.legend(loc="upper left")
+
+
+def _mark_promise(axes: Any, quantiles: Mapping[str, float], unit: str) -> None:
+    key = promised_level(quantiles)
+    date, words = quantiles[key], f"{level(key)} within {deadline(quantiles[key])} {unit}"
+    axes.plot([date, date], [0, float(key)], ":", color="black", label=words.strip())
+
+
+def _cdf_legend(axes: Any) -> None:
     axes.legend(loc="lower right", frameon=True, edgecolor="none", framealpha=0.9)
+
+
+def draw_cdf(
+    axes: Any, answer: Answer[CompletionRow], row: CompletionRow, compared: bool = True
+) -> None:
+    """`compared` adds the bounds and the normal curve."""
+    points = sorted(row.curve or row.cdf, key=lambda point: point.time)
+    times = [point.time for point in points]
+    method = "simulated" if answer.method == "simulation" else answer.method
+    chances = [point.probability for point in points]
+    curve(axes, times, chances, linewidth=2, zorder=3, label=method if compared else None)
+    if compared:
+        normal = [point.normal for point in points]
+        axes.plot(times, normal, "--", color=canvas.ORANGE, label="normal approximation")
+    if compared and points and points[0].lower is not None:
+        bounds = [point.lower for point in points], [point.upper for point in points]
+        band = {"color": canvas.SKY, "alpha": 0.25, "linewidth": 0}
+        axes.fill_between(times, *bounds, **band, label="bounds from moments")
+    if row.quantiles:
+        _mark_promise(axes, row.quantiles, answer.time_unit or "")
+    axes.set(xlabel=with_unit("time", answer), title=f"Lot of {number(row.lot)}")
+    chance_axis(axes, "chance of being done")
+    _cdf_legend(axes)
 
 
 def completion_plot(answer: Answer[CompletionRow]) -> Figure:
     if answer.results[0].start:
-        return by_state_plot(answer, f"mean completion time ({unit_of(answer)})")
-    rows = sorted(answer.results, key=lambda row: row.lot)
-    figure, axes = panels(
-        1 if len(rows) == 1 else 4, f"{answer.name}: completion time", 2, (5, 3.6)
-    )
+        return _by_state_plot(answer, "lot", with_unit("mean completion time", answer))
+    rows, title = sorted(answer.results, key=lambda row: row.lot), f"{answer.name}: completion time"
+    if len(rows) == 1:
+        figure, axes = panels(1, title, size=(7, 4))
+    else:
+        figure, axes = panels(4, title, size=(5.2, 3.6))
+        _draw_shapes(axes[:3], rows, "lot", "lot (parts)", unit_of(answer))
     draw_cdf(axes[-1], answer, rows[-1])
-    if len(rows) > 1:
-        draw_shapes(axes[:3], [row.lot for row in rows], rows, "lot (parts)", unit_of(answer))
     return figure
 
 
@@ -157,23 +126,12 @@ def draw_shares(axes: Any, row: SteadyRow) -> None:
     for share, colour in zip(SHARES, _SHARE_COLOURS, strict=True):
         values = np.array([getattr(machine, share) for machine in row.machines])
         if values.any():
-            axes.barh(
-                range(len(values)),
-                values,
-                left=left,
-                color=colour,
-                height=0.65,
-                label=share.replace("_", " "),
-            )
-        left += values
-    _name_rows(
-        axes,
-        [
-            m.name + (" ◀" if m.name == row.bottleneck and len(row.machines) > 1 else "")
-            for m in row.machines
-        ],
-    )
-    axes.set(title="Share of time" + " (◀ bottleneck)" * (len(row.machines) > 1), xlim=(0, 1))
+            bars(axes, values.tolist(), colour, left=left, label=share.replace("_", " "))
+        left = left + values
+    marked = row.bottleneck if len(row.machines) > 1 else None
+    names = [shortened(m.name, _LONGEST_NAME) + " ◀" * (m.name == marked) for m in row.machines]
+    name_rows(axes, names)
+    axes.set(title="Share of time" + " (◀ bottleneck)" * bool(marked), xlim=(0, 1))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.figure.legend(
         *axes.get_legend_handles_labels(),
@@ -183,84 +141,88 @@ def draw_shares(axes: Any, row: SteadyRow) -> None:
 
 
 def draw_levels(axes: Any, row: SteadyRow) -> None:
-    names = [
-        f"{label(own.name, 16)} ({own.empty:.0%} empty, {own.full:.0%} full)" for own in row.buffers
-    ]
-    draw_bars(axes, names, [own.mean for own in row.buffers], "Buffer levels", "mean level (parts)")
+    means = [buffer.mean for buffer in row.buffers]
+    drawn = bars(axes, means)
+    name_rows(axes, [buffer.name for buffer in row.buffers], _LONGEST_NAME)
+    if len(means) <= canvas.MOST_BARS:
+        shares = [[percent(float(own), 0) for own in (b.empty, b.full)] for b in row.buffers]
+        words = [f"{empty}% empty, {full}% full" for empty, full in shares]
+        axes.bar_label(drawn, words, padding=4, fontsize=8, color="#444444")
+    axes.set(title="Buffer levels", xlabel="mean level (parts)", xlim=(0, 1.7 * max(means)))
 
 
 def steady_plot(answer: Answer[SteadyRow]) -> Figure:
-    row = answer.results[0]
-    stocked = any(buffer.mean for buffer in row.buffers)
-    figure, axes = panels(
-        1 + stocked,
-        f"{answer.name}: the long run",
-        size=(5.5, bars_height(len(row.machines)) + 0.4),
-    )
-    if row.machines:
-        draw_shares(axes[0], row)
-    else:
-        draw_bars(
-            axes[0],
-            ["throughput", "variance rate"],
-            [row.throughput, row.variance_rate],
-            "",
-            per_unit(answer),
+    row, title = answer.results[0], f"{answer.name}: the long run"
+    if not row.machines:
+        figure, axes = panels(1, title, size=(6.4, 4))
+        # Until the spread is a tenth of the mean.
+        times = np.linspace(0, 100 * (row.completion_dispersion or 1), 100)
+        draw_output(
+            axes[0], answer, times.tolist(), row.throughput * times, row.variance_rate * times
         )
+        axes[0].set(title="Output at the long-run rates")
+        return figure
+    stocked = any(buffer.mean for buffer in row.buffers)
+    figure, axes = panels(1 + stocked, title, size=(5.5, bars_height(len(row.machines)) + 0.4))
+    draw_shares(axes[0], row)
     if stocked:
         draw_levels(axes[1], row)
     return figure
 
 
+def draw_times(axes: Any, answer: Answer[LeadTimeRow], names: Mapping[str, str]) -> None:
+    """The CDF of each measure in `names`, under its name."""
+    rows = [row for row in answer.results if row.measure in names]
+    for row, dashes in zip(rows, cycle(_DASHES)):
+        points = sorted(row.cdf or (), key=lambda point: point.time)
+        places, chances = [p.time for p in points], [p.probability for p in points]
+        curve(axes, places, chances, linestyle=dashes, label=shortened(names[row.measure], 30))
+    axes.set(xlabel=with_unit("time", answer))
+    chance_axis(axes, "share of orders within")
+    _cdf_legend(axes)
+
+
+def _draw_counts(axes: Any, rows: Sequence[LeadTimeRow]) -> None:
+    laws = [np.cumsum((row.distribution or {})["probabilities"]) for row in rows]
+    reach = max(np.searchsorted(law, 0.995) for law in laws) + 2
+    for row, law, dashes in zip(rows, laws, cycle(_DASHES)):
+        shown = law[:reach]
+        axes.step(range(len(shown)), shown, dashes, where="post", label=row.measure)
+    axes.set(xlabel="jobs", title="Just after a release")
+    chance_axis(axes, "chance of at most so many")
+    _cdf_legend(axes)
+
+
 def leadtime_plot(answer: Answer[LeadTimeRow]) -> Figure:
-    waits = [row for row in answer.results if row.measure.startswith("wait.")]
-    totals = [row for row in answer.results if row.cdf is not None and row not in waits]
-    counts = [
-        row for row in answer.results if row.distribution and not row.measure.endswith("anytime")
-    ]
-    figure, axes = panels(2 + bool(counts), f"{answer.name}: lead times", size=(4.8, 3.8))
-    for own, rows, title in zip(
-        axes,
-        (totals, waits[:: -(-len(waits) // 8)]),
-        ("From arrival or release", "From arrival to the start of work"),
-        strict=False,
-    ):
-        for row in rows:
-            curve(
-                own,
-                [p.time for p in row.cdf or ()],
-                [p.probability for p in row.cdf or ()],
-                label=label(row.measure),
-            )
-        own.set(
-            xlabel=f"time ({unit_of(answer)})",
-            ylabel="share of orders within",
-            title=title,
-            ylim=(0, 1.02),
-        )
-        own.yaxis.set_major_formatter(PercentFormatter(1))
-        own.legend(loc="lower right")
-    for row in counts:
-        chances = np.array((row.distribution or {})["probabilities"])
-        shown = chances[: np.searchsorted(np.cumsum(chances), 0.995) + 2]
-        axes[2].step(range(len(shown)), shown, where="mid", label=row.measure)
-        axes[2].set(xlabel="jobs", ylabel="probability", title="Just after a release")
-        axes[2].legend()
+    timed = [row.measure for row in answer.results if row.cdf is not None]
+    waits = [name for name in timed if name.startswith("wait.")]
+    groups = {
+        "From arrival or release": [name for name in timed if name not in waits],
+        "From arrival to the start of work": waits[:: -(-len(waits) // _MOST_WAITS) or 1],
+    }
+    groups = {title: names for title, names in groups.items() if names}
+    counts = [row for row in answer.results if row.distribution]
+    counts = [row for row in counts if not row.measure.endswith("anytime")] or counts
+    figure, axes = panels(len(groups) + bool(counts), f"{answer.name}: lead times", size=(4.8, 3.8))
+    for own, (title, names) in zip(axes, groups.items(), strict=False):
+        draw_times(own, answer, {name: name for name in names})
+        own.set(title=title)
+    if counts:
+        _draw_counts(axes[-1], counts)
     return figure
 
 
 def describe_plot(answer: Answer[Any]) -> Figure:
-    figure, (axes,) = panels(1, answer.name, size=(6.4, bars_height(len(answer.results))))
     rows = answer.results
-    axes.barh(range(len(rows)), [row.top_speed for row in rows], color="#d5d5d5", height=0.65)
-    if rows:
-        draw_bars(
-            axes,
-            [row.name for row in rows],
-            [row.isolated_output for row in rows],
-            "Output if alone, and top speed (grey)",
-            f"parts {per_unit(answer)}",
-        )
+    figure, (axes,) = panels(1, answer.name, size=(6.4, bars_height(len(rows))))
+    if not rows:
+        canvas.say(axes, f"A chain of {number(answer.states)} states; it has no stations.")
+        return figure
+    bars(axes, [row.top_speed for row in rows], "#d5d5d5", label="top speed")
+    bars(axes, [row.isolated_output for row in rows], label="output if alone")
+    name_rows(axes, [row.name for row in rows], _LONGEST_NAME)
+    axes.set(xlabel=f"parts {per_unit(answer)}")
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 
@@ -268,34 +230,31 @@ def formula_plot(answer: Answer[Any]) -> Figure:
     """Each limit against its rates, one at a time; each transient form against its variable."""
     import sympy
 
-    figure, axes = panels(
-        len(answer.results), f"{answer.name}: closed forms", 4 if len(answer.results) > 4 else 2
-    )
     values, factors = answer.extra["symbols"], np.linspace(0.25, 1.75, 61)
-    for own, row in zip(axes, answer.results, strict=True):
-        expression = sympy.sympify(row.expression)
+    symbols = {name: sympy.Symbol(name) for name in values}
+    rows = [row for row in answer.results if values or "." in row.measure]
+    title = f"{answer.name}: closed forms"
+    if not rows:
+        figure, axes = panels(1, title, size=(6.4, 2))
+        lines = (f"{row.measure} = {number(row.value)}" for row in answer.results)
+        canvas.say(axes[0], "\n".join(lines))
+        return figure
+    figure, axes = panels(len(rows), title, 4)
+    for own, row in zip(axes, rows, strict=True):
+        expression = sympy.sympify(row.expression, symbols)
         own.set(title=row.measure)
         if "." in row.measure:
             (variable,) = expression.free_symbols or {sympy.Symbol("t")}
-            span = np.linspace(0, 5 / min(values.values(), default=0.5), 61).round(
-                0 if min(values.values(), default=1) < 0.1 else 9
-            )
-            own.plot(span, [float(expression.subs(variable, place)) for place in span])
+            # Whole places, because the forms of a slotted line hold only there.
+            reach = max(5 / min(values.values(), default=0.5), 10)
+            span = np.unique(np.linspace(1, reach, 40).astype(int)).tolist()
+            curve(own, span, [complex(expression.subs(variable, place)).real for place in span])
             own.set(xlabel="horizon" if row.measure.startswith("output") else "lot")
             continue
-        function = sympy.lambdify(sympy.symbols(list(values)), expression)
-        for name in values:
-            own.plot(
-                factors,
-                [
-                    function(*(v * (f if key == name else 1) for key, v in values.items()))
-                    for f in factors
-                ],
-                label=label(name),
-            )
-        if values:
-            own.set(xlabel="rate, relative to the spec's")
-            own.legend()
-        else:
-            own.axhline(row.value or 0)
+        function = sympy.lambdify(list(symbols.values()), expression)
+        for name, dashes in zip(values, cycle(_DASHES)):
+            scaled = [v * (factors if key == name else 1) for key, v in values.items()]
+            own.plot(factors, function(*scaled) + 0 * factors, dashes, label=shortened(name, 24))
+        own.set(xlabel="rate, relative to the spec's")
+        own.legend()
     return figure

@@ -8,10 +8,12 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from mrmline.analysis.results import half_width
-from mrmline.runtime.text import printable
+from mrmline.report.blocks import shortened
 
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, GREY = (
@@ -38,43 +40,96 @@ _STYLE: dict[Any, Any] = {
     "grid.color": "#e4e4e4",
     "legend.frameon": False,
     "legend.fontsize": 9,
+    "figure.constrained_layout.w_pad": 0.09,
+    "figure.constrained_layout.h_pad": 0.06,
     "svg.hashsalt": "mrmline",
+    # Text stays text, which the viewer can search, and set in any script.
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
 }
+_FONT = "DejaVu Sans"
+_ASIAN_FONTS = (
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "WenQuanYi Zen Hei",
+    "Microsoft YaHei",
+    "Yu Gothic",
+    "Malgun Gothic",
+    "Arial Unicode MS",
+)
+MOST_BARS = 60
+_FEWEST_BARS = 3
+_MOST_MARKED_POINTS = 25
 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout")
+    installed = set(font_manager.get_font_names())
+    fonts = [_FONT, *(name for name in _ASIAN_FONTS if name in installed), "sans-serif"]
+    style = _STYLE | {"font.family": fonts, "font.sans-serif": [_FONT]}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout|Matplotlib current")
         yield
-
-
-def label(text: object, longest: int = 40) -> str:
-    plain = printable(str(text)).replace("\n", " ")
-    return plain if len(plain) <= longest else plain[: longest - 1] + "…"
 
 
 def panels(
     count: int, title: str | None, columns: int = 3, size: tuple[float, float] = (4.2, 3.4)
 ) -> tuple[Figure, list[Any]]:
-    across = min(count, columns)
+    """`size` is that of one panel, in inches."""
+    across = 2 if count == 4 else min(count, columns)
     down = -(-count // across)
-    width, height = (max(size[0], 6.4), max(size[1], 4.0)) if count == 1 and title else size
-    figure = Figure(
-        figsize=(width * across, height * down + 0.3 * bool(title)), layout="constrained"
-    )
+    width = max(size[0] * across, 6.4 * bool(title))
+    figure = Figure(figsize=(width, size[1] * down + 0.3 * bool(title)), layout="constrained")
     if title:
-        figure.suptitle(label(title, 30 + 30 * across), fontweight="bold")
+        figure.suptitle(shortened(title, int(8 * width)), fontweight="bold")
     return figure, [figure.add_subplot(down, across, index + 1) for index in range(count)]
+
+
+def say(axes: Any, text: str) -> None:
+    """Words in place of a picture, where there is nothing to draw."""
+    axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
+    axes.set_axis_off()
+
+
+def chance_axis(axes: Any, name: str) -> None:
+    axes.set(ylabel=name, ylim=(0, 1.02))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def whole_ticks(axis: Any, places: Sequence[Any]) -> None:
+    if all(isinstance(place, int) for place in places):
+        axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+
+
+def bars_height(count: int) -> float:
+    return 1.3 + 0.27 * min(max(count, _FEWEST_BARS + 1), MOST_BARS)
+
+
+def name_rows(axes: Any, names: Sequence[str], longest: int = 40) -> None:
+    step = -(-len(names) // MOST_BARS)
+    axes.set_yticks(range(0, len(names), step), [shortened(n, longest) for n in names[::step]])
+    spare = max(_FEWEST_BARS - len(names), 0) / 2
+    axes.set_ylim(len(names) - 0.4 + spare, -0.6 - spare)
+    axes.grid(False, axis="y")
+
+
+def bars(axes: Any, figures: Sequence[float], colour: Any = BLUE, **style: Any) -> Any:
+    """A bar for each row, with whiskers for half-widths."""
+    widths = [half_width(figure) for figure in figures]
+    whiskers = widths if any(widths) and np.isfinite(widths).all() else None
+    return axes.barh(range(len(figures)), figures, 0.65, xerr=whiskers, color=colour, **style)
 
 
 def curve(axes: Any, places: Sequence[Any], figures: Sequence[float | None], **style: Any) -> None:
     """A line, with a band for half-widths and a gap where a figure is undefined."""
     values = np.array([np.nan if figure is None else figure for figure in figures], float)
     widths = np.array([half_width(figure) for figure in figures])
-    (line,) = axes.plot(
-        places, values, **({"marker": "o", "markersize": 4} if len(places) <= 25 else {}) | style
-    )
+    marks = {"marker": "o", "markersize": 4} if len(places) <= _MOST_MARKED_POINTS else {}
+    (line,) = axes.plot(places, values, **marks | style)
+    drawn = values[np.isfinite(values)]
+    if len(drawn) and np.ptp(drawn) < 1e-7 * abs(drawn[0]):
+        # Rounding noise in a constant must not fill the axis.
+        axes.update_datalim([(0, 0.95 * drawn[0]), (0, 1.05 * drawn[0])], updatex=False)
     if widths.any():
         axes.fill_between(
             places, values - widths, values + widths, color=line.get_color(), alpha=0.2, linewidth=0

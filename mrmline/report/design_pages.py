@@ -4,8 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from mrmline.analysis.results import Answer
-from mrmline.report.blocks import Block, Paragraph, Table
-from mrmline.report.numbers import MISSING, number, unit_of
+from mrmline.report.blocks import Block, Paragraph, Table, bullets
+from mrmline.report.numbers import MISSING, fixed, number, p_value, signed, unit_of
+
+# Enough to show a miss of the finest tolerance.
+_FAILED_DIGITS = 9
 
 
 def check_subject(row: Any) -> str:
@@ -16,10 +19,12 @@ def check_subject(row: Any) -> str:
 def check_message(row: Any) -> str:
     if row.error:
         return str(row.error)
+    value = number(row.value, _FAILED_DIGITS)
     if row.baseline is None:
-        return f"{check_subject(row)} is {number(row.value, 9)}, expected {row.expected}"
-    share = f" ({row.change / abs(row.baseline):+.3%})" if row.baseline else ""
-    return f"{check_subject(row)} moved: old {number(row.baseline, 9)}, new {number(row.value, 9)}, change {row.change:+.6g}{share}"
+        return f"{check_subject(row)} is {value}, expected {row.expected}"
+    share = f" ({signed(100 * row.change / abs(row.baseline), 3)}%)" if row.baseline else ""
+    old = number(row.baseline, _FAILED_DIGITS)
+    return f"{check_subject(row)} moved: old {old}, new {value}, change {signed(row.change)}{share}"
 
 
 def check_page(answer: Answer[Any]) -> Iterator[Block]:
@@ -27,50 +32,45 @@ def check_page(answer: Answer[Any]) -> Iterator[Block]:
         rows = [row for row in answer.results if row.spec == spec]
         cells = [
             [
-                check_subject(r),
-                "ok" if r.passed else "ERROR" if r.error else "FAILED",
-                r.expected or MISSING,
-                number(r.value, 7),
+                check_subject(row),
+                "ok" if row.passed else "ERROR" if row.error else "FAILED",
+                row.expected or MISSING,
+                number(row.value, 7),
             ]
-            for r in rows
+            for row in rows
         ]
         yield Table(["measure", "result", "expected", "value"], cells, spec, 3)
     failed = [row for row in answer.results if not row.passed]
-    if moved := [f"{row.spec}: {check_message(row)}" for row in failed if not row.error]:
-        yield Paragraph("\n".join(moved), "verbatim")
-    yield Paragraph(
-        f"{len(answer.results) - len(failed)} passed, {len(failed)} failed",
-        "bad" if failed else "good",
-    )
+    if missed := [f"{row.spec}: {check_message(row)}" for row in failed if not row.error]:
+        yield bullets(missed)
+    tally = f"{len(answer.results) - len(failed)} passed, {len(failed)} failed"
+    yield Paragraph(tally, "bad" if failed else "good")
 
 
 def sensitivity_page(answer: Answer[Any]) -> Iterator[Block]:
-    measure, first = answer.extra["measure"], answer.results[0]
-    yield Paragraph(
-        f"{measure} is {number(answer.extra['value'])}; for the same percentage, it responds most to {first.parameter}.",
-        "lead",
-    )
+    rows, first = answer.results, answer.results[0]
+    lead = f"{answer.extra['measure']} is {number(answer.extra['value'])}."
+    if len(rows) > 1 and first.elasticity:
+        lead += f"\nFor the same percentage, it responds most to {first.parameter}."
+    yield Paragraph(lead, "lead")
 
     def shown(row: Any, figure: float | None) -> str:
         """No more digits than the numerical error leaves."""
         if not row.error or figure is None:
             return number(figure)
-        digits = (
-            len(str(int(abs(row.derivative) / row.error))) if abs(row.derivative) > row.error else 0
-        )
-        return number(figure, min(digits, 6)) if digits else "0"
+        ratio = abs(row.derivative) / row.error
+        return number(figure, len(str(int(min(ratio, 1e5))))) if ratio > 1 else "0"
 
     cells = [
         [row.parameter, number(row.value), shown(row, row.derivative), shown(row, row.elasticity)]
-        for row in answer.results
+        for row in rows
     ]
-    yield Table(
-        ["parameter", "value", "derivative", "elasticity"],
-        cells,
-        f"{answer.name}: estimator {first.estimator}",
-    )
+    estimators = ", ".join(dict.fromkeys(row.estimator for row in rows))
+    title = f"{answer.name}: estimator {estimators}"
+    yield Table(["parameter", "value", "derivative", "elasticity"], cells, title)
     yield Paragraph(
-        "Elasticity is the % change per 1% more. For a whole number, the derivative is the change for one more.",
+        "Elasticity is the % change per 1% more.\n"
+        "For a whole number, the derivative is the change for one more.",
         "quiet",
     )
 
@@ -85,16 +85,14 @@ def sweep_page(answer: Answer[Any]) -> Iterator[Block]:
         if row["error"]
     ]
     if failed:
-        yield Paragraph("No answer at:\n" + "\n".join(f"• {text}" for text in failed))
+        yield Paragraph("No answer at:\n" + bullets(failed).text)
 
 
 def optimize_page(answer: Answer[Any]) -> Iterator[Block]:
     row = answer.results[0]
     verdict = "The proven optimum" if row.proven else "The best design found"
-    yield Paragraph(
-        f"{verdict} has {row.measure} {number(row.objective)} ({row.strategy}, {row.evaluations:,} designs tried).",
-        "lead",
-    )
+    effort = f"{row.strategy}, {number(row.evaluations)} designs tried"
+    yield Paragraph(f"{verdict} has {row.measure} {number(row.objective)} ({effort}).", "lead")
     cells = [
         [path, number(row.start[path]), number(value, 5 if answer.method == "simulation" else 6)]
         for path, value in row.best.items()
@@ -119,7 +117,7 @@ def optimize_page(answer: Answer[Any]) -> Iterator[Block]:
                 number(own.sum_of_squares, 4),
                 str(own.df),
                 number(own.f_ratio, 4),
-                MISSING if own.p_value is None else f"{own.p_value:.4f}",
+                p_value(own.p_value),
             ]
             for own in shown
         ]
@@ -127,7 +125,7 @@ def optimize_page(answer: Answer[Any]) -> Iterator[Block]:
         yield Table(
             ["source", "sum of squares", "df", "F", "p"],
             cells,
-            f"ANOVA of {name}, terms with p < 0.05: R² = {surface.r_squared:.4f}",
+            f"ANOVA of {name}, terms with p < 0.05: R² = {fixed(surface.r_squared, 4)}",
         )
 
 
@@ -157,8 +155,8 @@ def fit_page(answer: Answer[Any]) -> Iterator[Block]:
         [
             f"{name} {key}",
             time.law,
-            f"{time.law_distance:.3f}",
-            f"{time.memoryless_distance:.3f}",
+            fixed(time.law_distance, 3),
+            fixed(time.memoryless_distance, 3),
             "yes" if time.memoryless_fits else "no",
         ]
         for name, own in parts
@@ -175,6 +173,4 @@ def fit_page(answer: Answer[Any]) -> Iterator[Block]:
     chosen = "; ".join(
         f"{key.replace('_', ' ')}: {value}" for key, value in answer.extra["chosen"].items()
     )
-    yield Paragraph(
-        "\n".join(f"• {text}" for text in (f"Read with {chosen}.", *answer.assumptions))
-    )
+    yield bullets([f"Read with {chosen}.", *answer.assumptions])

@@ -45,12 +45,15 @@ def as_csv(answer: Answer[Any]) -> str:
     """A line for each row. Nested figures get dotted names, such as `cdf.0.probability`."""
     rows = []
     for row in answer.to_dict()["results"]:
+        if answer.command == "leadtime":
+            row.pop("distribution", None)  # Thousands of columns; JSON has it.
         widths = dict(_flat(row.pop("half_width", {}), "half_width"))
         rows.append(
             dict(_flat(row, ""))
             | {key: width for key, width in widths.items() if width is not None}
         )
-    header = list(dict.fromkeys(key for row in rows for key in row))
+    keys = dict.fromkeys(key for row in rows for key in row)
+    header = sorted(keys, key=lambda key: key.startswith("half_width."))
     return csv_line(header) + "".join(csv_line(row.get(key) for key in header) for row in rows)
 
 

@@ -1,212 +1,228 @@
 """One self-contained page for a reader who will never run the tool."""
 
-import base64
 import math
-from collections.abc import Callable, Iterable
-from html import escape
+from collections.abc import Iterable
 from importlib import resources
 from string import Template
 from typing import Any
 
+import numpy as np
+
 from mrmline import __version__
 from mrmline.analysis.overview import Overview
-from mrmline.report import analysis_pages, analysis_plots, canvas
-from mrmline.report.blocks import Block, Paragraph, Table
-from mrmline.report.numbers import method_line, number, per_unit, percent, unit_of
-from mrmline.runtime.text import printable
+from mrmline.analysis.results import Answer, LeadTimeRow
+from mrmline.report import analysis_pages, analysis_plots
+from mrmline.report.blocks import Paragraph, Table
+from mrmline.report.canvas import bars_height
+from mrmline.report.markup import blocks, chart, folded, section, side_by_side, text
+from mrmline.report.numbers import (
+    deadline,
+    in_larger_unit,
+    in_unit,
+    level,
+    method_line,
+    number,
+    odds,
+    per_unit,
+    percent,
+    roughly,
+    unit_of,
+    with_unit,
+)
 
-_CHART_WIDTH = 4.9
+_TIMES = {
+    "lead_time": "arrival to exit",
+    "pool_time": "arrival to release",
+    "shop_time": "release to exit",
+}
+_DOUBT = "As the bottleneck"
+# Notes for the person at the keyboard, or that the page says in its own words.
+_NOT_FOR_READERS = ("The normal", "Simulated, because", _DOUBT)
 
 
-def _text(value: object) -> str:
-    return escape(printable(str(value)))
-
-
-def _blocks(blocks: Iterable[Block]) -> str:
-    return "\n".join(
-        f'<p class="{b.style}">{_text(b.text)}</p>' if isinstance(b, Paragraph) else _table(b)
-        for b in blocks
+def page(found: Overview) -> str:
+    stations = bool(found.line.results)
+    sections = [
+        _key_figures(found),
+        _drawing(found) if stations else "",
+        _lead_times(found.leadtime, found.leadtime_curve) if found.leadtime else "",
+        _promise(found),
+        _output(found),
+        _time_shares(found) if stations else "",
+        _assumptions(found),
+    ]
+    template = resources.files("mrmline") / "templates" / "report.html"
+    return Template(template.read_text(encoding="utf-8")).substitute(
+        title=text(found.line.name), body="\n".join(filter(None, sections)), version=__version__
     )
 
 
-def _table(table: Table) -> str:
-    def line(cells: Iterable[str], tag: str) -> str:
-        kinds = [
-            "" if index < table.labels else ' class="figure"' for index in range(len(table.header))
-        ]
-        return (
-            "<tr>"
-            + "".join(
-                f"<{tag}{kind}>{_text(cell)}</{tag}>"
-                for kind, cell in zip(kinds, cells, strict=True)
-            )
-            + "</tr>"
-        )
-
-    body = "".join(line(row, "td") for row in table.rows)
-    return f'<div class="scroll"><table><caption>{_text(table.title or "")}</caption>{line(table.header, "th")}{body}</table></div>'
+def _bottleneck(found: Overview) -> str | None:
+    return found.steady.results[0].bottleneck if len(found.line.results) > 1 else None
 
 
-def _chart(draw: Callable[[Any], None], description: str, height: float = 3.4) -> str:
-    with canvas.styled():
-        figure, (axes,) = canvas.panels(1, None, size=(_CHART_WIDTH, height))
-        draw(axes)
-        picture = base64.b64encode(canvas.rendered(figure, "svg")).decode()
-    return f'<img alt="{_text(description)}" src="data:image/svg+xml;base64,{picture}">'
+def _doubts(found: Overview) -> list[str]:
+    return [note for note in found.steady.notes if note.startswith(_DOUBT)]
 
 
-def _section(title: str, *parts: str) -> str:
-    return f"<section><h2>{_text(title)}</h2>{''.join(parts)}</section>"
+def _key_figures(found: Overview) -> str:
+    done, run, unit = found.completion.results[0], found.steady.results[0], unit_of(found.steady)
 
+    def promised(time: float, what: str) -> tuple[str, str]:
+        rough = in_larger_unit(time, found.steady.time_unit)
+        return f"{deadline(time)} {unit}", f"(about {rough}) " * bool(rough) + what
 
-def _side_by_side(*parts: str) -> str:
-    return '<div class="pair">' + "".join(f"<div>{part}</div>" for part in parts if part) + "</div>"
+    figures = [
+        promised(done.quantiles["0.95"], f"for a lot of {number(done.lot)}, 19 times in 20"),
+        (number(run.throughput, 4), f"parts {per_unit(found.steady)}, in the long run"),
+    ]
+    for row in found.leadtime.results if found.leadtime else ():
+        if row.measure == "lead_time" and row.quantiles:
+            figures.insert(0, promised(row.quantiles["0.95"], "for an order, 19 times in 20"))
+    if run.in_stock is not None:
+        figures.append((odds(run.in_stock), "of the time, demand is met from stock"))
+    if name := _bottleneck(found):
+        figures.append((name, "may be the bottleneck" if _doubts(found) else "is the bottleneck"))
+    tiles = (f"<div><b>{text(figure)}</b> {text(meaning)}</div>" for figure, meaning in figures)
+    return f'<div class="tiles">{"".join(tiles)}</div>'
 
 
 def _drawing(found: Overview) -> str:
-    buffers, slowest, pieces = found.line.extra["buffers"], found.steady.results[0].bottleneck, []
-    for index, station in enumerate(found.line.results):
-        marked = station.name == slowest and len(found.line.results) > 1
-        count = f"{station.count} machines, " if station.count > 1 else ""
-        detail = f"{count}{100 * station.availability:.0f}% available" + (
-            "<br><b>bottleneck</b>" if marked else ""
-        )
-        pieces.append(
-            f'<div class="station{" marked" * marked}">{_text(station.name)}<small>{detail}</small></div>'
-        )
-        if index < len(buffers):
-            capacity = buffers[index]["capacity"]
-            pieces.append(
-                f'<div class="link">→<span class="buffer">{"∞" if math.isinf(capacity) else number(capacity)}</span>→</div>'
-            )
-    return (
-        f'<div class="line">{"".join(pieces)}</div>'
-        + '<p class="quiet">Boxes are stations; circles are buffers, with their capacity.</p>'
-        * bool(buffers)
-    )
+    buffers, pieces = found.line.extra["buffers"], []
+    for station, before in zip(found.line.results, [None, *buffers], strict=True):
+        link = ""
+        if before:
+            capacity = "∞" if math.isinf(before["capacity"]) else number(before["capacity"])
+            link = f'→<span class="buffer" title="{text(before["name"])}">{capacity}</span>→'
+        marked = station.name == _bottleneck(found)
+        details = [
+            *[f"{station.count} machines"] * (station.count > 1),
+            *[f"batches of {station.batch}"] * (station.batch > 1),
+            f"{percent(station.availability, 1)}% available" if station.failures else "never fails",
+            *["<b>bottleneck</b>"] * marked,
+        ]
+        box = f"{text(station.name)}<small>{'<br>'.join(details)}</small>"
+        kind = "station marked" if marked else "station"
+        pieces.append(f'<div class="step">{link}<div class="{kind}">{box}</div></div>')
+    key = [Paragraph("Boxes are stations; circles are buffers, with their capacity.", "quiet")]
+    drawn = f'<div class="line">{"".join(pieces)}</div>'
+    return section("The line", drawn, blocks(key if buffers else []))
 
 
 def _promise(found: Overview) -> str:
     answer, row = found.completion, found.completion.results[0]
-    chances = Table(
-        [f"due ({unit_of(answer)})", "chance, %"],
-        [[number(p.time), percent(p.probability)] for p in row.cdf],
-        "Chance of being done",
-    )
-    chosen = [Paragraph("The spec names no lot, so a round one was chosen.", "quiet")] * (
-        not found.lot_was_given
-    )
-    chart = _chart(
-        lambda axes: analysis_plots.draw_cdf(axes, answer, row, normal=False),
+    words = [Paragraph(" ".join(analysis_pages.promise(answer, row)), "lead")]
+    if not found.lot_was_given:
+        words.append(Paragraph("No lot size was given, so a round one was chosen.", "quiet"))
+    cells = [[number(point.time, 9), odds(point.probability)] for point in row.cdf]
+    chances = Table([with_unit("due", answer), "chance"], cells, "Chance of being done")
+    picture = chart(
+        lambda axes: analysis_plots.draw_cdf(axes, answer, row, compared=False),
         "The chance that the lot is done, against time",
     )
-    return _section(
-        "The promise",
-        _blocks([Paragraph(analysis_pages.promise(answer, row), "lead"), *chosen]),
-        _side_by_side(chart, _table(chances)),
+    return section("When a lot is done", blocks(words), side_by_side(picture, blocks([chances])))
+
+
+def _lead_times(answer: Answer[LeadTimeRow], curve: Answer[LeadTimeRow] | None) -> str:
+    rows = {row.measure: row for row in answer.results}
+    names = _TIMES if rows["pool_time"].mean else {"lead_time": _TIMES["lead_time"]}
+    keys = ("0.5", "0.95")
+    cells = [
+        [name, number(row.mean, 4), *(number((row.quantiles or {})[key], 4) for key in keys)]
+        for measure, name in names.items()
+        for row in [rows[measure]]
+    ]
+    header = ["from", "mean", *(f"{level(key)} within" for key in keys)]
+    tables = [Table(header, cells, f"Time of an order{in_unit(answer)}")]
+    shares = [[number(p.time), odds(p.probability)] for p in rows["lead_time"].cdf or ()]
+    tables.append(Table([with_unit("within", answer), "share"], shares, "Orders done"))
+    used, most = (percent(answer.extra[key], 1) for key in ("utilization", "max_utilization"))
+    load = f"Orders take up {used}% of the line's top speed; it can keep up below {most}%."
+    words = [Paragraph(analysis_pages.lead_time_promise(answer)[0], "lead"), Paragraph(load)]
+    picture = chart(
+        lambda axes: analysis_plots.draw_times(axes, curve or answer, names),
+        "The share of orders that are done, against time",
     )
+    return section("How long an order takes", blocks(words), side_by_side(picture, blocks(tables)))
 
 
 def _output(found: Overview) -> str:
-    rows, unit = found.output.results, unit_of(found.output)
-    times, spreads = [row.horizon for row in rows], [math.sqrt(row.variance) for row in rows]
-
-    def draw(axes: Any) -> None:
-        band = (
-            [max(row.mean + sign * spread, 0) for row, spread in zip(rows, spreads, strict=True)]
-            for sign in (-1, 1)
-        )
-        axes.fill_between(
-            times,
-            *band,
-            color=canvas.SKY,
-            alpha=0.35,
-            linewidth=0,
-            label="± one standard deviation",
-        )
-        axes.plot(times, [row.mean for row in rows], label="mean")
-        axes.set(xlabel=f"time ({unit})", ylabel="parts", title="Output")
-        axes.legend(loc="upper left")
-
-    rate = f"In the long run, output is {number(found.steady.results[0].throughput, 4)} parts {per_unit(found.steady)}."
-    early = f"The first {number(times[-1], 5)} {unit} bring {number(rows[-1].mean, 4)} parts on average, give or take {number(spreads[-1], 2)}."
-    table = next(analysis_pages.steady_tables(found.steady))
-    return _section(
-        "How much it makes",
-        _blocks([Paragraph(f"{rate} {early}")]),
-        _side_by_side(
-            _chart(draw, "Mean output and its spread, against time"),
-            _table(Table(table.header, table.rows, "The long run", 2)),
+    rows, run, per = found.output.results, found.steady.results[0], per_unit(found.steady)
+    last = rows[-1]
+    sentences = [
+        f"In the long run, output is {number(run.throughput, 4)} parts {per}.",
+        f"The first {number(last.horizon)} {unit_of(found.output)} bring {number(last.mean, 4)} "
+        f"parts on average, give or take {roughly(math.sqrt(last.variance))}.",
+    ]
+    averages = {
+        "Parts in the line": run.wip if run.inventory is None else None,
+        "Parts in stock, finished or not": run.inventory,
+        "Parts owed to customers": run.backlog,
+        f"Cost {per}": run.cost,
+    }
+    sentences += [
+        f"{name}: {number(mean, 4)} on average." for name, mean in averages.items() if mean
+    ]
+    means, variances = np.array([(row.mean, row.variance) for row in rows]).T
+    picture = chart(
+        lambda axes: analysis_plots.draw_output(
+            axes, found.output, [row.horizon for row in rows], means, variances
         ),
+        "Mean output and its spread, against time",
     )
+    table = next(analysis_pages.steady_tables(found.steady))
+    figures = folded("The long run in figures", Table(table.header, table.rows, labels=2))
+    words = blocks(map(Paragraph, sentences))
+    return section("How much it makes", side_by_side(picture, words + figures))
 
 
-def _bottleneck(found: Overview) -> str:
-    row = found.steady.results[0]
-    height = analysis_plots.bars_height(len(row.machines))
-    text = f"The bottleneck is {row.bottleneck}: less downtime or more speed adds more output there than anywhere else."
-    shares = _chart(
-        lambda axes: analysis_plots.draw_shares(axes, row),
-        "How each station spends its time",
-        height + 0.5,
-    )
-    levels = (
-        _chart(
-            lambda axes: analysis_plots.draw_levels(axes, row),
-            "Mean level of each buffer",
-            height + 0.5,
+def _time_shares(found: Overview) -> str:
+    row, words = found.steady.results[0], []
+    if name := _bottleneck(found):
+        reason = "less downtime or more speed adds more output there than anywhere else"
+        verdict = "may be" if _doubts(found) else "is"
+        words.append(Paragraph(f"The bottleneck {verdict} {name}: {reason}.", "lead"))
+        words += map(Paragraph, _doubts(found))
+    height = bars_height(len(row.machines)) + 0.5
+    pictures = [
+        chart(lambda axes: analysis_plots.draw_shares(axes, row), "Time of each station", height)
+    ]
+    if any(buffer.mean for buffer in row.buffers):
+        pictures.append(
+            chart(lambda axes: analysis_plots.draw_levels(axes, row), "Buffer levels", height)
         )
-        if any(b.mean for b in row.buffers)
-        else ""
-    )
-    glossary = Paragraph(
-        "A starved station waits for parts; a blocked one waits for room.", "quiet"
-    )
-    tables = _blocks(
-        [
-            *list(analysis_pages.steady_tables(found.steady))[1:],
-            analysis_pages.station_table(found.line),
-        ]
-    )
-    lead = [Paragraph(text, "lead")] * (len(row.machines) > 1)
-    return _section(
+    glossary = Paragraph("A starved station waits for parts; a blocked one for room.", "quiet")
+    _, *tables = analysis_pages.steady_tables(found.steady)
+    return section(
         "Where time goes",
-        _blocks(lead),
-        _side_by_side(shares, levels),
-        _blocks([glossary]),
-        f"<details><summary>The figures</summary>{tables}</details>",
+        blocks(words),
+        side_by_side(*pictures),
+        blocks([glossary]),
+        folded("Stations and buffers in figures", *tables),
     )
 
 
-def page(found: Overview) -> str:
-    sections = [_promise(found)]
-    if found.line.results:
-        sections.append(_section("The line", _drawing(found)))
-    if found.leadtime:
-        sections.append(
-            _section("Lead times", _blocks(list(analysis_pages.leadtime_page(found.leadtime))[:3]))
-        )
-    sections.append(_output(found))
-    if found.line.results:
-        sections.append(_bottleneck(found))
-    notes = [
-        note
-        for answer in (found.completion, found.steady)
-        for note in answer.notes
-        if not note.startswith("The normal")
-    ]
-    methods = [
-        f"Promise: {method_line(found.completion)}",
-        f"Long run: {method_line(found.steady)}",
-    ]
-    listed = "".join(
-        f"<li>{_text(text)}</li>"
-        for text in dict.fromkeys([*found.completion.assumptions, *methods, *notes])
-    )
-    sections.append(_section("Assumptions", f"<ul>{listed}</ul>"))
-    template = Template(
-        (resources.files("mrmline") / "templates" / "report.html").read_text(encoding="utf-8")
-    )
-    return template.substitute(
-        title=_text(found.line.name), body="\n".join(sections), version=__version__
-    )
+def _assumptions(found: Overview) -> str:
+    answers: dict[str, Answer[Any] | None] = {
+        "Lead times": found.leadtime,
+        "The lot": found.completion,
+        "Output": found.output,
+        "The long run": found.steady,
+    }
+    used = {name: answer for name, answer in answers.items() if answer}
+    notes = [n for own in used.values() for n in own.notes if not n.startswith(_NOT_FOR_READERS)]
+    methods = [f"{name}. {method_line(answer)}" for name, answer in used.items()]
+    if any(answer.method == "simulation" for answer in used.values()):
+        methods.insert(0, "The model's own figure lies within the ± shown, 19 times in 20.")
+    inputs = list(analysis_pages.input_tables(found.line))
+    terms = Paragraph("mttf is the mean time to a failure, mttr the mean time to repair.", "quiet")
+    failing = any(station.failures for station in found.line.results)
+    return section(
+        "Assumptions",
+        _list([*found.completion.assumptions, *notes]),
+        folded("The machines as they were given", *inputs, *[terms] * failing) if inputs else "",
+    ) + section("How the figures were found", _list(methods))
+
+
+def _list(items: Iterable[str]) -> str:
+    return "<ul>" + "".join(f"<li>{text(item)}</li>" for item in dict.fromkeys(items)) + "</ul>"

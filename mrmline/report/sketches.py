@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from rich.cells import cell_len
 
 from mrmline.analysis.results import Answer, DuePoint
+from mrmline.report.blocks import shortened
 from mrmline.report.numbers import number
 
 _BARS = " ▁▂▃▄▅▆▇█"
@@ -37,11 +39,11 @@ def line_sketch(described: Answer[Any]) -> str:
     """Stations in brackets and buffers in parentheses, wrapped to the page."""
     buffers, lines = described.extra["buffers"], [""]
     for index, station in enumerate(described.results):
-        piece = f"[{station.name}{f' ×{station.count}' if station.count > 1 else ''}]"
+        piece = f"[{shortened(station.name, 30)}{f' ×{station.count}' * (station.count > 1)}]"
         if index < len(buffers):
             capacity = buffers[index]["capacity"]
             piece += f"─({number(capacity)})─▶" if capacity else "══▶"
-        if lines[-1] and len(lines[-1]) + len(piece) > _PAGE:
+        if lines[-1] and cell_len(lines[-1] + piece) > _PAGE:
             lines.append("  ")
         lines[-1] += piece
     return "\n".join(lines)

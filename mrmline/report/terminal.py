@@ -1,79 +1,129 @@
 """Blocks on a terminal. Text is never read as markup, and a figure is never cut."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 
-from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table as RichTable
 from rich.text import Text
 
-from mrmline.report.blocks import Block, Table
+from mrmline.report.blocks import BULLET, Block, Paragraph, Table
 from mrmline.runtime.text import printable
 
 _STYLES = {"lead": "bold", "quiet": "dim", "bad": "bold red", "good": "bold green"}
-_MOST_RICH_ROWS = 400
-_GAP = 2
+_GAP = "  "
+_NARROWEST_LABEL = 20
+_STAND_INS = {
+    **dict(zip("─═▶┤└•–×²▁▂▃▄▅▆▇█", "-=>|+*-x2___-####", strict=True)),
+    **{"±": "+/-", "≥": ">=", "≤": "<=", "√": "sqrt ", "ξ": "xi", "…": "~"},
+}
 
 
 def show(blocks: Iterable[Block]) -> None:
-    console = Console(highlight=False, markup=False, emoji=False)
+    screen = _Screen()
     for index, block in enumerate(blocks):
         if index:
-            console.print()
+            screen.write("")
         if isinstance(block, Table):
-            _table(console, block)
-        elif block.style == "verbatim":
-            sys.stdout.write(printable(block.text) + "\n")
+            screen.table(block)
         else:
-            console.print(Text(printable(block.text), _STYLES.get(block.style, "")))
+            screen.paragraph(block)
 
 
-def _table(console: Console, table: Table) -> None:
-    header, rows = (
-        [printable(cell) for cell in table.header],
-        [[printable(cell) for cell in row] for row in table.rows],
-    )
-    if table.title:
-        console.print(Text(printable(table.title), "bold"))
-    widths = [
-        max(map(cell_len, [*name.split("\n"), *(row[i] for row in rows)]))
-        for i, name in enumerate(header)
-    ]
-    if len(rows) > _MOST_RICH_ROWS:
-        for row in ([name.replace("\n", " ") for name in header], *rows):
-            cells = (
-                cell.ljust(w) if i < table.labels else cell.rjust(w)
-                for i, (cell, w) in enumerate(zip(row, widths, strict=True))
-            )
-            sys.stdout.write("  ".join(cells).rstrip() + "\n")
-        return
-    for part, columns in enumerate(_parts(widths, table.labels, console.width)):
-        drawn = RichTable(
-            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
-        )
-        for i in columns:
-            label = i < table.labels
-            drawn.add_column(
-                Text(header[i]),
-                justify="left" if label else "right",
-                no_wrap=not label,
-                overflow="fold",
-            )
-        for row in rows:
-            drawn.add_row(*(Text(row[i]) for i in columns))
-        if part:
-            console.print()
-        console.print(drawn)
+class _Screen:
+    def __init__(self) -> None:
+        self.console = Console(highlight=False, markup=False, emoji=False)
+        self.room = self.console.width
+        # A redirected stream on Windows has a code page, which lacks most of our signs.
+        lacking = {
+            sign: text
+            for sign, text in _STAND_INS.items()
+            if not sign.encode(self.console.encoding, "ignore")
+        }
+        self.spelling = str.maketrans({"\t": " ", **lacking})
+
+    def plain(self, text: str) -> str:
+        return printable(text).translate(self.spelling)
+
+    def write(self, line: str, style: str = "") -> None:
+        if style:
+            self.console.print(Text(line.rstrip(), style), soft_wrap=True)
+        else:
+            sys.stdout.write(line.rstrip() + "\n")
+
+    def wrapped(self, text: str, width: int) -> list[str]:
+        if "\n" not in text and cell_len(text) <= width:
+            return [text]
+        return [line.plain.rstrip() for line in Text(text).wrap(self.console, max(width, 2))]
+
+    def paragraph(self, paragraph: Paragraph) -> None:
+        for text in paragraph.text.split("\n"):
+            hanging = len(BULLET) * text.startswith(BULLET)
+            text = self.plain(text)
+            if paragraph.style == "verbatim":
+                self.write(text)
+                continue
+            for index, line in enumerate(self.wrapped(text[hanging:], self.room - hanging)):
+                lead = " " * hanging if index else text[:hanging]
+                self.write(lead + line, _STYLES.get(paragraph.style, ""))
+
+    def table(self, table: Table) -> None:
+        if table.title:
+            self.paragraph(Paragraph(table.title, "lead"))
+        header, *rows = ([self.plain(cell) for cell in row] for row in (table.header, *table.rows))
+        columns = list(zip(header, *rows, strict=True))
+        widths = [_widest(column) for column in columns]
+        for index in range(table.labels, len(widths)):
+            widths[index] = min(widths[index], max(_widest(columns[index][1:]), self.room // 3))
+
+        def write_row(row: Sequence[str], shown: dict[int, int], heading: bool = False) -> None:
+            cells = [self.wrapped(row[index], width) for index, width in shown.items()]
+            if heading:
+                cells = [[""] * (max(map(len, cells)) - len(own)) + own for own in cells]
+            for pieces in zip_longest(*cells, fillvalue=""):
+                padded = (
+                    _padded(piece, width, left=index < table.labels)
+                    for piece, (index, width) in zip(pieces, shown.items(), strict=True)
+                )
+                self.write(_GAP.join(padded), "bold" * heading)
+
+        for part, shown in enumerate(_parts(widths, table.labels, self.room)):
+            if part:
+                self.write("")
+            write_row(header, shown, heading=True)
+            self.write(self.plain("─") * _span(shown.values()))
+            for row in rows:
+                write_row(row, shown)
 
 
-def _parts(widths: list[int], labels: int, room: int) -> Iterator[list[int]]:
-    """A table that is too wide continues below, with its first column repeated."""
-    part, used = list(range(labels)), min(sum(widths[:labels]) + _GAP * labels, room * 2 // 5)
+def _widest(cells: Sequence[str]) -> int:
+    return max((cell_len(line) for cell in cells for line in cell.split("\n")), default=0)
+
+
+def _padded(text: str, width: int, left: bool) -> str:
+    padding = " " * (width - cell_len(text))
+    return text + padding if left else padding + text
+
+
+def _span(widths: Iterable[int]) -> int:
+    return sum(width + len(_GAP) for width in widths) - len(_GAP)
+
+
+def _parts(widths: list[int], labels: int, room: int) -> Iterator[dict[int, int]]:
+    """Column widths. Long labels wrap; a table still too wide continues below, labels repeated."""
+    least = {index: min(widths[index], _NARROWEST_LABEL) for index in range(labels)}
+    while _span([*least.values(), *sorted(widths[labels:])[-1:]]) > room:
+        widest = max(least, key=least.__getitem__)
+        if least[widest] <= 4:
+            break
+        least[widest] -= 1
+    parts = [dict(least)]
     for index in range(labels, len(widths)):
-        if used + widths[index] > room and part[-1:] != [labels - 1]:
-            yield part
-            part, used = [0], min(widths[0] + _GAP, room * 2 // 5)
-        part, used = [*part, index], used + widths[index] + _GAP
-    yield part
+        if _span([*parts[-1].values(), widths[index]]) > room and len(parts[-1]) > labels:
+            parts.append(dict(least))
+        parts[-1][index] = widths[index]
+    for part in parts:
+        for index in sorted(least, key=widths.__getitem__):
+            part[index] += max(min(widths[index] - part[index], room - _span(part.values())), 0)
+        yield part
