@@ -1,7 +1,7 @@
 """An optimisation problem: how good a design is, with every evaluation remembered."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -116,6 +116,9 @@ class Problem:
 
     def clipped(self, values: Iterable[float]) -> Design:
         return tuple(own.clipped(value) for own, value in zip(self.parameters, values, strict=True))
+
+    def moved(self, design: Design, steps: Mapping[int, float]) -> Design:
+        return self.clipped(value + steps.get(index, 0) for index, value in enumerate(design))
 
     def along(self, share: float) -> Design:
         """The design at this share of every range."""

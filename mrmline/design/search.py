@@ -7,13 +7,16 @@ from itertools import permutations, product
 import numpy as np
 
 from mrmline.analysis.measures import Evaluation
+from mrmline.design.leaps import leaps
 from mrmline.design.problem import Design, Problem, Trial, best_of, margin
+from mrmline.line.plant import Line
 from mrmline.runtime.arrays import Array
 
 Evaluate = Callable[[Sequence[Design]], list[Trial]]
 _LISTED_COMBINATIONS = 40
 _ALL_EXCHANGES = 5
 _ALLOCATIONS = 16
+_NEAR_LEAP, _FAR_LEAP, _LONGEST_LEAP = 2, 5, 24
 _ROUGH, _FINE, _SIMULATED = 2e-3, 1e-7, 4e-3
 
 
@@ -73,20 +76,43 @@ def _allocate(problem: Problem, indices: list[int], evaluate: Evaluate) -> Trial
     stride = max(1, round(sum(even.design[i] - diagonal[0][i] for i in indices) / _ALLOCATIONS))
     for _ in range(2 * _ALLOCATIONS):
         added = best_of(
-            evaluate([_moved(problem, current.design, {index: stride}) for index in indices])
+            evaluate([problem.moved(current.design, {index: stride}) for index in indices])
         )
         if added.rank >= current.rank:
             break
         current = added
     starts = {trial.design: trial for trial in [current, even]}
     if problem.objective not in problem.linear:
-        starts |= {trial.design: trial for trial in evaluate([start])}
+        # Variability can be least where one parameter takes everything.
+        lowest = problem.clipped(
+            _placed(start, indices, [problem.parameters[i].low for i in indices])
+        )
+        corners = [problem.diagonal(lowest, [index])[-1] for index in indices]
+        starts |= {trial.design: trial for trial in evaluate([start, *corners])}
     kept = sorted(starts.values(), key=lambda trial: trial.rank)[: 1 if problem.simulated else 2]
-    return best_of(_descend(problem, trial, indices, 1 / 8, 0, evaluate) for trial in kept)
+    return best_of(_improved(problem, trial, indices, evaluate) for trial in kept)
 
 
-def _moved(problem: Problem, design: Design, steps: dict[int, float]) -> Design:
-    return problem.clipped(value + steps.get(index, 0) for index, value in enumerate(design))
+def _improved(problem: Problem, current: Trial, indices: list[int], evaluate: Evaluate) -> Trial:
+    """Steps and exchanges as far as they lead, then leaps."""
+    current = _descend(problem, current, indices, 1 / 8, 0, evaluate)
+    few = len(indices) <= _ALL_EXCHANGES and not problem.simulated
+    reach = max(_FAR_LEAP if few else _NEAR_LEAP, _largest_load(problem))
+    while evaluate == problem.trials:
+        found = best_of([current, *evaluate(leaps(problem, current, indices, reach))])
+        if found.rank >= current.rank:
+            break
+        current = _descend(problem, found, indices, 0, 0, evaluate)
+    return current
+
+
+def _largest_load(problem: Problem) -> int:
+    """Buffers may pay only in multiples of the parts that a machine moves at once."""
+    line = problem.base.spec.plant
+    if not isinstance(line, Line):
+        return 1
+    loads = [s.top_speed if line.discrete else s.load for s in line.stations]
+    return min(math.ceil(max(loads)), _LONGEST_LEAP)
 
 
 def polish(problem: Problem, trial: Trial) -> Trial:
@@ -115,9 +141,7 @@ def _descend(
                 for i, step in steps.items()
             }
         singles = [
-            _moved(problem, current.design, {i: sign * steps[i]})
-            for i in indices
-            for sign in (1, -1)
+            problem.moved(current.design, {i: sign * steps[i]}) for i in indices for sign in (1, -1)
         ]
         found = best_of(evaluate(singles))
         if found.rank >= current.rank and len(indices) > 1:
@@ -157,7 +181,7 @@ def _exchanges(
         )
         pairs = [(up, down) for up in raised for down in cut if up != down]
     return [
-        _moved(problem, current.design, {up: (step := min(steps[up], steps[down])), down: -step})
+        problem.moved(current.design, {up: (step := min(steps[up], steps[down])), down: -step})
         for up, down in pairs
     ]
 

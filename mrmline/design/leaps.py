@@ -1,0 +1,74 @@
+"""Moves of several whole numbers at once, proposed by an additive model.
+
+Steps of one stall where batches make only some capacities useful, and along a curved requirement.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mrmline.analysis.measures import Evaluation
+from mrmline.design.problem import Design, Problem, Trial, margin
+from mrmline.runtime.arrays import Array
+
+_PROPOSALS = 4
+_TIE_BREAK = 1e-4
+
+
+def leaps(problem: Problem, current: Trial, indices: list[int], reach: int) -> list[Design]:
+    """Each parameter is tried alone within `reach`; the best sums of those effects are proposed."""
+    if not isinstance(current.found, Evaluation):
+        return []
+    moves = [
+        (index, step)
+        for index in indices
+        for own in [problem.parameters[index]]
+        for step in range(-reach, reach + 1)
+        if step and own.low <= current.design[index] + step <= own.high
+    ]
+    probes = problem.trials([problem.moved(current.design, dict([move])) for move in moves], True)
+    sound = [i for i, probe in enumerate(probes) if isinstance(probe.found, Evaluation)]
+    here = _figures(problem, current)
+    effects = np.array([_figures(problem, probes[i]) - here for i in sound])
+    found = [probe.design for probe in probes]
+    if not sound or not np.isfinite(effects).all():
+        return found
+    for radius in sorted({1, 2, (reach + 1) // 2, reach}):
+        near = [place for place, i in enumerate(sound) if abs(moves[i][1]) <= radius]
+        offered = [moves[sound[place]] for place in near]
+        for chosen in _best_sums([index for index, _ in offered], effects[near], here[1:]):
+            found.append(problem.moved(current.design, dict(offered[i] for i in chosen)))
+    return found
+
+
+def _figures(problem: Problem, trial: Trial) -> Array:
+    """The score, then each requirement's slack."""
+    values = [(own, trial.value(own.measure)) for own in problem.requirements]
+    return np.array([trial.score, *(r.slack(v, margin(v, problem.caution)) for r, v in values)])
+
+
+def _best_sums(owners: list[int], effects: Array, slacks: Array) -> Iterator[list[int]]:
+    """Sets of moves, at most one for each owner, that keep every slack and lower the score most."""
+    from scipy.optimize import LinearConstraint, milp
+
+    if not owners:
+        return
+    sizes = np.maximum(np.abs(effects).max(axis=0), 1e-12)
+    unit = effects / sizes
+    costs = unit[:, 0] - _TIE_BREAK * unit[:, 1:].sum(axis=1)
+    rules = [LinearConstraint(np.unique(owners)[:, None] == owners, ub=1)]
+    if len(slacks):
+        rules.append(LinearConstraint(unit[:, 1:].T, lb=-slacks / sizes[1:]))
+    for _ in range(_PROPOSALS):
+        solved = milp(
+            costs,
+            constraints=rules,
+            integrality=np.ones(len(costs)),
+            bounds=(0, 1),
+            options={"node_limit": 2000},
+        )
+        if solved.x is None:
+            return
+        chosen = solved.x > 0.5
+        yield np.flatnonzero(chosen).tolist()
+        rules.append(LinearConstraint(np.where(chosen, 1, -1), ub=chosen.sum() - 1))
