@@ -20,6 +20,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SPACES = {
+    **dict.fromkeys(map(ord, "\u00a0\u2002\u2003\u2007\u2009\u202f\u3000"), " "),
+    **dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff")),
+}
 GUESSED_ENCODING = "cp1252"
 
 
@@ -51,6 +55,8 @@ def read_input(path: Path, limit: int) -> bytes:
 
 def decode(content: bytes, origin: str, encoding: str | None = None) -> tuple[str, str]:
     """The text, with plain line ends, and the encoding that it was read in."""
+    if content.startswith((b"{\\rtf", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF")):
+        raise InputError(f"{origin}: this is a document or a workbook; save it as plain text")
     candidates = [encoding] if encoding else _likely_encodings(content)
     for candidate in candidates:
         try:
@@ -80,6 +86,11 @@ def _decoded(content: bytes, encoding: str) -> str:
     return re.sub(
         "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) % 256]).decode(GUESSED_ENCODING), text
     )
+
+
+def with_plain_spaces(text: str) -> str:
+    """No-break and other special spaces made ordinary, and invisible marks taken out."""
+    return text if text.isascii() else text.translate(_SPACES)
 
 
 def without_fence(text: str) -> str:

@@ -1,6 +1,8 @@
-"""Matrix Market and PRISM explicit files, as triplets."""
+"""Matrix Market and PRISM explicit files, as triplets.
 
-import io
+SciPy's Matrix Market reader is not used: it takes `1 500` and `1d-3` for 1 without a word.
+"""
+
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -8,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmline.errors import InputError
-from mrmline.runtime import limits
 from mrmline.runtime.arrays import Array
-from mrmline.runtime.files import decode, read_bytes
 from mrmline.runtime.resources import reserve
-from mrmline.spec import values
+from mrmline.spec.number_files import NumberFile
 
 _BYTES_PER_STATE = 200
+_BANNER = re.compile(
+    r"%+ *matrixmarket +matrix +(coordinate|array) +(real|double|integer|pattern)"
+    r" +(general|symmetric)\s"
+)
+_PRISM_HEADER = "`STATES ENTRIES` (PRISM), or a first line that starts with %%MatrixMarket"
 
 
 class Triplets(NamedTuple):
@@ -25,111 +30,94 @@ class Triplets(NamedTuple):
 
 
 def read_matrix(path: Path) -> Triplets:
-    text = _text(path)
-    if _is_market(text):
-        shape, rows, columns, entries = _market(text, path)
-        if shape[0] != shape[1]:
-            raise InputError(f"{path.name} is {shape[0]} by {shape[1]}; the matrix must be square")
-        return Triplets(shape[0], rows, columns, entries)
-    size, table = _prism(text, path, width=3)
-    return Triplets(size, table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2])
+    file = NumberFile(path)
+    if _is_market(file):
+        (height, width), rows, columns, entries = _market(file)
+        if height != width:
+            raise file.fault(file.header, f"the matrix must be square, not {height} by {width}")
+        return Triplets(height, rows, columns, entries)
+    if re.search(r"\((mdp|pomdp|smg)\)", file.preamble) or _has_choices(file):
+        raise InputError(
+            f"{file.name} is an MDP, a model with choices; only Markov chains are solved"
+        )
+    size, count = file.sizes(2, _PRISM_HEADER)
+    table = file.rows(count, "SOURCE TARGET VALUE", actions=True)
+    rows, columns = _indices(file, table, (size, size), first=0)
+    return Triplets(size, rows, columns, table[:, 2])
 
 
 def read_vector(path: Path, size: int) -> Array:
-    text = _text(path)
-    if _is_market(text):
-        shape, rows, columns, entries = _market(text, path)
+    file = NumberFile(path)
+    if '="' in file.header[0]:
+        return _initial_label(file, size)
+    if _is_market(file):
+        shape, rows, columns, entries = _market(file)
         if min(shape) != 1:
-            raise InputError(
-                f"{path.name} is {shape[0]} by {shape[1]}; it must be one row or column"
-            )
+            raise file.fault(file.header, "a vector has one row or one column")
         own_size, states = max(shape), rows + columns
-    elif re.search(r'(?m)^\s*\d+="', text):
-        return _initial_label(text, path, size)
     else:
-        own_size, table = _prism(text, path, width=2)
-        states, entries = table[:, 0].astype(np.int64), table[:, 1]
+        own_size, count = file.sizes(2, _PRISM_HEADER)
+        table = file.rows(count, "STATE VALUE")
+        (states,), entries = _indices(file, table, (own_size,), first=0), table[:, 1]
     if own_size != size:
-        raise InputError(f"{path.name} has {own_size} states, but the matrix has {size}")
+        raise file.fault(file.header, f"this is for {own_size} states, but the matrix has {size}")
+    if len(twice := np.flatnonzero(np.bincount(states)[states] > 1)):
+        raise file.fault_in_row(twice[0], "this state is listed again below; keep one line")
     return np.bincount(states, entries, minlength=size).astype(float)
 
 
-def _text(path: Path) -> str:
-    return decode(read_bytes(path, limits.DATA_FILE_BYTES), path.name)[0].lstrip()
+def _is_market(file: NumberFile) -> bool:
+    return re.match(r"%+ *matrixmarket", file.preamble) is not None
 
 
-def _is_market(text: str) -> bool:
-    return text[:14].lower() == "%%matrixmarket"
+def _has_choices(file: NumberFile) -> bool:
+    return re.fullmatch(r"(?i) *(mdp|\d+ +\d+ +\d+) *", file.header[0]) is not None
 
 
-def _market(text: str, path: Path) -> tuple[tuple[int, int], Array, Array, Array]:
-    from scipy import sparse
-    from scipy.io import mminfo, mmread
-
-    content = ("%%MatrixMarket" + text[14:] + "\n").encode()
-    try:
-        height, width, entries, *_ = mminfo(io.BytesIO(content))
-        if entries > len(content):
-            raise ValueError(f"the header promises {entries} entries")
-        reserve(max(height, width) * _BYTES_PER_STATE, f"the model in {path.name}")
-        if re.search(r"(?m)^[^%\n]*[,/]", text):
-            raise ValueError("numbers take a decimal point, and no comma or fraction")
-        matrix = sparse.coo_array(mmread(io.BytesIO(content)))
-    except (ValueError, OverflowError, RuntimeError) as error:
-        raise InputError(f"{path.name} is not a Matrix Market file: {error}") from None
-    if np.iscomplexobj(matrix.data) or not np.isfinite(matrix.data).all():
-        raise InputError(f"{path.name} must hold finite real numbers")
-    return matrix.shape, matrix.row.astype(np.int64), matrix.col.astype(np.int64), matrix.data * 1.0
-
-
-def _prism(text: str, path: Path, width: int) -> tuple[int, Array]:
-    """The state count and the table of `width` numbers a line; an action name may follow them."""
-    lines = [
-        (number, words)
-        for number, line in enumerate(text.split("\n"), 1)
-        if (words := line.split()) and not words[0].startswith("#")
-    ]
-    header = lines[0][1] if lines else []
-    if (width == 3 and len(header) == 3) or re.match(r"(?i)(#.*\((mdp|pomdp|smg)\)|mdp\b)", text):
+def _market(file: NumberFile) -> tuple[tuple[int, int], Array, Array, Array]:
+    banner = _BANNER.match(file.preamble)
+    if banner is None:
         raise InputError(
-            f"{path.name} is an MDP, a model with choices; only Markov chains are solved"
+            f"{file.name}:1: expected `%%MatrixMarket matrix coordinate real general`, or array "
+            "for coordinate, integer or pattern for real, or symmetric for general"
         )
-    if len(header) != 2 or not all(word.isdecimal() for word in header):
-        raise InputError(
-            f"{path.name} must begin with `STATES ENTRIES` (PRISM) or `%%MatrixMarket`"
+    storage, field, symmetric = banner[1], banner[2], banner[3] == "symmetric"
+    if storage == "coordinate":
+        height, width, count = file.sizes(3, "`ROWS COLUMNS ENTRIES`")
+        table = file.rows(count, "ROW COLUMN" if field == "pattern" else "ROW COLUMN VALUE")
+        rows, columns = _indices(file, table, (height, width), first=1)
+        entries = np.ones(count) if field == "pattern" else table[:, 2]
+    else:
+        height, width = file.sizes(2, "`ROWS COLUMNS`")
+        count = height * (height + 1) // 2 if symmetric else height * width
+        entries = file.rows(count, "VALUE")[:, 0]
+        # Column by column; a symmetric matrix lists its lower triangle.
+        columns, rows = (
+            np.triu_indices(height) if symmetric else np.divmod(np.arange(count), height or 1)
         )
-    size, count = map(int, header)
-    reserve(size * _BYTES_PER_STATE, f"the model in {path.name}")
-    if count != len(lines) - 1:
-        raise InputError(f"{path.name} promises {count} entries and holds {len(lines) - 1}")
-    table = np.empty((count, width))
-    for row, (number, words) in enumerate(lines[1:]):
-        try:
-            if not width <= len(words) <= width + (width == 3):
-                raise InputError(f"expected {width} numbers")
-            table[row] = [*map(int, words[: width - 1]), _entry(words[width - 1])]
-        except (InputError, ValueError, OverflowError) as error:
-            raise InputError(f"{path.name}:{number}: `{' '.join(words)[:60]}`: {error}") from None
-    wrong = ((table[:, :-1] < 0) | (table[:, :-1] >= size)).any(axis=1) | ~np.isfinite(table[:, -1])
-    if wrong.any():
-        number = lines[1 + int(wrong.argmax())][0]
-        raise InputError(
-            f"{path.name}:{number}: states run from 0 to {size - 1}, values are finite"
-        )
-    return size, table
+    if symmetric:
+        if height != width or (rows < columns).any():
+            raise file.fault(file.header, "a symmetric matrix is square and lists its lower half")
+        below = rows > columns
+        rows, columns = np.append(rows, columns[below]), np.append(columns, rows[below])
+        entries = np.append(entries, entries[below])
+    return (height, width), rows, columns, entries
 
 
-def _entry(word: str) -> float:
-    try:
-        return float(word)
-    except ValueError:
-        return values.number(word)
+def _indices(file: NumberFile, table: Array, shape: tuple[int, ...], first: int) -> list[Array]:
+    """The leading columns, counted from 0."""
+    reserve(max(shape) * _BYTES_PER_STATE, f"the model in {file.name}")
+    found = [table[:, axis].astype(np.int64) - first for axis in range(len(shape))]
+    for indices, size in zip(found, shape, strict=True):
+        if len(outside := np.flatnonzero((indices < 0) | (indices >= size))):
+            raise file.fault_in_row(outside[0], f"states run from {first} to {size - 1 + first}")
+    return found
 
 
-def _initial_label(text: str, path: Path, size: int) -> Array:
-    label = re.search(r'(\d+)="init"', text)
-    marked = re.findall(r"(?m)^\s*(\d+):(.*)$", text)
+def _initial_label(file: NumberFile, size: int) -> Array:
+    label = re.search(r'(\d+)="init"', file.header[0])
+    marked = re.findall(r"(?m)^ *(\d{1,15}):(.*)$", file.text)
     states = [int(state) for state, labels in marked if label and label[1] in labels.split()]
     if not states or max(states) >= size:
-        raise InputError(f"{path.name} must label one of the {size} states as init")
+        raise InputError(f"{file.name} must label one of the states 0 to {size - 1} as init")
     return np.bincount(states, minlength=size) / len(states)

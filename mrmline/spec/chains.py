@@ -48,9 +48,14 @@ def resolve_chain(
     return Chain(discrete, *matrix[1:], impulses, rewards, initial, slot, steady)
 
 
+def _beside(folder: Path, name: str) -> Path:
+    """A spec from Windows may part folders with backslashes."""
+    return folder / name.replace("\\", "/")
+
+
 def _matrix(data: MatrixData, folder: Path) -> Triplets:
     if data.file:
-        return read_matrix(folder / data.file)
+        return read_matrix(_beside(folder, data.file))
     rows = data.values or []
     if not rows or any(len(row) != len(rows) for row in rows):
         raise InputError(
@@ -62,7 +67,9 @@ def _matrix(data: MatrixData, folder: Path) -> Triplets:
 
 
 def _vector(data: VectorData, folder: Path, size: int) -> Array:
-    vector = read_vector(folder / data.file, size) if data.file else np.array(data.values or [])
+    vector = np.array(data.values or [])
+    if data.file:
+        vector = read_vector(_beside(folder, data.file), size)
     if len(vector) != size:
         raise InputError(f"has {len(vector)} entries, but the matrix has {size} states")
     if vector.min() < 0:
