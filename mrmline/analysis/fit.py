@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -15,10 +15,13 @@ from mrmline.analysis.results import Answer, optional
 from mrmline.errors import InputError
 from mrmline.line.duration import Duration
 from mrmline.line.fitting import two_moment_fit
-from mrmline.line.units import SECONDS, UNIT_NAMES
+from mrmline.line.units import SECONDS
 from mrmline.runtime.arrays import Array
 from mrmline.spec import values
 from mrmline.spec.document import Spec, load
+
+if TYPE_CHECKING:
+    from mrmline.logs.histories import History
 
 _FEWEST_FOR_SHAPE = 5
 _LEAST_PHASED_SCV = 0.04
@@ -139,27 +142,7 @@ def fit(
     if by_reason and "reason_column" not in records.chosen:
         raise InputError(f"{log} has no column of reasons; name it with --reason-column")
     found, assumed, from_work = histories(records, longest, round_the_clock)
-    rows = []
-    for own in found:
-        reasons = [
-            ReasonRow(
-                records.reasons[code] or "(blank)",
-                int(stops.sum()),
-                *(_fitted(t / SECONDS[unit]) for t in (own.up_times(stops), own.repairs[stops])),
-            )
-            for code in (np.unique(own.reasons) if by_reason else ())
-            for stops in [own.reasons == code]
-        ]
-        times = (_fitted(t / SECONDS[unit]) for t in (own.up_times(), own.repairs))
-        rows.append(
-            FitRow(
-                own.machine,
-                len(own.repairs),
-                next(times),
-                next(times),
-                sorted(reasons, key=lambda r: -r.stops) if by_reason else None,
-            )
-        )
+    rows = [_row(own, records.reasons if by_reason else None, SECONDS[unit]) for own in found]
     left_out = [
         {"reason": why, "count": len(lines), "lines": lines}
         for why, lines in records.left_out.items()
@@ -181,6 +164,25 @@ def fit(
     )
 
 
+def _row(history: "History", reasons: list[str] | None, unit: float) -> FitRow:
+    """With the names of `reasons`, each is fitted too. `unit` is in seconds."""
+    by_reason = []
+    if reasons is not None:
+        for code in np.unique(history.reasons):
+            stops, reason = history.reasons == code, reasons[code]
+            mttf, mttr = history.up_times(stops) / unit, history.repairs[stops] / unit
+            by_reason.append(
+                ReasonRow(reason or "(blank)", int(stops.sum()), _fitted(mttf), _fitted(mttr))
+            )
+    return FitRow(
+        history.machine,
+        len(history.repairs),
+        _fitted(history.up_times() / unit),
+        _fitted(history.repairs / unit),
+        None if reasons is None else sorted(by_reason, key=lambda row: -row.stops),
+    )
+
+
 @contextmanager
 def _without_collection() -> Iterator[None]:
     """A million small lists would start the cycle collector over and over."""
@@ -194,9 +196,10 @@ def _without_collection() -> Iterator[None]:
 
 
 def _unit(name: str | None) -> str | None:
-    if name is not None and name.lower() not in UNIT_NAMES:
+    unit = values.unit_name(name)
+    if name is not None and unit is None:
         raise InputError(f"{name} is not a unit of time; use s, min, h or d")
-    return name and UNIT_NAMES[name.lower()]
+    return unit
 
 
 def _positive_time(flag: str, value: float | str, unit: str | None) -> float:
@@ -257,14 +260,14 @@ def fitted_spec(
     buffer: float = 0,
     named_laws: bool = False,
 ) -> Spec:
-    """A fluid line of the fitted machines, in the order of the log, which knows no speeds or buffers.
+    """A fluid line of the fitted machines in the order of the log, which has no speeds or buffers.
 
-    Laws are memoryless where that fits, else phase-type; `named_laws` takes the closest law instead.
+    Laws are memoryless where that fits, else phase-type; `named_laws` takes the closest law.
     """
     if lacking := [row.machine for row in fitted.results if row.stops and not row.mttf]:
         raise InputError(
-            f"no spec was written: the log shows no up time for {', '.join(lacking[:5])}, which needs "
-            "start times and two stops, or working rows; remove those rows, or log for longer"
+            f"no spec was written: the log shows no up time for {', '.join(lacking[:5])}, which "
+            "needs start times and two stops, or working rows; remove those rows, or log for longer"
         )
     if not 0 <= buffer < math.inf:
         raise InputError(f"--buffer: {buffer:g} must be finite and at least 0")

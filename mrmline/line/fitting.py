@@ -21,6 +21,11 @@ def least_scv_in_slots(mean: float) -> float:
     return fraction * (1 - fraction) / mean**2
 
 
+def check_scv(scv: float) -> None:
+    if scv > limits.SCV:
+        raise InputError(f"scv {scv:g} is above the limit of {limits.SCV:g}")
+
+
 def two_moment_fit(mean: float, scv: float, discrete: bool) -> PhaseType:
     """Mixed Erlang phases below memoryless variability, two memoryless branches above it."""
     if discrete:
@@ -31,15 +36,15 @@ def two_moment_fit(mean: float, scv: float, discrete: bool) -> PhaseType:
                 f"possible is scv {least:.9g} (cv {math.sqrt(least):.9g})"
             )
         scv = max(scv, least) + 1 / mean
-    if scv < 1 / limits.PHASES:
+    if scv < 1 / limits.PHASES - _ROUNDING / 100:
         nearest = 1 / limits.PHASES - (1 / mean if discrete else 0)
         raise InputError(
             f"so little variation needs more than the limit of {limits.PHASES:,} phases; the "
-            f"nearest possible is scv {nearest:.6g} (cv {math.sqrt(nearest):.6g}), "
+            f"nearest possible is scv {nearest:.9g} (cv {math.sqrt(nearest):.9g}), "
             "or write {constant: ...}"
         )
     if scv <= 1 + _ROUNDING:
-        return _mixed_erlang(mean, scv, discrete)
+        return _mixed_erlang(mean, max(scv, 1 / limits.PHASES), discrete)
     chance = (1 + math.sqrt((scv - 1) / (scv + 1))) / 2
     short, long = mean / (2 * chance), mean / (2 * (1 - chance))
     if discrete and short < 1:
@@ -66,7 +71,8 @@ def three_moment_fit(
     if second < first**2 * (1 - _ROUNDING):
         raise InputError(f"the second moment must be at least the squared mean, {first**2:.9g}")
     if third * first < second**2 * (1 - _ROUNDING):
-        raise InputError(f"with these first two, the third moment exceeds {second**2 / first:.9g}")
+        raise InputError(f"the third moment must be at least {second**2 / first:.9g} here")
+    check_scv(second / first**2 - 1)
     plain = two_moment_fit(first, max(0.0, second / first**2 - 1), discrete)
     if discrete:
         second, third = second + first, third + 3 * second + 2 * first
@@ -96,9 +102,10 @@ def _two_blocks(second: float, third: float, always: int, sometimes: int) -> lis
     rest2 = second - own2 - 2 * own1 * rest1
     rest3 = third - own3 - 3 * own2 * rest1 - 3 * own1 * rest2
     laws = []
-    for root in (rest1 * rest3 * (sometimes + 1) - rest2**2 * (sometimes + 2)).roots():
+    roots = (rest1 * rest3 * (sometimes + 1) - rest2**2 * (sometimes + 2)).roots()
+    for root in roots.astype(complex):
         size = float(root.real)
-        if abs(root.imag) > 1e-10 or min(size, rest1(size), rest2(size)) <= 0:
+        if abs(root.imag) > 1e-10 or min(size, float(rest1(size)), float(rest2(size))) <= 0:
             continue
         other = float(rest2(size) / rest1(size)) / (sometimes + 1)
         chance = float(rest1(size)) / (sometimes * other)

@@ -118,7 +118,7 @@ def read_moments(cells: list[str], order: str | None) -> Array:
         found[left] = _by_forms(texts, order or "dmy", _MOST_FORMATS)
         found[left] += [DAY * changed for _, changed in midnight]
     # Exports write 1900-01-01 or 9999-12-31 for a time that is not known.
-    return np.where((found > 0) & (found < _YEAR_2100), found, np.nan)[codes]
+    return np.asarray(np.where((found > 0) & (found < _YEAR_2100), found, np.nan)[codes])
 
 
 def _tidied(cell: str) -> str:

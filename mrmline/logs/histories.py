@@ -74,7 +74,7 @@ def histories(
 def _time_worked(records: Records, rows: Array) -> Array:
     states = records.state[rows]
     ages = np.cumsum(records.lengths[rows] * (states == WORKING))[states == STOP]
-    lives = np.diff(ages, prepend=0)
+    lives: Array = np.diff(ages, prepend=0)
     lives[:1] = np.where(lives[:1] > 0, lives[:1], np.nan)
     return lives
 

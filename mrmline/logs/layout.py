@@ -197,7 +197,7 @@ class _Columns:
         return not (self.tags[column] & {"halt", "repair"} or re.search(r"(?i)down|dur|dau", name))
 
     def near_start(self, column: int) -> bool:
-        """`Stop time` may be when a row ends or how long it lasts; only an end follows the start."""
+        """`Stop time` may be when a row ends or how long it lasts; an end is near the start."""
         if "start" not in self.roles:
             return False
         clocks = (map(time_of_day, self.cells(i)) for i in (self.roles["start"], column))

@@ -152,7 +152,8 @@ def _drop_broken(
         why, lines = max(table.left_out.items(), key=lambda item: len(item[1]))
         row = ", ".join(table.rows[int(np.flatnonzero(table.lines == lines[0])[0])])[:160]
         raise InputError(
-            f"most rows cannot be used; in line {lines[0]} ({row}) and {len(lines) - 1:,} more, {why}"
+            f"most rows cannot be used; in line {lines[0]} ({row}) and {len(lines) - 1:,} more, "
+            f"{why}"
         )
 
 

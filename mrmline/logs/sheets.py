@@ -38,7 +38,8 @@ def read_sheets(
     try:
         text, chosen["encoding"] = files.decode(content, str(path), encoding)
     except InputError as error:
-        raise InputError(f"{error}, or name its encoding with --encoding") from None
+        hint = ", or name its encoding with --encoding" if "UTF-8" in str(error) else ""
+        raise InputError(f"{error}{hint}") from None
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     if re.match(r"(?i)\s*<(\?xml|!doctype|html|table)", text):

@@ -1,7 +1,6 @@
 """A loaded spec."""
 
 import os
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,13 +9,15 @@ from typing import Any
 from mrmline.errors import InputError
 from mrmline.line.plant import Plant
 from mrmline.runtime import limits
-from mrmline.runtime.files import GUESSED_ENCODING, decode, read_bytes
+from mrmline.runtime.files import GUESSED_ENCODING, decode, read_bytes, read_input
 from mrmline.spec import paths, yaml_text
 from mrmline.spec.chains import resolve_chain
 from mrmline.spec.faults import Fault, Faults, Location, Source
+from mrmline.spec.keys import ANCHOR_PREFIX, key_name, unknown_key
 from mrmline.spec.lines import resolve_line
 from mrmline.spec.schema import FORMAT_VERSION, Document
-from mrmline.spec.validation import unknown_key, validate
+from mrmline.spec.validation import validate
+from mrmline.spec.yaml_syntax import TOO_DEEP
 
 _EXAMPLE = "`mrmline init` writes an example"
 
@@ -34,7 +35,6 @@ class Spec:
     folder: Path
     document: Document
     plant: Plant
-    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Spec {self.name!r}>"
@@ -47,9 +47,13 @@ class Spec:
     def time_unit(self) -> str | None:
         return self.document.time_unit
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.source.notes
+
     def with_changes(self, changes: Mapping[str, Any]) -> "Spec":
         """A copy with new values at the given paths, as `--set` makes it."""
-        return _build(self.data, self.source, self.folder, [], changes, self.notes)
+        return _build(self.data, self.source, self.folder, [], changes)
 
     def value(self, path: str) -> float:
         """The number at a path: a duration's mean, a buffer's capacity, a crew's size."""
@@ -81,25 +85,20 @@ def load(
     `changes` maps paths to new values, as `--set` does.
     """
     if isinstance(source, Mapping):
-        return _build(_plain(source, ()), Source("spec"), Path(), [], changes or {}, ())
+        return _build(_plain(source, ()), Source("spec"), Path(), [], changes or {})
     path = Path(source)
-    if str(source) == "-":
-        origin, content = "stdin", sys.stdin.buffer.read(limits.SPEC_BYTES + 1)
-        if len(content) > limits.SPEC_BYTES:
-            raise InputError(f"stdin: larger than the limit of {limits.SPEC_BYTES:,} bytes")
-    elif str(source) == "line.yaml" and not path.exists():
+    if str(source) == "line.yaml" and not path.exists():
         raise InputError(f"there is no line.yaml in this folder; name a spec, or {_EXAMPLE}")
-    else:
-        origin, content = str(source), read_bytes(path, limits.SPEC_BYTES)
-    text, encoding = decode(content, origin)
-    notes = (f"{origin} is not UTF-8; it was read as Windows-1252.",) * (
-        encoding == GUESSED_ENCODING
-    )
+    origin = "stdin" if str(source) == "-" else str(source)
+    text, encoding = decode(read_input(path, limits.SPEC_BYTES), origin)
     data, place, faults = yaml_text.parse(text, origin)
+    if encoding == GUESSED_ENCODING:
+        note = f"{origin} is not UTF-8; it was read as Windows-1252."
+        place = replace(place, notes=(note, *place.notes))
     if not isinstance(data, dict):
         problem = "the file is empty" if data is None else "a spec is a mapping of `key: value`"
         raise InputError(f"{origin}: {problem}; it needs machines or a chain ({_EXAMPLE})")
-    return _build(data, place, path.parent.absolute(), faults, changes or {}, notes)
+    return _build(data, place, path.parent.absolute(), faults, changes or {})
 
 
 def is_spec_file(path: Path) -> bool:
@@ -115,9 +114,9 @@ def is_spec_file(path: Path) -> bool:
 def _plain(node: Any, location: Location) -> Any:
     """Python data in the shape that the YAML reader gives."""
     if len(location) > limits.NESTING:
-        raise InputError(f"nesting is deeper than the limit of {limits.NESTING}")
+        raise InputError(TOO_DEEP)
     if isinstance(node, Mapping):
-        named = ((yaml_text.key_name(str(key), location), item) for key, item in node.items())
+        named = ((key_name(str(key), location), item) for key, item in node.items())
         return {key: _plain(item, (*location, key)) for key, item in named if item is not None}
     if hasattr(node, "tolist"):
         node = node.tolist()
@@ -132,20 +131,23 @@ def _build(
     folder: Path,
     faults: list[Fault],
     changes: Mapping[str, Any],
-    notes: tuple[str, ...],
 ) -> Spec:
+    data = {key: value for key, value in data.items() if not key.startswith(ANCHOR_PREFIX)}
     for path, value in changes.items():
         location = paths.locate(data, path)
+        if value is None and (hint := unknown_key(location)):
+            raise InputError(f"{path}: unknown key; {hint}")
         data = paths.changed(data, location, _plain(value, location))
         source = replace(source, overridden=(*source.overridden, location))
     document, wrong = validate(data)
     faults = [*faults, *wrong]
     later = Faults()
-    plant = document and _resolve(document, folder, later)
-    faults += [fault for fault in later if not _follows_from(fault, faults)]
+    plant = _resolve(document, folder, later) if document else None
+    earlier = {fault.location[:3] for fault in faults}
+    faults += [fault for fault in later if not _follows_from(fault, earlier)]
     if faults or document is None or plant is None:
         raise source.error(faults)
-    return Spec(data, source, folder, document, plant, notes)
+    return Spec(data, source, folder, document, plant)
 
 
 def _resolve(document: Document, folder: Path, faults: Faults) -> Plant | None:
@@ -157,13 +159,16 @@ def _resolve(document: Document, folder: Path, faults: Faults) -> Plant | None:
     return None
 
 
-def _follows_from(fault: Fault, earlier: list[Fault]) -> bool:
-    """Whether something seems absent only because a faulty key was set aside."""
+def _follows_from(fault: Fault, earlier: set[Location]) -> bool:
+    """Whether a fault may be there only because a faulty key was misread or set aside."""
     here = fault.location
-    for there in (other.location for other in earlier if fault.absent):
-        if here[:1] == ("machines",):
-            if there[:2] == here[:2] if here[-1] != "crew" else there[0] == "crews":
-                return True
-        elif there[:1] != ("machines",) or here[:1] == ("start",):
-            return True
-    return False
+    if here[:3] in earlier and len(here) <= 3:
+        return True
+    if not fault.absent:
+        in_slots = not {"mttf", "mttr", "failure_modes"}.isdisjoint(here)
+        return in_slots and not earlier.isdisjoint({("slot",), ("time_unit",)})
+    if here[:1] != ("machines",):
+        return any(there[:1] != ("machines",) or here[:1] == ("start",) for there in earlier)
+    if here[-1] == "crew":
+        return any(there[:1] == ("crews",) for there in earlier)
+    return any(there[:2] == here[:2] for there in earlier)

@@ -6,31 +6,25 @@ import numpy as np
 
 from mrmline.errors import InputError
 from mrmline.line.duration import Duration
-from mrmline.line.fitting import three_moment_fit, two_moment_fit
+from mrmline.line.fitting import check_scv, three_moment_fit, two_moment_fit
 from mrmline.line.phase_type import from_matrix
 from mrmline.spec.schema import DurationSection
 
+_RESCALABLE = ("moments", "alpha, matrix", "samples")
 _FORMS = (
-    {"mean"},
-    {"mean", "phases"},
-    {"mean", "cv"},
-    {"mean", "scv"},
-    {"dist", "mean", "cv"},
-    {"dist", "mean", "scv"},
-    {"constant"},
-    {"moments"},
-    {"alpha", "matrix"},
-    {"samples"},
+    *("mean", "mean, phases", "mean, cv", "mean, scv", "dist, mean, cv", "dist, mean, scv"),
+    *("constant", *_RESCALABLE),
 )
-_RESCALABLE = _FORMS[-3:]
-_LARGEST_SCV = 1e8
+_KEY_SETS = [
+    set(form.split(", ")) for form in (*_FORMS, *(f"{form}, mean" for form in _RESCALABLE))
+]
 
 
 def resolve_duration(section: DurationSection, slot: float | None) -> Duration:
     """With a `slot`, the law is discrete and counted in slots."""
     keys = {key for key, value in section if value is not None}
-    if keys not in _FORMS and keys - {"mean"} not in _RESCALABLE:
-        forms = ", ".join("{" + ", ".join(sorted(form)) + "}" for form in _FORMS)
+    if keys not in _KEY_SETS:
+        forms = ", ".join(f"{{{form}}}" for form in _FORMS)
         raise InputError(
             f"{{{', '.join(sorted(keys))}}} is no form of duration; use one of {forms}"
         )
@@ -60,8 +54,7 @@ def resolve_duration(section: DurationSection, slot: float | None) -> Duration:
                 f"{phases} phases take at least {phases} slots, but the mean is {mean:g}"
             )
         return Duration.erlang(mean, discrete, phases)
-    if scv > _LARGEST_SCV:
-        raise InputError(f"scv {scv:g} is above the limit of {_LARGEST_SCV:g}")
+    check_scv(scv)
     if not section.dist:
         return Duration("phase-type", mean, scv, discrete, two_moment_fit(mean, scv, discrete))
     if section.dist == "uniform" and scv > 1 / 3 + 1e-9:
@@ -78,7 +71,8 @@ def _in_slots(time: float, slot: float) -> float:
     slots = round(slots) if math.isclose(slots, round(slots), rel_tol=1e-13) else slots
     if slots < 1:
         raise InputError(
-            f"{time:g} is less than one slot ({slot:g}); shorten the slot, or use flow: parts or fluid"
+            f"{time:g} is less than one slot ({slot:g}); give a time and not a chance, shorten "
+            "the slot, or use flow: parts or fluid"
         )
     return float(slots)
 

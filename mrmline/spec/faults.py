@@ -24,11 +24,15 @@ class Fault:
 
 @dataclass(frozen=True)
 class Source:
-    """Where a spec came from, the line of each value, and which values were overridden."""
+    """Where a spec came from, the line of each value, and which values were overridden.
+
+    `notes` tell how something doubtful was read.
+    """
 
     origin: str
     lines: dict[Location, int] = field(default_factory=dict)
     overridden: tuple[Location, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def line_of(self, location: Location) -> int | None:
         while location and location not in self.lines:
@@ -47,7 +51,7 @@ class Source:
         where = f"{self.origin}:{line}" if line else self.origin
         if any(fault.location[: len(path)] == path for path in self.overridden):
             where = f"{self.origin} (as overridden)"
-        path = ".".join(map(str, fault.location))
+        path = ".".join(str(step)[:80] for step in fault.location)
         return f"{where}: {path}: {fault.message}" if path else f"{where}: {fault.message}"
 
 
@@ -66,9 +70,9 @@ class Faults(list[Fault]):
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    known = list(choices)
-    if close := difflib.get_close_matches(word.lower(), known, n=3, cutoff=0.6):
+    known, word = {choice.lower(): choice for choice in choices}, word[:80].lower()
+    if close := difflib.get_close_matches(word, known, n=3, cutoff=0.6):
         # Swapped letters are the commonest slip.
-        best = min(close, key=lambda choice: sorted(choice) != sorted(word.lower()))
-        return f"did you mean {best}?"
-    return f"choose from {', '.join(known[:30])}" if known else "there are none"
+        best = min(close, key=lambda choice: sorted(choice) != sorted(word))
+        return f"did you mean {known[best]}?"
+    return f"choose from {', '.join([*known.values()][:30])}" if known else "there are none"

@@ -1,13 +1,13 @@
 """The scalar types of the schema, each with its parser and its JSON Schema."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo, WithJsonSchema
 
 from mrmline.errors import InputError
-from mrmline.line.units import UNIT_NAMES
 from mrmline.runtime import limits
 from mrmline.spec import values
 
@@ -41,7 +41,7 @@ def _power(value: Any, unit: str | None) -> float:
 
 
 def _capacity(value: Any, unit: str | None) -> float:
-    return math.inf if str(value).lower() == "unlimited" else values.number(value)
+    return math.inf if _word(value) == "unlimited" else values.number(value)
 
 
 def _name(value: Any) -> str:
@@ -51,27 +51,30 @@ def _name(value: Any) -> str:
 
 
 def _word(value: Any) -> Any:
-    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+    return re.sub("[_ –]", "-", values.plain(value).lower()) if isinstance(value, str) else value
 
 
 def _unit(value: Any) -> Any:
-    return UNIT_NAMES.get(str(value).strip().lower(), value)
+    return values.unit_name(value) or value
 
 
 def listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _number_schema(**bounds: float) -> WithJsonSchema:
+    """To an editor a fraction is text, and so is 1e-3 under YAML 1.1."""
+    return WithJsonSchema({"type": ["number", "string"], "pattern": "^[-+0-9.eE/ ]+$", **bounds})
+
+
 _TINY = limits.SMALLEST_TIME
 _WHOLE_SCHEMA = WithJsonSchema({"type": "integer", "minimum": 1})
 _TIME_SCHEMA = WithJsonSchema({"type": ["number", "string"], "examples": [5, "45 s", "8 h"]})
 
-Number = Annotated[float, _parser(_number, -math.inf), WithJsonSchema({"type": "number"})]
-Amount = Annotated[float, _parser(_number, 0), WithJsonSchema({"type": "number", "minimum": 0})]
-Positive = Annotated[
-    float, _parser(_number, _TINY), WithJsonSchema({"type": "number", "exclusiveMinimum": 0})
-]
-Power = Annotated[float, _parser(_power, _TINY**3), WithJsonSchema({"type": "number"})]
+Number = Annotated[float, _parser(_number, -math.inf), _number_schema()]
+Amount = Annotated[float, _parser(_number, 0), _number_schema(minimum=0)]
+Positive = Annotated[float, _parser(_number, _TINY), _number_schema(exclusiveMinimum=0)]
+Power = Annotated[float, _parser(_power, _TINY**3), _number_schema(exclusiveMinimum=0)]
 Capacity = Annotated[
     float,
     _parser(_capacity, 0),

@@ -3,6 +3,7 @@
 from typing import Any
 
 from mrmline.spec import schema
+from mrmline.spec.keys import ANCHOR_PREFIX
 
 _SHORT_FORMS = (
     schema.DurationSection,
@@ -34,5 +35,15 @@ def json_schema() -> dict[str, Any]:
         definitions[name] = {
             "anyOf": [{"type": "string"}, definitions[name]["properties"]["values"]]
         }
+    document["patternProperties"] = {f"^{ANCHOR_PREFIX}": {"description": "Holds anchors"}}
     dialect = "https://json-schema.org/draft/2020-12/schema"
-    return {"$schema": dialect, **document, "title": "mrmline spec"}
+    return {"$schema": dialect, **_without_nulls(document), "title": "mrmline spec"}
+
+
+def _without_nulls(node: Any) -> Any:
+    """An optional key is left out; it may not stand without a value."""
+    if isinstance(node, list):
+        return [_without_nulls(item) for item in node if item != {"type": "null"}]
+    if isinstance(node, dict):
+        return {key: _without_nulls(item) for key, item in node.items() if item is not None}
+    return node

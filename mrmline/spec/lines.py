@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from mrmline.line.deadlock import deadlocks
 from mrmline.line.plant import Arrivals, Buffer, Crew, Demand, Line, Release, Station
+from mrmline.spec import values
 from mrmline.spec.faults import Faults, suggestion
 from mrmline.spec.schema import Document, StartSection
 from mrmline.spec.stations import StationResolver
@@ -32,10 +33,11 @@ def resolve_line(document: Document, faults: Faults) -> Line:
     start = document.start or StartSection()
     if start.state and (start.buffers or start.down):
         faults.add(("start",), "is either steady or a given state, not both")
-    stations = [
-        StationResolver(document, machine, index, faults).station()
-        for index, machine in enumerate(document.machines or [])
-    ]
+    stations, phases = [], 0
+    for index, machine in enumerate(document.machines or []):
+        resolver = StationResolver(document, machine, index, faults, phases)
+        stations.append(resolver.station())
+        phases = resolver.phases
     _check_names("machines", [station.name for station in stations], faults)
     line = Line(
         flow=document.flow,
@@ -54,8 +56,11 @@ def resolve_line(document: Document, faults: Faults) -> Line:
     )
     line = replace(line, release=_release(document, line, faults))
     if len(line.buffers) == len(stations) - 1:
-        for index, cause in deadlocks(line):
-            faults.add(("release", "limit") if index is None else ("buffers", index), cause)
+        blamed = {fault.location for fault in faults}
+        for buffer, cause in deadlocks(line):
+            location = ("release", "limit") if buffer is None else ("buffers", buffer)
+            if location not in blamed:
+                faults.add(location, cause)
     return line
 
 
@@ -63,7 +68,8 @@ def _check_names(key: str, names: list[str], faults: Faults) -> None:
     for name, uses in Counter(names).items():
         if uses > 1:
             second = names.index(name, names.index(name) + 1)
-            faults.add((key, second, "name"), f"{uses} {key} are named {name}; rename one")
+            message = f"{uses} {key} are named {name}; rename one, and quote a name that holds #"
+            faults.add((key, second, "name"), message)
 
 
 def _station_named(stations: list[Station], name: str) -> tuple[int | None, str]:
@@ -96,11 +102,10 @@ def _buffers(document: Document, levels: list[float] | None, faults: Faults) -> 
     if document.buffers is None and document.arrivals:
         buffers = [Buffer(f"b{index + 1}", math.inf) for index in range(gaps)]
     if len(buffers) != gaps:
+        given = values.shown([f"{buffer.capacity:g}" for buffer in buffers])
         hint = " (a comma separates two numbers)" if len(buffers) > gaps else ""
-        message = f"{gaps + 1} machine{'s' * (gaps > 0)} need{'s' * (gaps == 0)} {gaps} in buffers"
-        faults.add(
-            ("buffers",), f"{message}, one between each two, not {len(buffers)}{hint}", not buffers
-        )
+        message = f"{given} must hold one capacity between each two machines, so {gaps}"
+        faults.add(("buffers",), f"{message}, not {len(buffers)}{hint}", absent=not buffers)
         return ()
     _check_names("buffers", [buffer.name for buffer in buffers], faults)
     least, whole = int(document.flow == "slotted"), document.flow != "fluid"
@@ -112,7 +117,7 @@ def _buffers(document: Document, levels: list[float] | None, faults: Faults) -> 
                 )
         elif buffer.capacity < least or (whole and buffer.capacity % 1):
             rule = f"a whole number, at least {least}, in flow: {document.flow}"
-            faults.add(("buffers", index), f"{buffer.capacity:g} must be {rule}")
+            faults.add(("buffers", index), f"{buffer.capacity:.10g} must be {rule}")
     if levels is not None and len(levels) != gaps:
         faults.add(
             ("start", "buffers"), f"needs one level for each of {gaps} buffers, not {len(levels)}"

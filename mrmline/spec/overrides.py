@@ -12,7 +12,7 @@ def assignments(texts: Sequence[str], flag: str, example: str) -> dict[str, str]
     """`PATH=VALUE` pairs."""
     found = {}
     for text in texts:
-        parts = re.fullmatch(r'((?:"[^"]*"|[^="])+)=(.+)', text.strip(), re.DOTALL)
+        parts = re.fullmatch(r'((?:"[^"]*"|[^="])++)=(.+)', text.strip(), re.DOTALL)
         if parts is None:
             raise InputError(f"{flag} {text}: write it like {flag} {example}")
         if flag == "--vary" and parts[1].strip() in found:
@@ -23,4 +23,7 @@ def assignments(texts: Sequence[str], flag: str, example: str) -> dict[str, str]
 
 def changes_from(texts: Sequence[str]) -> dict[str, Any]:
     pairs = assignments(texts, "--set", "buffers.0=12")
-    return {path: yaml_text.parse_value(value, f"--set {path}") for path, value in pairs.items()}
+    return {
+        path: yaml_text.parse_value(value, f"--set {path}", (path.lower(),))
+        for path, value in pairs.items()
+    }

@@ -7,12 +7,14 @@ from mrmline.errors import InputError
 from mrmline.line.plant import Line, Plant
 from mrmline.spec.durations import resolve_duration
 from mrmline.spec.faults import Location, suggestion
+from mrmline.spec.keys import key_name
 from mrmline.spec.schema import DurationSection, Section
-from mrmline.spec.yaml_text import key_name
 
 _DEFAULT_NAMES = {"machines": "m", "buffers": "b", "failure_modes": "mode"}
 _DURATIONS = ("mttf", "mttr", "cycle_time")
-_STEP = re.compile(r'"([^"]*)"|([^."]+)')
+_ONE_OR_MANY = [(key,) for key in ("buffers", "rate", "horizon", "lot", "due", "within")]
+_SHAPE_KEYS = ("cv", "scv", "phases")
+_STEP = re.compile(r'"((?:[^"]|"")++)"|([^."]+)')
 
 
 def locate(data: dict[str, Any], path: str) -> Location:
@@ -24,35 +26,37 @@ def locate(data: dict[str, Any], path: str) -> Location:
     node: Any = data
     for step in found:
         key: str | int
-        if location[-1:] in (("buffers",), ("rate",)) and not isinstance(node, list):
+        word = step[2] or step[1].replace('""', '"')
+        if location[-1:] in _ONE_OR_MANY and not isinstance(node, list | dict):
             node = [] if node is None else [node]
         if isinstance(node, list):
-            key = _index(node, step[1] or step[2], step[1] is not None, location, path)
+            key = _index(node, word, step[1] is not None, location, path)
             node = node[key]
         else:
-            key = key_name(step[1] or step[2] or "", location)
-            if location == ("crews",) and key not in (node or {}) and not _uses_crew(data, key):
-                raise InputError(
-                    f"{path}: there is no crew named {key}; {suggestion(key, node or {})}"
-                )
+            key = key_name(word, location)
+            crews = node if isinstance(node, dict) else {}
+            if location == ("crews",) and key not in crews and not _uses_crew(data, key):
+                raise InputError(f"{path}: there is no crew named {key}; {suggestion(key, crews)}")
             node = node.get(key) if isinstance(node, dict) else None
         location = (*location, key)
     return location
 
 
-def _uses_crew(data: dict[str, Any], name: str) -> bool:
-    return re.search(rf"'crew': '{re.escape(name)}'", repr(data.get("machines"))) is not None
+def _uses_crew(node: Any, name: str) -> bool:
+    if isinstance(node, dict):
+        return node.get("crew") == name or _uses_crew(list(node.values()), name)
+    return isinstance(node, list) and any(_uses_crew(item, name) for item in node)
 
 
 def _index(items: list[Any], word: str, quoted: bool, location: Location, path: str) -> int:
     kind = str(location[-1])
     names = [
-        str(item.get("name", "") if isinstance(item, dict) else "")
+        str(item.get("name", "") if isinstance(item, dict) else "").strip()
         or f"{_DEFAULT_NAMES.get(kind)}{i + 1}"
         for i, item in enumerate(items if kind in _DEFAULT_NAMES else [])
     ]
     if word.isdecimal() and not quoted:
-        if int(word) < len(items):
+        if float(word) < len(items):
             return int(word)
         hint = f'; write "{word}" in quotes for the name' if word in names else ""
         raise InputError(f"{path}: {kind} has {len(items)} entries, counted from 0{hint}")
@@ -63,11 +67,12 @@ def _index(items: list[Any], word: str, quoted: bool, location: Location, path: 
 
 def quoted(name: str) -> str:
     """A name as a step of a path."""
-    return f'"{name}"' if name.isdecimal() or "." in name else name
+    needs_quotes = name.isdecimal() or re.search('[."=]', name)
+    return '"' + name.replace('"', '""') + '"' if needs_quotes else name
 
 
 def changed(node: Any, location: Location, value: Any, above: Location = ()) -> Any:
-    """A copy of `node` with one value replaced. Only the containers on the way are copied."""
+    """A copy of `node` with one value replaced, or with its key removed if the value is None."""
     if not location:
         return value if isinstance(value, list | dict) else _with_number(node, value, above)
     key, rest = location[0], location[1:]
@@ -78,8 +83,12 @@ def changed(node: Any, location: Location, value: Any, above: Location = ()) -> 
     if not isinstance(node, dict):
         main = _main_key(above)
         node = {main: node} if main and node is not None else {}
-    if key in ("cv", "scv") and above[-1:] and above[-1] in _DURATIONS:
-        node = {name: item for name, item in node.items() if name not in ("cv", "scv")}
+    if value is None and not rest:
+        return {name: item for name, item in node.items() if name != key}
+    if key in _SHAPE_KEYS and above[-1:] and above[-1] in _DURATIONS:
+        # The new shape replaces the old one, and a constant time becomes the mean.
+        kept = ((name, item) for name, item in node.items() if name not in _SHAPE_KEYS)
+        node = {"mean" if name == "constant" else name: item for name, item in kept}
     return {**node, key: changed(node.get(key), rest, value, (*above, key))}
 
 
@@ -96,10 +105,10 @@ def _with_number(node: Any, value: Any, location: Location) -> Any:
 
 def _main_key(location: Location) -> str | None:
     """The key that a bare number stands for at this place."""
-    if location and location[-1] in _DURATIONS:
-        return "constant" if location[-1] == "cycle_time" else "mean"
     if len(location) == 2:
         return {"buffers": "capacity", "crews": "size"}.get(str(location[0]))
+    if location and location[-1] in _DURATIONS:
+        return "constant" if location[-1] == "cycle_time" else "mean"
     return "rate" if location == ("arrivals",) else None
 
 

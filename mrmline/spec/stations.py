@@ -6,6 +6,7 @@ from mrmline.errors import InputError
 from mrmline.line.duration import Duration
 from mrmline.line.phase_type import split_rows
 from mrmline.line.plant import NO_CREW, Stage, Station
+from mrmline.runtime import limits
 from mrmline.spec.durations import resolve_duration
 from mrmline.spec.faults import Faults, Location, suggestion
 from mrmline.spec.schema import Document, DurationSection, MachineSection, ModeSection
@@ -15,12 +16,16 @@ _PLACEHOLDER_MEAN = 1e9
 
 @dataclass
 class StationResolver:
-    """Records faults and carries on with placeholders, so that later faults are found too."""
+    """Records faults and carries on with placeholders, so that later faults are found too.
+
+    `phases` counts those of the stations before this one, and grows by this one's.
+    """
 
     document: Document
     machine: MachineSection
     index: int
     faults: Faults
+    phases: int = 0
 
     @property
     def discrete(self) -> bool:
@@ -78,12 +83,11 @@ class StationResolver:
         for rate in rates - {round(rate) for rate in rates}:
             key = "states" if self.machine.states else "rate"
             self.fault(
-                key, f"rate {rate:g} must be a whole number of parts a slot; or use flow: fluid"
+                key, f"rate {rate:.10g} must be a whole number of parts a slot; or use flow: fluid"
             )
         if self.document.slot_rule == "gershwin" and (station.count > 1 or max(rates) > 1):
-            key = next(
-                key for key in ("rate", "batch", "states", "count") if getattr(self.machine, key)
-            )
+            keys = ("count",) if station.count > 1 else ("batch", "rate", "states")
+            key = next(key for key in keys if getattr(self.machine, key))
             self.fault(key, "slot_rule: gershwin takes single machines of rate 1 only")
 
     def rates(self) -> list[float]:
@@ -97,9 +101,18 @@ class StationResolver:
         return [float(machine.batch)] if self.discrete and machine.batch else machine.rate or [1.0]
 
     def duration(self, section: DurationSection, path: Location) -> Duration:
+        law = Duration.erlang(_PLACEHOLDER_MEAN, self.discrete)
+        slot = (self.document.slot or 1.0) if self.discrete else None
         with self.faults.at("machines", self.index, *path):
-            return resolve_duration(section, (self.document.slot or 1.0) if self.discrete else None)
-        return Duration.erlang(_PLACEHOLDER_MEAN, self.discrete)
+            if self.phases <= limits.SPEC_PHASES:
+                law = resolve_duration(section, slot)
+                self.phases += law.phases.size if law.phases else 0
+                if self.phases > limits.SPEC_PHASES:
+                    raise InputError(
+                        f"the laws so far have more than the limit of {limits.SPEC_PHASES:,} "
+                        "phases in all; use fewer phases, or {constant: ...}"
+                    )
+        return law
 
     def crew(self, name: str | None, path: Location) -> int:
         crews = list(self.document.crews or {})
@@ -138,7 +151,8 @@ class StationResolver:
     def with_modes(
         self, station: Station, modes: list[ModeSection], rate: float, crew: int
     ) -> Station:
-        repairs, hazards, wear_outs = [], {}, []
+        repairs: list[Stage] = []
+        hazards, wear_outs = {}, []
         for number, mode in enumerate(modes):
             path: Location = ("failure_modes", number)
             life = self.duration(mode.mttf, (*path, "mttf"))

@@ -1,76 +1,87 @@
 """Checking raw data against the schema, with pydantic's errors put in plain words."""
 
-import copy
 import re
-from typing import Any, get_args
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
 
 from pydantic import ValidationError
 
-from mrmline.line.units import UNIT_NAMES
+from mrmline.errors import InputError
 from mrmline.spec import values
 from mrmline.spec.faults import Fault, Location, suggestion
-from mrmline.spec.schema import FORMAT_VERSION, Document, MachineSection, Section
+from mrmline.spec.keys import key_hint
+from mrmline.spec.schema import FORMAT_VERSION, Document
 
-_MTBF = (
-    "write mttf, the mean up time from a repair to the next failure; mtbf usually "
-    "includes the repair, so that mttf = mtbf - mttr"
-)
-_FOUNDATIONS = {"version", "flow", "time_unit", "slot", "machines", "chain"}
+_FOUNDATIONS = {"flow", "machines", "chain"}
+_MOST_FAULTS = 1000
+_NO_VALUE = "has no value; give one, check the indent below it, or remove the key"
 
 
 def validate(data: dict[str, Any]) -> tuple[Document | None, list[Fault]]:
     """The document without its faulty keys, if enough is left to look for more faults."""
-    version = str(data.get("version", FORMAT_VERSION))
-    if version.isdigit() and float(version) > FORMAT_VERSION:
-        message = f"format {version} is newer than this mrmline reads ({FORMAT_VERSION}); upgrade"
-        return None, [Fault(("version",), message)]
-    context = {"time_unit": UNIT_NAMES.get(str(data.get("time_unit")).strip().lower())}
-    faults = _empty_values(data, ())
+    with suppress(InputError):
+        if (version := values.whole(data.get("version"))) > FORMAT_VERSION:
+            message = f"format {version} is newer than this mrmline reads ({FORMAT_VERSION})"
+            return None, [Fault(("version",), f"{message}; upgrade mrmline")]
+    # Any unit will do for a misspelt one, so that the times are not blamed as well.
+    unit = (values.unit_name(data["time_unit"]) or "s") if "time_unit" in data else None
+    context = {"time_unit": unit}
+    messages = dict.fromkeys(_empty_values(data, ()), _NO_VALUE)
+    document = None
     try:
-        return Document.model_validate(data, context=context), faults
+        document = Document.model_validate(data, context=context)
     except ValidationError as error:
-        for found in error.errors():
-            fault = Fault(_as_typed(data, found["loc"], found["type"]), _message(found))
-            if all(fault.location != other.location for other in faults):
-                faults.append(fault)
-    rest = copy.deepcopy(data)
-    for fault in faults:
-        head, *tail = fault.location or ("machines",)
-        if head == "machines" and len(tail) >= 2:
-            rest["machines"][tail[0]].pop(tail[1], None)
+        for found in error.errors(include_url=False)[:_MOST_FAULTS]:
+            messages.setdefault(_as_typed(data, found["loc"], found["type"]), _message(found))
+        if (rest := _without(data, list(messages))) is not None:
+            with suppress(ValidationError):
+                document = Document.model_validate(rest, context=context)
+    return document, [Fault(location, message) for location, message in messages.items()]
+
+
+def _without(data: dict[str, Any], faulty: list[Location]) -> dict[str, Any] | None:
+    """A machine loses only its faulty keys, and keeps its place in the line."""
+    rest = dict(data)
+    if isinstance(machines := rest.get("machines"), list):
+        rest["machines"] = [dict(own) if isinstance(own, dict) else {} for own in machines]
+    for head, *tail in faulty:
+        if head == "machines" and tail:
+            for key in tail[1:2]:
+                rest["machines"][tail[0]].pop(key, None)
         elif head in _FOUNDATIONS:
-            return None, faults
+            return None
         else:
             rest.pop(str(head), None)
-    return Document.model_validate(rest, context=context), faults
+    return rest
 
 
-def _empty_values(node: Any, location: Location) -> list[Fault]:
+def _empty_values(node: Any, location: Location) -> Iterator[Location]:
     """A key without a value is a slip, such as a wrong indent, and not a wish for the default."""
-    if node is None and ":" not in str(location[-1]):
-        return [
-            Fault(location, "has no value; give one, check the indent below it, or remove the key")
-        ]
-    children = (
-        node.items()
-        if isinstance(node, dict)
-        else enumerate(node)
-        if isinstance(node, list)
-        else ()
-    )
-    return [fault for key, child in children for fault in _empty_values(child, (*location, key))]
+    if isinstance(node, dict):
+        for key, child in node.items():
+            if child is None and ":" not in key:
+                yield (*location, key)
+            yield from _empty_values(child, (*location, key))
+    elif isinstance(node, list):
+        for index, child in enumerate(node):
+            yield from _empty_values(child, (*location, index))
 
 
 def _as_typed(node: Any, path: Location, kind: str) -> Location:
     """The path without the steps that short forms added."""
     typed: list[str | int] = []
     for step in path:
-        if (isinstance(node, dict) and step in node) or (
-            isinstance(node, list) and isinstance(step, int)
-        ):
+        if _has(node, step):
             typed.append(step)
-            node = node[step]  # type: ignore[index]
+            node = node[step]
     return (*typed, path[-1]) if kind == "missing" else tuple(typed)
+
+
+def _has(node: Any, step: str | int) -> bool:
+    if isinstance(node, list):
+        return isinstance(step, int)
+    return isinstance(node, dict) and step in node
 
 
 def _message(error: Any) -> str:
@@ -78,57 +89,18 @@ def _message(error: Any) -> str:
     if kind == "value_error":
         return str(context["error"])
     if kind == "extra_forbidden":
-        return f"unknown key (value {value}); {_key_hint(error['loc'])}"
+        return f"unknown key (value {value}); {key_hint(error['loc'])}"
     if kind == "literal_error":
         choices = re.findall(r"'([\w-]+)'", context["expected"])
         return f"{value} is not allowed; {suggestion(value, choices)}"
     if kind == "missing":
         return "is required; add it"
     if kind == "too_short":
-        return f"has {context['actual_length']} entries and needs at least {context['min_length']}"
+        return f"{value} is too short; it needs {context['min_length']} or more entries"
     if kind == "too_long":
-        return f"has more than the limit of {context['max_length']:,} entries"
+        return f"{value} has more than the limit of {context['max_length']:,} entries"
     if kind == "list_type":
         return f"{value} must be a list: [a, b], or one `- item` on each line"
     if kind in ("model_type", "dict_type"):
         return f"{value} must be a mapping of `key: value`, with a space after each colon"
     return f"{value}: {error['msg']}"
-
-
-def unknown_key(location: Location) -> str | None:
-    """A hint for the first key on the way that the format does not have."""
-    for depth, key in enumerate(location):
-        named = location[max(depth - 1, 0) : depth] in (("crews",), ("batch_sizes",))
-        if (
-            isinstance(key, str)
-            and not named
-            and key not in _section_at(location[:depth]).model_fields
-        ):
-            return _key_hint(location[: depth + 1])
-    return None
-
-
-def _key_hint(path: Location) -> str:
-    key, section = str(path[-1]), _section_at(path[:-1])
-    if key == "mtbf":
-        return _MTBF
-    if ":" in key:
-        return "put a space after the colon"
-    for other, place in ((Document, "at the top level"), (MachineSection, "to a machine")):
-        if key in other.model_fields:
-            return f"it belongs {place}, so check the indent"
-    return suggestion(key, section.model_fields)
-
-
-def _section_at(path: Location) -> type[Section]:
-    section: type[Section] = Document
-    for step in path:
-        if step in section.model_fields:
-            section = _section_in(section.model_fields[str(step)].annotation) or section
-    return section
-
-
-def _section_in(annotation: Any) -> type[Section] | None:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        return annotation
-    return next(filter(None, map(_section_in, get_args(annotation))), None)

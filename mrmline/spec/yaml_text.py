@@ -9,90 +9,72 @@ import yaml
 from mrmline.errors import InputError
 from mrmline.runtime import limits
 from mrmline.spec.faults import Fault, Location, Source
+from mrmline.spec.keys import key_name
+from mrmline.spec.yaml_syntax import TOO_DEEP, as_meant, syntax_message
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-_LOOKALIKES = {
-    **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " "),
-    **dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")),
-    ord("\u2212"): "-",
-}
-_SMART_QUOTES = re.compile(
-    r"(?m)((?:^|[:\[{,-]) *)(?:[“„]([^\n\"“”]*)[”“]|‘([^\n\"‘’]*)’)(?= *(?:[,\]}:#]|$))"
-)
 _COMMA_HINT = "a comma splits this number; use a decimal point and no thousands separator"
-_SYNTAX_HINTS = (
-    ("mapping values are not allowed", "check the indent, and quote text that holds ': '"),
-    ("expected key", "check the indent: entries of one list or mapping must line up"),
-    ("'-' indicator", "check the indent: entries of one list or mapping must line up"),
-    ("block end", "check the indent: entries of one list or mapping must line up"),
-    ("expected ':'", "write each entry as `key: value`, with a space after the colon"),
-    ("expected ','", "a comma or a closing bracket is missing here or just before"),
-)
+_NAMING_KEYS = ("name", "crew", "drum", "down")
+# No rule on their length would show that a comma has split one of their numbers.
+_OPEN_LISTS = ("samples", "rate", "horizon", "lot", "due", "within")
+_OFTEN_THOUSANDS = ("horizon", "lot", "due", "mttf", "buffers", "capacity")
 
 
-def parse(text: str, origin: str) -> tuple[Any, Source, list[Fault]]:
-    text = _SMART_QUOTES.sub(lambda m: f'{m[1]}"{m[2] or m[3] or ""}"', text.translate(_LOOKALIKES))
-    text = re.sub(r"(?m)^( *)[–—•](?= )", r"\1-", text)
+def parse(text: str, origin: str, root: Location = ()) -> tuple[Any, Source, list[Fault]]:
+    text = as_meant(text)
     errors = []
+    # A tab was as wide as the author's editor made it, so the usual widths are tried.
     for tab_width in (4, 2, 8) if "\t" in text else (4,):
-        builder = _Builder(yaml.parse(text.expandtabs(tab_width), Loader=_LOADER), origin)
+        builder = _Builder(origin)
         try:
-            return builder.document(), Source(origin, builder.lines), builder.faults
+            data = builder.document(text.expandtabs(tab_width), root)
         except yaml.YAMLError as error:
             errors.append(error)
-    raise InputError(_syntax_message(errors[0], text, origin))
+        else:
+            return data, Source(origin, builder.lines, notes=tuple(builder.notes)), builder.faults
+    raise InputError(syntax_message(errors[0], text, origin))
 
 
-def parse_value(text: str, origin: str) -> Any:
-    """One value, as typed in a flag."""
-    value, source, faults = parse(text, origin)
+def parse_value(text: str, origin: str, root: Location = ()) -> Any:
+    """One value, as typed in a flag. `root` is its place in a spec."""
+    value, source, faults = parse(text, origin, root)
     if faults:
         raise source.error(faults)
     return value
 
 
-def _syntax_message(error: yaml.YAMLError, text: str, origin: str) -> str:
-    mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None)
-    if mark is None or not problem:
-        return f"{origin}: not YAML: {str(error).splitlines()[0]}"
-    hint = next((hint for sign, hint in _SYNTAX_HINTS if sign in problem), "check this line")
-    lines = text.splitlines() or [""]
-    number = min(mark.line, len(lines) - 1)
-    return f"{origin}:{number + 1}: not YAML ({problem}) at `{lines[number].strip()[:60]}`; {hint}"
-
-
-def key_name(key: str, parent: Location) -> str:
-    """Keys ignore letter case, except the names that the user gives to crews."""
-    return key.strip() if parent == ("crews",) else key.strip().lower()
-
-
 class _Builder:
     """Builds plain lists and dicts from parser events, within the limits on depth and size."""
 
-    def __init__(self, events: Iterator[Any], origin: str) -> None:
-        self.events, self.origin = events, origin
+    def __init__(self, origin: str) -> None:
+        self.origin = origin
+        self.events: Iterator[Any] = iter(())
         self.lines: dict[Location, int] = {}
         self.faults: list[Fault] = []
+        self.notes: list[str] = []
         self.anchors: dict[str, tuple[Any, int, int]] = {}
         self.count = self.deepest = 0
 
-    def document(self) -> Any:
-        found = None
+    def document(self, text: str, root: Location) -> Any:
+        self.events, found = yaml.parse(text, Loader=_LOADER), None
         for event in self.events:
-            if isinstance(event, yaml.NodeEvent) and (value := self.node(event, ())) is not None:
+            if isinstance(event, yaml.NodeEvent) and (value := self.node(event, root)) is not None:
                 if found is not None:
                     raise self.refusal(event, "a second document starts here; keep one per file")
                 found = value
         return found
 
     def refusal(self, event: Any, message: str) -> InputError:
-        return InputError(f"{self.origin}:{event.start_mark.line + 1}: {message}")
+        return InputError(f"{self.origin}:{_line(event)}: {message}")
+
+    def note(self, event: Any, message: str) -> None:
+        self.notes.append(f"{self.origin}:{_line(event)}: {message}")
 
     def node(self, event: Any, location: Location) -> Any:
         count, outer_deepest = self.count, self.deepest
         self.deepest = len(location)
         if len(location) < 5:
-            self.lines.setdefault(location, event.start_mark.line + 1)
+            self.lines.setdefault(location, _line(event))
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise self.refusal(event, f"*{event.anchor} names no finished anchor above it")
@@ -114,27 +96,55 @@ class _Builder:
                 event, f"more than the limit of {limits.VALUES:,} values, aliases expanded"
             )
         if depth > limits.NESTING:
-            raise self.refusal(event, f"nesting is deeper than the limit of {limits.NESTING}")
+            raise self.refusal(event, TOO_DEEP)
 
     def content(self, event: Any, location: Location) -> Any:
         if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|map|seq)", event.tag):
             raise self.refusal(event, f"the tag {event.tag} has no meaning in a spec")
         if isinstance(event, yaml.ScalarEvent):
-            return None if not event.style and event.value in ("", "~", "null") else event.value
+            return self.scalar(event, location)
         if isinstance(event, yaml.SequenceStartEvent):
             return self.sequence(location)
         return self.mapping(location)
 
+    def scalar(self, event: Any, location: Location) -> str | None:
+        text: str = event.value
+        key = next((step for step in reversed(location) if isinstance(step, str)), None)
+        if key in _OFTEN_THOUSANDS and re.fullmatch(r"[1-9]\d{0,2}\.000", text):
+            thousands = text.replace(".", "")
+            self.note(event, f"{text} is read as {text[:-4]}; if you meant {thousands}, write so.")
+        blanks = ("",) if key in _NAMING_KEYS else ("", "~", "null")
+        return None if not event.style and text in blanks else text
+
     def sequence(self, location: Location) -> list[Any]:
         items: list[Any] = []
+        tight: dict[int, tuple[Any, Any]] = {}
         previous = None
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            if _follows_digits(previous, event) and re.fullmatch(r"0\d+(\.\d*)?", event.value):
+            joined = _follows_digits(previous, event)
+            if joined and re.fullmatch(r"0\d+(\.\d*)?", event.value):
                 self.comma_fault(previous, event, (*location, len(items) - 1))
             else:
+                if joined and location and location[-1] in _OPEN_LISTS:
+                    tight[len(items) - 1] = previous, event
                 items.append(self.node(event, (*location, len(items))))
             previous = event
+        self.weigh_commas(tight, len(items), location)
         return items
+
+    def weigh_commas(
+        self, tight: dict[int, tuple[Any, Any]], length: int, location: Location
+    ) -> None:
+        """`tight` holds the commas between digits. In `[10,5, 11,5]` they are decimal commas."""
+        if any(index + 1 in tight for index in tight):
+            return
+        for index, (before, after) in tight.items():
+            first, second = before.value, after.value
+            if length > 2 and "." not in first + second:
+                self.comma_fault(before, after, (*location, index))
+            elif re.fullmatch(r"\d{1,3},\d{3}", f"{first},{second}"):
+                listed = f"[{first},{second}] is the list {first} and {second}"
+                self.note(after, f"{listed}; write {first}{second} for one number.")
 
     def mapping(self, location: Location) -> dict[str, Any]:
         own: dict[str, Any] = {}
@@ -143,7 +153,7 @@ class _Builder:
         while not isinstance(key := next(self.events), yaml.MappingEndEvent):
             if not isinstance(key, yaml.ScalarEvent):
                 raise self.refusal(key, "a key must be plain text")
-            event, line = next(self.events), key.start_mark.line + 1
+            event, line = next(self.events), _line(key)
             if _follows_digits(previous, key) and getattr(event, "value", None) == "":
                 self.comma_fault(previous, key, (*location, name))
                 continue
@@ -164,7 +174,11 @@ class _Builder:
 
     def comma_fault(self, before: Any, after: Any, location: Location) -> None:
         message = f"{before.value},{after.value}: {_COMMA_HINT}"
-        self.faults.append(Fault(location, message, after.start_mark.line + 1))
+        self.faults.append(Fault(location, message, _line(after)))
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
 
 
 def _follows_digits(previous: Any, event: Any) -> bool:
@@ -187,11 +201,12 @@ def dump(data: Any) -> str:
 
 
 def with_numbers(value: Any, key: str = "") -> Any:
+    """Text that is a plain number as that number, so that it is written without quotes."""
     if isinstance(value, dict):
         return {name: with_numbers(item, name) for name, item in value.items()}
     if isinstance(value, list):
         return [with_numbers(item, key) for item in value]
-    named = key in ("name", "crew", "drum", "down")
-    if isinstance(value, str) and not named and re.fullmatch(r"-?\d+(\.\d+)?", value):
+    named = key in _NAMING_KEYS
+    if isinstance(value, str) and not named and re.fullmatch(r"-?\d{1,18}(\.\d+)?", value):
         return float(value) if "." in value else int(value)
     return value

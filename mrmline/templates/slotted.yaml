@@ -15,7 +15,7 @@ machines:             # in line order
   - {name: mill, mttf: 50, mttr: {mean: 5, scv: 2}, crew: mechanics}
   - {name: drill, mttf: 80, mttr: 6, crew: mechanics}
   - {name: oven, batch: 4, mttf: 6 h, mttr: 20}
-buffers: [10, 12]     # one capacity between each two machines
+buffers: [5, 4]       # one capacity between each two machines
 crews: {mechanics: 1}
 checks:
   - {measure: on_time, due: 24 h, min: 0.95}

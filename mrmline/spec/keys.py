@@ -1,0 +1,76 @@
+"""The keys of the format: their spellings, and what to say of one that it does not have."""
+
+import re
+import unicodedata
+from typing import Any, get_args
+
+from mrmline.spec.faults import Location, suggestion
+from mrmline.spec.schema import ArrivalsSection, Document, MachineSection, Section
+
+ANCHOR_PREFIX = "x-"
+_COMPOUND_KEYS = {
+    key.replace("_", ""): key
+    for section in (Document, MachineSection, ArrivalsSection)
+    for key in section.model_fields
+    if "_" in key
+}
+_OTHER_TERMS = {
+    "mtbf": "write mttf, the mean up time from a repair to the next failure; mtbf usually "
+    "includes the repair, so that mttf = mtbf - mttr",
+    "availability": "write mttf and mttr; mttf = mttr * availability / (1 - availability)",
+    "stations": "did you mean machines?",
+    **dict.fromkeys(("failure_rate", "lambda", "p"), "write mttf, which is 1 divided by it"),
+    **dict.fromkeys(("repair_rate", "mu", "r"), "write mttr, which is 1 divided by it"),
+    **dict.fromkeys(("sd", "std", "stdev"), "write cv, the standard deviation over the mean"),
+    **dict.fromkeys(("var", "variance"), "write scv, the variance over the squared mean"),
+    **dict.fromkeys(
+        ("defaults", "anchors", "templates", "common"),
+        f"a block that only holds anchors needs a key that starts with {ANCHOR_PREFIX}",
+    ),
+}
+
+
+def key_name(key: str, parent: Location) -> str:
+    """Keys ignore letter case and how words are joined, except the names of crews."""
+    if parent == ("crews",):
+        return key.strip()
+    name = unicodedata.normalize("NFKC", key).strip().lower()
+    return _COMPOUND_KEYS.get(re.sub("[-_ ]", "", name), name)
+
+
+def unknown_key(location: Location) -> str | None:
+    """A hint for the first key on the way that the format does not have."""
+    for depth, key in enumerate(location):
+        named = location[:depth][-1:] in (("crews",), ("batch_sizes",))
+        known = _section_at(location[:depth]).model_fields
+        if isinstance(key, str) and not named and key not in known:
+            return key_hint(location[: depth + 1])
+    return None
+
+
+def key_hint(location: Location) -> str:
+    key = str(location[-1])
+    if key in _OTHER_TERMS:
+        return _OTHER_TERMS[key]
+    if ":" in key:
+        return "put a space after the colon"
+    if key.startswith("-"):
+        return "put a space after the dash"
+    for other, place in ((Document, "at the top level"), (MachineSection, "to a machine")):
+        if key in other.model_fields:
+            return f"it belongs {place}, so check the indent"
+    return suggestion(key, _section_at(location[:-1]).model_fields)
+
+
+def _section_at(location: Location) -> type[Section]:
+    section: type[Section] = Document
+    for step in location:
+        if step in section.model_fields:
+            section = _section_in(section.model_fields[str(step)].annotation) or section
+    return section
+
+
+def _section_in(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
