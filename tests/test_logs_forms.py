@@ -89,6 +89,9 @@ SAVED = {
     ),
 }
 DATES = [
+    "%H:%M:%S %d/%m/%Y",
+    "%a %b %d %H:%M:%S %Y",
+    "%d-%b-%y %I.%M.%S.%f %p",
     "%d/%m/%Y %H:%M:%S",
     "%m/%d/%y %I:%M:%S %p",
     "%m/%d/%Y, %I:%M:%S%p",
@@ -152,6 +155,12 @@ COLUMNS = {
     "waiting counts as down": table(
         "Machine,Failure time,Repair start,Repair end",
         lambda name, a, b, _: f"{name},{a},{a + (b - a) / 2},{b}",
+    ),
+    "labour is not downtime": table(
+        "Eq,Reported,Completed,Labor hours", lambda name, a, b, _: f"{name},{a},{b},1.5"
+    ),
+    "unnamed times beside a duration": table(
+        "Machine,t0,t1,Minutes", lambda name, a, b, down: f"{name},{a},{b},{down}"
     ),
     "end and duration": table(
         "Machine,End,Minutes", lambda name, _, end, down: f"{name},{end},{down}"

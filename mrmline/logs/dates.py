@@ -22,7 +22,12 @@ _WEEKDAY = re.compile(r"(?i)^(mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? ")
 _CLOCKS = (
     *("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%I:%M:%S %p", "%I:%M %p", "%I:%M:%S.%f %p"),
     *("%H.%M.%S", "%H.%M", "%Hh%M", "%H:%M:%S%z", "%H:%M%z", "%H:%M:%S.%f%z", "%H:%M:%S %z"),
+    *("%H.%M.%S.%f", "%I.%M.%S %p", "%I.%M.%S.%f %p"),
 )
+_CLOCK_NOT_LAST = {
+    re.compile(r"(?i)(\d\d?:[\d:.]+(?: ?[ap]m)?),? +(\d+[-/.]\w+[-/.]\d+)"): r"\2 \1",
+    re.compile(r"(?i)((?:[a-z]{3} +){1,2}\d\d?) (\d\d:[\d:]+) (?:\w+ )?(\d{4})"): r"\1 \3 \2",
+}
 _MONTHS = {
     "Jan": "jan|ene|gen",
     "Feb": "feb|fev",
@@ -45,6 +50,14 @@ _MONTH = re.compile(
 _SERIAL_OF_1970 = 25569
 _YEAR_2100 = 4102444800
 _MOST_FORMATS = 24
+
+
+def with_clock_last(cells: list[str]) -> list[str]:
+    """`07:41 03/03/2025` and `Mon Mar 3 07:41:56 2025`, turned into the usual order."""
+    for form, order in _CLOCK_NOT_LAST.items():
+        if any(map(form.fullmatch, cells[:20])):
+            return [form.sub(order, cell) for cell in cells]
+    return cells
 
 
 def find_date_order(cells: Iterable[str], given: str | None) -> str | None:

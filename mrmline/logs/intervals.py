@@ -7,7 +7,7 @@ import numpy as np
 
 from mrmline.errors import InputError
 from mrmline.logs.cells import each_distinct
-from mrmline.logs.dates import DAY, find_date_order, read_moments, time_of_day
+from mrmline.logs.dates import DAY, find_date_order, read_moments, time_of_day, with_clock_last
 from mrmline.logs.table import Table, line_list
 from mrmline.logs.vocabulary import unit_in
 from mrmline.runtime.arrays import Array
@@ -26,7 +26,7 @@ class Intervals:
 
 def read_intervals(table: Table, machine: Array) -> Intervals:
     roles = [role for role in ("start", "end", "start_date", "end_date") if table.has(role)]
-    texts = {role: table.column(role) for role in roles}
+    texts = {role: with_clock_last(table.column(role)) for role in roles}
     cells = (cell for column in texts.values() for cell in column)
     if order := find_date_order(cells, table.reading.date_order):
         table.chosen["date_order"] = order

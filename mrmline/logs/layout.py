@@ -225,14 +225,14 @@ class _Columns:
         self.assign("machine", free(("text",), "place", "state duration"))
         self.assign("reason", free(("text",), "reason", "identifier") + free(("text",), "reason"))
         self.assign("reason", free(("number",), "reason", "moment"))
-        states = free(("text", "number"), "state", "identifier") + free(("text",), "state")
+        states = free(("text", "number"), "state", "identifier uptime") + free(("text",), "state")
         self.assign("state", sorted(states, key=lambda i: not names_work(self.cells(i))))
 
     def guess_times(self, wants_end: bool) -> None:
         """Where the names tell nothing, one or two columns of moments can mean only one thing."""
         moments = self.free(("stamp",), "", "other") or self.free(("clock",), "", "other duration")
         lacking = [role for role in ("start", "end") if role not in self.roles]
-        if "duration" in self.roles or not wants_end:
+        if not wants_end or ("duration" in self.roles and len(moments) != 2):
             lacking = ["start"] if len(lacking) == 2 else []
         if len(moments) == len(lacking) or (len(moments) == 1 and "start" in lacking):
             self.roles.update(zip(lacking, moments, strict=False))

@@ -14,7 +14,7 @@ UNIT_WORDS = UNIT_NAMES | {
 }
 _MEANINGS = {
     "start": "start started starts begin began from since opened onset occurred beginn anfang "
-    "von debut inicio inizio desde poczatek начало 开始 開始 시작",
+    "reported raised von debut inicio inizio desde poczatek начало 开始 開始 시작",
     "end": "end ended ends finish finished to until restart restarted resumed repaired restored "
     "fixed cleared resolved closed completed recovered back up ende bis fin fine fim hasta koniec "
     "конец окончание 结束 終了 종료",
@@ -25,16 +25,16 @@ _MEANINGS = {
     "moment": "time timestamp ts datetime when at zeit zeitpunkt uhrzeit heure hora ora время",
     "halt": "stop stopped stoppage down failed failure fault breakdown outage",
     "repair": "repair maintenance response work",
-    "machine": "machine equipment equip eqp asset station resource workcenter workcentre "
+    "machine": "machine equipment equip eq eqp asset station resource workcenter workcentre "
     "workstation device maschine anlage maquina macchina equipement equipo equipamento maskin "
     "maszyna станок оборудование 设备 設備 机器 설비",
     "place": "line cell unit tool center centre linie ligne linea",
     "reason": "reason cause fault failure mode category alarm error problem issue grund ursache "
     "storung fehler motif motivo causa причина 原因 理由",
-    "state": "state status event type activity zustand etat estado stato статус 状态 状態",
+    "state": "state status event type activity running zustand etat estado stato статус 状态 状態",
     "identifier": "id no nr number index count code",
     "other": "shift order batch job planned scheduled created updated total cumulative operator "
-    "schicht",
+    "labor labour schicht",
 }
 _WORDS = {meaning: set(listed.split()) for meaning, listed in _MEANINGS.items()}
 _KNOWN = sorted(
@@ -46,6 +46,7 @@ _CLOCK = re.compile(r"(?i)\d{1,4}[:h]\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.? ?m\.?|uhr
 _DATE = re.compile(
     r"(?i)(?<![\d.])\d{1,4}([-/.])\s?\d{1,2}\1\s?\d{1,4}"
     r"|\d[-./ ]+[^\W\d]{3,9}\.?[-/ ,]+\d\d(?!\d? ?[a-z])"
+    r"|[a-z]{3} \d{1,2} \d\d:\d\d:\d\d .*\d{4}$"
     r"|[a-z]{3}\.? \d{1,2},? \d{4}|^(19|20)\d{6}(T|$| )|^(19|20)\d{12}$|\d{4} ?[年년]"
 )
 
