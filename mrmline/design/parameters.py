@@ -13,6 +13,12 @@ from mrmline.spec import paths, values, yaml_text
 from mrmline.spec.document import Spec
 
 
+def listed(given: str | Sequence[str]) -> list[str]:
+    """The names in a comma-separated list, or in several."""
+    texts = [given] if isinstance(given, str) else given
+    return [name.strip() for text in texts for name in text.split(",")]
+
+
 def buffer_paths(spec: Spec) -> list[str]:
     buffers = spec.plant.buffers if isinstance(spec.plant, Line) else ()
     return [

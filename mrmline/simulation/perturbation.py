@@ -68,9 +68,10 @@ def _event(
 def _detour(
     sides: Array, capacity: float, elapsed: float, anchor: int, laws: Array, picks: Array
 ) -> tuple[float, float]:
-    """Time and output until regeneration, from a full buffer with the first machine `elapsed` into a repair.
+    """Time and output until regeneration.
 
-    The path regenerates when the other machine's repair frees machine `anchor` in its marked phase.
+    The path starts with a full buffer and the first machine `elapsed` into a repair. It
+    regenerates when the other machine's repair frees machine `anchor` in its marked phase.
     """
     first, second = sides[2], sides[3]
     first.up, second.up = 1, 0
@@ -126,7 +127,10 @@ def perturb(
     replication: int,
     sums: Array,
 ) -> None:
-    """`table` holds the first machine's hazard and its repair CDF. Detours are made if `anchor` ≥ 0."""
+    """Add one run to `sums`, with SPA0's detours if `anchor` ≥ 0.
+
+    `table` holds the first machine's hazard rate and its repair time's CDF.
+    """
     for number in range(len(sides)):
         for stream in range(2):
             sides[number].streams[stream] = substream(

@@ -1,0 +1,174 @@
+"""Derivatives against closed forms, and every simulated estimator against the exact one."""
+
+import pytest
+
+import mrmline
+
+ERLANG = {"mean": 1, "phases": 2}
+WIDE = {"mean": 1, "scv": 3}
+RUNS = {"replications": 16, "run_length": 60_000}
+
+
+def fluid(up1=1, down1=1, up2=1, down2=1, capacity=1, rate=1, **more):
+    machines = [
+        {"mttf": up, "mttr": down, "rate": rate} for up, down in [(up1, down1), (up2, down2)]
+    ]
+    return mrmline.load({"flow": "fluid", "machines": machines, "buffers": [capacity], **more})
+
+
+def derivatives(spec, **arguments):
+    rows = mrmline.sensitivity(spec, **arguments).results
+    return {row.parameter: row.derivative for row in rows}
+
+
+def agree(simulated, exact):
+    """Within two half-widths, which must be narrow enough to mean something."""
+    width = mrmline.half_width(simulated)
+    assert 0 < width < 0.06 * abs(exact)
+    return abs(simulated - exact) <= 2 * width
+
+
+@pytest.mark.parametrize("capacity", [0, 0.5, 2, 1000])
+def test_the_buffer_derivative_is_fu_and_xies_closed_form(capacity):
+    (row,) = mrmline.sensitivity(fluid(capacity=capacity), wrt="buffers").results
+    assert row.estimator == "exact"
+    assert row.derivative == pytest.approx((3 + 2 * capacity) ** -2, rel=1e-6)
+
+
+def test_a_level_at_its_lower_end_gets_a_one_sided_derivative():
+    # The two machines are alike, so the buffer is half full on average.
+    found = derivatives(fluid(capacity=0), of="buffers.b1.mean", wrt="buffers")
+    assert found == pytest.approx({"buffers.0": 0.5}, rel=1e-6)
+
+
+@pytest.mark.parametrize("flow", ["slotted", "fluid", "parts"])
+def test_one_machine_has_the_derivatives_of_its_availability(flow):
+    speed = {"cycle_time": {"mean": 1}} if flow == "parts" else {}
+    spec = mrmline.load(
+        {"flow": flow, "machines": [{"name": "m", "mttf": 40, "mttr": 10, **speed}]}
+    )
+    rows = mrmline.sensitivity(spec).results
+    expected = {"machines.m.mttf": 10 / 50**2, "machines.m.mttr": -40 / 50**2}
+    for row in rows:
+        assert abs(row.derivative - expected.pop(row.parameter)) <= row.error < 1e-8
+        assert abs(row.elasticity) == pytest.approx(0.2)
+    assert not expected
+
+
+def test_the_shortest_possible_repair_gets_a_one_sided_derivative():
+    spec = mrmline.load({"machines": [{"mttf": 9, "mttr": 1}]})
+    assert derivatives(spec, wrt="mttr") == pytest.approx({"machines.m1.mttr": -0.09}, rel=1e-7)
+
+
+def test_failure_modes_and_rates_are_ranked_by_elasticity():
+    modes = [{"name": "jam", "mttf": 20, "mttr": 1}, {"name": "belt", "mttf": 100, "mttr": 20}]
+    machine = {"name": "m", "rate": 2, "failure_modes": modes}
+    found = derivatives(mrmline.load({"flow": "fluid", "machines": [machine]}), wrt="mttr,rates")
+    # Throughput is rate / (1 + Σ mttr / mttf).
+    expected = {
+        "machines.m.rate": 1 / 1.25,
+        "machines.m.failure_modes.belt.mttr": -2 / 100 / 1.25**2,
+        "machines.m.failure_modes.jam.mttr": -2 / 20 / 1.25**2,
+    }
+    assert list(found) == list(expected)
+    assert found == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_whole_number_gets_the_change_for_one_more():
+    spec = mrmline.load({"machines": [{"mttf": 50, "mttr": 5}] * 2, "buffers": [3]})
+    chances = [
+        mrmline.completion(spec.with_changes({"buffers.0": size}), 50, 62).results[0].cdf[0]
+        for size in (3, 4)
+    ]
+    found = derivatives(spec, of="on_time", wrt="buffers", lot=50, due=62)
+    assert found["buffers.0"] == pytest.approx(chances[1].probability - chances[0].probability)
+
+
+def test_a_kink_is_reported_with_both_slopes():
+    spec = mrmline.load({"flow": "fluid", "machines": [{"rate": 1}, {"rate": 1}], "buffers": [0]})
+    (note,) = mrmline.sensitivity(spec, wrt="machines.0.rate").notes
+    assert "kink" in note
+    assert "1 below and 0 above" in note
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        fluid(up1=4, up2=3, down2=ERLANG, capacity=2),
+        mrmline.load(
+            {"machines": [{"mttf": 12, "mttr": 4}, {"mttf": 9, "mttr": 3}], "buffers": [2]}
+        ),
+    ],
+    ids=["fluid", "slotted"],
+)
+def test_differences_on_common_numbers_find_every_exact_derivative(spec):
+    exact = derivatives(spec)
+    simulated = derivatives(spec, estimator="difference", replications=16, run_length=200_000)
+    assert simulated.keys() == exact.keys()
+    assert all(agree(simulated[path], exact[path]) for path in exact)
+
+
+LINES = {
+    "memoryless": (fluid(), {"ipa"}),
+    "unlike and fast": (fluid(3, 0.7, 2, 1.5, capacity=4, rate=2.5), {"ipa"}),
+    "example 2": (fluid(up1=ERLANG, down2=ERLANG), {"ipa", "spa2"}),
+    "wide and narrow": (fluid(ERLANG, WIDE, WIDE, ERLANG), {"ipa", "spa1", "spa2"}),
+}
+
+
+@pytest.mark.parametrize("estimator", ["ipa", "spa0", "spa1", "spa2"])
+@pytest.mark.parametrize("line", LINES)
+def test_an_estimator_meets_the_exact_derivative_unless_it_warns(line, estimator):
+    spec, biased = LINES[line]
+    exact = derivatives(spec, wrt="buffers")["buffers.0"]
+    # SPA0 is by far the noisiest, as the paper also found.
+    runs = RUNS | {"replications": 64} if estimator == "spa0" else RUNS
+    found = mrmline.sensitivity(spec, estimator=estimator, **runs)
+    warned = any(note.startswith(f"Warning: {estimator} is biased") for note in found.notes)
+    assert warned == (estimator in biased)
+    assert agree(found.results[0].derivative, exact) != warned
+
+
+def test_ipa_is_unbiased_where_failures_depend_on_time():
+    spec = fluid(ERLANG, 0.5, 2, WIDE, failures="time-dependent")
+    found = mrmline.sensitivity(spec, estimator="ipa", **RUNS)
+    assert agree(found.results[0].derivative, derivatives(spec, wrt="buffers")["buffers.0"])
+    assert found.notes == []
+
+
+def test_auto_takes_differences_for_general_laws_and_spa1_agrees_with_them():
+    spec = fluid(
+        up1={"dist": "weibull", "mean": 2, "cv": 0.6},
+        down2={"dist": "lognormal", "mean": 1, "cv": 0.8},
+    )
+    (auto,) = mrmline.sensitivity(spec, wrt="buffers", **RUNS).results
+    assert auto.estimator == "difference"
+    found = derivatives(spec, estimator="spa1", **RUNS)["buffers.0"]
+    assert agree(auto.derivative, found)
+
+
+def test_an_asked_precision_holds_for_the_derivative_itself():
+    found = mrmline.sensitivity(
+        fluid(), wrt="buffers", estimator="difference", run_length=2000, precision=0.02
+    )
+    slope = found.results[0].derivative
+    assert mrmline.half_width(slope) <= 0.02 * slope
+    assert agree(slope, 0.04)
+
+
+@pytest.mark.parametrize(
+    ("spec", "arguments", "message"),
+    [
+        (fluid(), {"estimator": "spa1", "of": "wip"}, "only the derivative of throughput"),
+        (fluid(), {"estimator": "spa1", "method": "exact"}, "goes with --method simulation"),
+        (fluid(), {"wrt": "machines.m1.name"}, "does not name a number"),
+        (fluid(failures="time-dependent"), {"estimator": "spa2"}, "operation-dependent"),
+        (fluid(up1={"constant": 1}), {"estimator": "spa1"}, "density"),
+        (fluid().with_changes({"machines.0.rate": 2}), {"estimator": "ipa"}, "one rate"),
+        (mrmline.load({"machines": [{"rate": 1}]}), {}, "name a number with --wrt"),
+        (mrmline.load({"machines": [{"rate": 1}]}), {"wrt": "mttf"}, "no machine"),
+    ],
+)
+def test_what_cannot_be_estimated_is_refused(spec, arguments, message):
+    with pytest.raises(mrmline.MrmlineError, match=message):
+        mrmline.sensitivity(spec, **arguments)
