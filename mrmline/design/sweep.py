@@ -3,17 +3,18 @@
 import hashlib
 import math
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any, Unpack
 
 from mrmline.analysis import measures as vocabulary
 from mrmline.analysis.assumptions import assumptions
-from mrmline.analysis.measures import Evaluation, Question
+from mrmline.analysis.measures import Evaluation, Measure, Question
 from mrmline.analysis.results import Answer
 from mrmline.analysis.settings import DEFAULT_SEED, Numbers, Settings, applied, own_time
-from mrmline.design.parameters import grid_values
+from mrmline.design.parameters import grid_values, listed
 from mrmline.design.points import Outcome, Point, as_finished
 from mrmline.design.sweep_files import Row, SweepFile, identity
 from mrmline.errors import InputError, MrmlineError
@@ -41,51 +42,16 @@ def sweep(
     """
     notes = list(spec.notes)
     lists = {path: grid_values(spec, path, given, notes) for path, given in vary.items()}
-    if not lists:
-        raise InputError("say what to vary, such as --vary buffers.0=5,10,20")
-    if (size := math.prod(map(len, lists.values()))) > limits.GRID_POINTS:
-        raise InputError(
-            f"the grid has {size:,} points, more than the limit of {limits.GRID_POINTS:,}"
-        )
-    grid = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
-    typed = [
-        name
-        for text in ([measure] if isinstance(measure, str) else measure)
-        for name in text.split(",")
-    ]
-    question = Question.parsed(spec, horizon, lot, due, within)
-    varied = Question(**{key: 1.0 for key in vars(question) if key in lists})
-    if clash := [key for key in lists if getattr(question, key, None) is not None]:
-        raise InputError(f"{clash[0]} is both varied and given as --{clash[0]}; keep one")
-    wanted = [
-        m
-        for m in dict.fromkeys(vocabulary.prepare(spec, typed, question.over(varied)))
-        if m.name not in lists
-    ]
-    names = [own.name for own in wanted]
+    grid, question = _grid(lists), Question.parsed(spec, horizon, lot, due, within)
+    base = Point(spec, _measures(spec, measure, question, lists), question, settings)
+    names, saved = [own.name for own in base.measures], None
     with applied(settings):
-        saved = (
-            None
-            if out is None
-            else SweepFile(
-                Path(out), _identity(spec, lists, names, question, settings), grid, names
-            )
-        )
-        rows = dict(saved.rows) if saved else {}
-        if rows:
-            notes.append(f"{len(rows):,} of {size:,} points were already in {out}.")
-        missing = [index for index in range(size) if index not in rows]
-        base = Point(spec, wanted, question, settings)
-        try:
-            for place, found in as_finished([base.at(grid[i]) for i in missing], "Sweeping"):
-                rows[missing[place]] = row = _row(grid[missing[place]], names, found)
-                notes += found.notes if isinstance(found, Evaluation) else []
-                if saved:
-                    saved.add(missing[place], row)
-        finally:
-            if saved:
-                saved.rewrite()
-    results = [rows[index] for index in range(size)]
+        if out is not None:
+            stamp = _identity(spec, lists, names, question, settings)
+            saved = SweepFile(Path(out), stamp, grid, names)
+            if saved.rows:
+                notes.append(f"{len(saved.rows):,} of {len(grid):,} points were already in {out}.")
+        results, remarks = _rows(base, grid, saved)
     return Answer(
         command="sweep",
         name=spec.name,
@@ -93,23 +59,68 @@ def sweep(
         method=vocabulary.weakest([row["method"] for row in results]),
         assumptions=assumptions(spec),
         results=results,
-        notes=sorted(set(notes))[:10],
+        notes=notes + _abridged(remarks - set(notes)),
         extra={"varied": list(lists), "measures": names},
     )
 
 
-def _row(design: Row, names: list[str], found: Outcome) -> Row:
-    if isinstance(found, MrmlineError):
-        return (
-            design
-            | dict.fromkeys(names)
-            | {"method": None, "error": " ".join(str(found).split("\n"))}
+def _grid(lists: dict[str, list[Any]]) -> list[Row]:
+    if not lists:
+        raise InputError("say what to vary, such as --vary buffers.0=5,10,20")
+    if (size := math.prod(map(len, lists.values()))) > limits.GRID_POINTS:
+        raise InputError(
+            f"the grid has {size:,} points, more than the limit of {limits.GRID_POINTS:,}"
         )
-    return (
-        design
-        | {name: found.values[name] for name in names}
-        | {"method": found.method, "error": None}
-    )
+    return [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
+
+
+def _measures(
+    spec: Spec, measure: str | Sequence[str], question: Question, varied: Collection[str]
+) -> list[Measure]:
+    """A varied horizon, lot or due date counts as given, and a varied number is no measure."""
+    conditions = [key for key in vars(question) if key in varied]
+    for key in conditions:
+        if getattr(question, key) is not None:
+            raise InputError(f"{key} is both varied and given as --{key}; keep one")
+    covered = question.over(Question(**dict.fromkeys(conditions, 1.0)))
+    wanted = dict.fromkeys(vocabulary.prepare(spec, listed(measure), covered))
+    return [own for own in wanted if own.name not in varied]
+
+
+def _rows(base: Point, grid: list[Row], saved: SweepFile | None) -> tuple[list[Row], set[str]]:
+    """Every row in the order of the grid, and the notes of those that were computed now."""
+    rows, notes = dict(saved.rows) if saved else {}, set[str]()
+    missing = [index for index in range(len(grid)) if index not in rows]
+    try:
+        for place, found in as_finished([base.at(grid[index]) for index in missing], "Sweeping"):
+            index = missing[place]
+            rows[index] = grid[index] | _cells(base.measures, found)
+            notes.update(found.notes if isinstance(found, Evaluation) else ())
+            if saved:
+                saved.add(index, rows[index])
+    finally:
+        if saved:
+            saved.rewrite()
+    return [rows[index] for index in range(len(grid))], notes
+
+
+def _cells(measures: Sequence[Measure], found: Outcome) -> Row:
+    if isinstance(found, MrmlineError):
+        reason = str(found).replace("\n", " ")
+        return {own.name: None for own in measures} | {"method": None, "error": reason}
+    values: Row = {own.name: found.values[own.name] for own in measures}
+    return values | {"method": found.method, "error": None}
+
+
+def _abridged(notes: set[str]) -> list[str]:
+    """Notes differ in their figures from point to point, so one of each kind is kept."""
+    kinds: dict[str, list[str]] = {}
+    for note in sorted(notes):
+        kinds.setdefault(re.sub(r"\d[\d.,e+-]*", "", note), []).append(note)
+    return [
+        f"{first} ({len(rest):,} more of this kind.)" if rest else first
+        for first, *rest in kinds.values()
+    ]
 
 
 def _identity(

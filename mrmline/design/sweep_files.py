@@ -1,26 +1,27 @@
-"""The file behind `sweep --out`: CSV, or JSON if so named. It grows point by point.
+"""The file behind `sweep --out`: CSV, or JSON if so named. It grows by one line for each point.
 
 Format 1. Each CSV row ends with `point`, its place in the grid, and `sweep`, which is `1:` and a
-digest of the spec, the grid and the settings. A JSON file is the sweep's document with `sweep`
-at the top and `point` in each row.
+digest of the spec, the grid and the settings. A JSON file has `sweep` at the top, and `point` in
+each row of `results`.
 """
 
 import csv
 import hashlib
 import json
+import math
 import os
-import time
-from dataclasses import dataclass
+import re
 from pathlib import Path
 from typing import Any
 
-from mrmline.analysis.results import DOCUMENT_VERSION, Estimate, half_width, plain
+from mrmline.analysis.results import DOCUMENT_VERSION, Estimate, plain
 from mrmline.errors import InputError
 from mrmline.runtime import files, limits
 from mrmline.runtime.text import csv_line
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]
+_STAMP = re.compile(rb'(?:,|"sweep": ")(\d{1,6}):[0-9a-f]{16}\b')
 
 
 def identity(description: object) -> str:
@@ -28,119 +29,137 @@ def identity(description: object) -> str:
     return f"{FORMAT_VERSION}:{digest.hexdigest()[:16]}"
 
 
-def _number(text: str) -> float:
+class _Csv:
+    separator = ending = ""
+
+    def __init__(self, stamp: str, varied: list[str], measures: list[str]) -> None:
+        self.stamp, self.varied, self.measures = stamp, varied, measures
+        widths = [f"{name}.half_width" for name in measures]
+        self.columns = [*varied, *measures, *widths, "method", "error", "point", "sweep"]
+        self.beginning = csv_line(self.columns)
+
+    def line(self, point: int, row: Row) -> str:
+        design = [
+            json.dumps(row[path]) if isinstance(row[path], list | dict) else row[path]
+            for path in self.varied
+        ]
+        values = [row[name] for name in self.measures]
+        widths = [value.half_width if isinstance(value, Estimate) else None for value in values]
+        return csv_line([*design, *values, *widths, row["method"], row["error"], point, self.stamp])
+
+    def records(self, content: bytes) -> list[Row]:
+        if not content.endswith(self.stamp.encode()):
+            content = _whole_lines(content)
+        head, *lines = files.decode(content, "")[0].split("\n")
+        if head + "\n" != self.beginning:
+            raise ValueError("other columns")
+        return [self._record(cells) for cells in csv.reader(lines) if cells]
+
+    def _record(self, cells: list[str]) -> Row:
+        texts = {column: cell or None for column, cell in zip(self.columns, cells, strict=True)}
+        if texts["sweep"] != self.stamp:
+            raise ValueError("another sweep")
+        values = {name: _number(texts[name]) for name in [*self.measures, "point"]}
+        widths = {n: float(text) for n in self.measures if (text := texts[f"{n}.half_width"])}
+        return texts | values | {"half_width": widths}
+
+
+class _Json:
+    separator, ending = ",", "\n]}\n"
+
+    def __init__(self, stamp: str, measures: list[str]) -> None:
+        self.stamp, self.measures = stamp, measures
+        head = json.dumps({"version": DOCUMENT_VERSION, "command": "sweep", "sweep": stamp})
+        self.beginning = head.removesuffix("}") + ', "results": ['
+
+    def line(self, point: int, row: Row) -> str:
+        widths = {n: row[n].half_width for n in self.measures if isinstance(row[n], Estimate)}
+        return "\n" + json.dumps(plain(row | {"half_width": widths, "point": point}))
+
+    def records(self, content: bytes) -> list[Row]:
+        try:
+            document = json.loads(content)
+        except ValueError:
+            document = self._mended(content)
+        if document["sweep"] != self.stamp:
+            raise ValueError("another sweep")
+        return list(document["results"])
+
+    def _mended(self, content: bytes) -> Any:
+        """Closed after its last line if that is a whole row, else after the line before."""
+        try:
+            return json.loads(content.rstrip(b",\n]") + b"]}")
+        except ValueError:
+            return json.loads(_whole_lines(content).rstrip(b",\n") + b"]}")
+
+
+def _whole_lines(content: bytes) -> bytes:
+    """A kill or a full disk may have cut the last line short, even within a character."""
+    return content[: content.rfind(b"\n") + 1]
+
+
+def _number(text: str | None) -> float | None:
+    if text is None:
+        return None
     return int(text) if text.lstrip("-").isdecimal() else float(text)
 
 
-@dataclass
 class SweepFile:
-    path: Path
-    identity: str
-    grid: list[Row]
-    measures: list[str]
+    """`rows` holds the finished points by their place in the grid, those read back included."""
 
-    def __post_init__(self) -> None:
-        files.check_writable(self.path)
-        self.as_json = self.path.suffix.lower() == ".json"
-        widths = [f"{name}.half_width" for name in self.measures]
-        self.header = [*self.grid[0], *self.measures, *widths, "method", "error", "point", "sweep"]
+    def __init__(self, path: Path, stamp: str, grid: list[Row], measures: list[str]) -> None:
+        files.check_writable(path)
+        self.path, self.grid, self.measures = path, grid, measures
+        as_json = path.suffix.lower() == ".json"
+        self.layout = _Json(stamp, measures) if as_json else _Csv(stamp, list(grid[0]), measures)
         self.rows: dict[int, Row] = {}
-        self.next_rewrite = 0.0
-        if self.path.is_file() and (content := files.read_bytes(self.path, limits.DATA_FILE_BYTES)):
-            try:
-                self._read(files.decode(self._whole_lines(content), str(self.path))[0])
-            except (ValueError, LookupError, TypeError, csv.Error, InputError):
-                raise InputError(
-                    f"{self.path} belongs to another spec, grid or settings, or is no sweep file; "
-                    "it was left as it is. Name another file, or delete this one"
-                ) from None
+        if path.is_file():
+            if content := files.read_bytes(path, limits.DATA_FILE_BYTES):
+                self._read(content)
+        elif path.exists():
+            raise InputError(f"--out {path} must be an ordinary file; for a pipe use --format csv")
         self.rewrite()
 
-    def _whole_lines(self, content: bytes) -> bytes:
-        """A kill may have cut the last line short, even within a character."""
-        if self.as_json or content.endswith(self.identity.encode()):
-            return content
-        return content[: content.rfind(b"\n") + 1]
-
-    def _read(self, text: str) -> None:
-        if self.as_json:
-            document = json.loads(text)
-            records = [
-                row
-                | {"sweep": document["sweep"]}
-                | {f"{k}.half_width": v for k, v in row.get("half_width", {}).items()}
-                for row in document["results"]
-            ]
-            if document["sweep"] != self.identity:
-                raise ValueError
-        else:
-            head, *lines = text.split("\n")
-            if head + "\n" != csv_line(self.header):
-                raise ValueError
-            records = [
-                dict(zip(self.header, cells, strict=True)) for cells in csv.reader(lines) if cells
-            ]
-        for record in records:
-            if record["sweep"] != self.identity or int(record["point"]) < 0:
-                raise ValueError
-            self.rows[int(record["point"])] = self._row(record)
+    def _read(self, content: bytes) -> None:
+        if (stamp := _STAMP.search(content)) and int(stamp[1]) > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path}: format {int(stamp[1])} is newer than this mrmline reads; "
+                "upgrade mrmline"
+            )
+        try:
+            for record in self.layout.records(content):
+                if record["point"] < 0:
+                    raise ValueError("no point of the grid")
+                self.rows[record["point"]] = self._row(record)
+        except (ValueError, LookupError, TypeError, RecursionError, csv.Error, InputError):
+            raise InputError(
+                f"{self.path} belongs to another spec, grid or settings, or is no sweep file; "
+                "it was left as it is. Name another file, or delete this one"
+            ) from None
 
     def _row(self, record: Row) -> Row:
-        row = dict(self.grid[int(record["point"])])
+        row, widths = dict(self.grid[record["point"]]), record["half_width"]
         for name in self.measures:
-            value, width = record[name], record.get(f"{name}.half_width")
-            if value in ("", None):
-                row[name] = None
-            else:
-                value = _number(value) if isinstance(value, str) else value
-                row[name] = value if width in ("", None) else Estimate(value, float(width))
-        return row | {"method": record["method"] or None, "error": record["error"] or None}
-
-    def _widths(self, row: Row) -> dict[str, float | None]:
-        return {
-            name: half_width(row[name]) if isinstance(row[name], Estimate) else None
-            for name in self.measures
-        }
-
-    def _line(self, point: int) -> str:
-        row = self.rows[point]
-        varied = [
-            json.dumps(row[path]) if isinstance(row[path], list | dict) else row[path]
-            for path in self.grid[0]
-        ]
-        values = [*(row[name] for name in self.measures), *self._widths(row).values()]
-        return csv_line([*varied, *values, row["method"], row["error"], point, self.identity])
+            row[name] = value = record[name]
+            if not isinstance(value, int | float | None):
+                raise ValueError("not a number")
+            if value is not None and name in widths:
+                row[name] = Estimate(value, math.inf if widths[name] is None else widths[name])
+        return row | {"method": record["method"], "error": record["error"]}
 
     def add(self, point: int, row: Row) -> None:
+        """One write, in place of the file's ending, so that a kill cannot harm earlier points."""
+        layout = self.layout
+        text = layout.separator * bool(self.rows) + layout.line(point, row) + layout.ending
         self.rows[point] = row
-        if self.as_json:
-            if time.monotonic() >= self.next_rewrite:
-                self.rewrite()
-            return
-        with files.writing(self.path), self.path.open("a", encoding="utf-8", newline="") as stream:
-            stream.write(self._line(point))
+        with files.writing(self.path), self.path.open("r+b") as stream:
+            stream.seek(-len(layout.ending), os.SEEK_END)
+            stream.write(text.encode())
             stream.flush()
-            if self.path.is_file():
-                os.fsync(stream.fileno())
+            os.fsync(stream.fileno())
 
     def rewrite(self) -> None:
         """The whole file, in the order of the grid."""
-        started, points = time.monotonic(), sorted(self.rows)
-        if self.as_json:
-            rows = [
-                plain(self.rows[p] | {"half_width": self._widths(self.rows[p]), "point": p})
-                for p in points
-            ]
-            document = {
-                "version": DOCUMENT_VERSION,
-                "command": "sweep",
-                "sweep": self.identity,
-                "results": rows,
-            }
-            text = json.dumps(document, indent=1) + "\n"
-        else:
-            text = csv_line(self.header) + "".join(map(self._line, points))
-        files.write_atomically(self.path, text)
-        spent = time.monotonic() - started
-        # A large JSON file is rewritten less often, so that saving never dominates.
-        self.next_rewrite = time.monotonic() + 10 * spent * (spent > 0.05)
+        layout = self.layout
+        lines = layout.separator.join(layout.line(p, self.rows[p]) for p in sorted(self.rows))
+        files.write_atomically(self.path, layout.beginning + lines + layout.ending)
