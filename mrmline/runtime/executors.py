@@ -5,6 +5,7 @@ Every task is a pure function of its argument, so the executor never changes a r
 
 import logging
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
@@ -21,8 +22,10 @@ from mrmline.runtime.resources import Allowance, allow, allowance, safe_memory
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+# Seconds of work from which starting processes pays.
 _WORTH_PROCESSES = 4.0
-_CONNECT_SECONDS = 5
+_CONNECT_SECONDS = 3
+_WORKER_MEMORY_SHARE = 0.6
 _WORKER_SECONDS = 20
 _QUIET_SECONDS = 2
 
@@ -134,6 +137,11 @@ class _Call:
 
     def __init__(self, work: Callable[[Any], Any], item: Any, memory: int) -> None:
         self.work, self.item, self.memory = work, item, memory
+        self.release = _release()
+
+
+def _release() -> str:
+    return str(sys.modules["mrmline"].__version__)
 
 
 @cache
@@ -154,15 +162,15 @@ def _on_worker(call: _Call) -> Any:
     """A worker's threads share its memory equally."""
     from distributed import get_worker
 
+    if call.release != _release():
+        raise ModelError(
+            f"a worker has mrmline {_release()} and this is {call.release}; install the same"
+        )
     worker = get_worker()
-    share = (
-        int(0.6 * worker.memory_manager.memory_limit)
-        if worker.memory_manager.memory_limit
-        else safe_memory()
-    )
-    return _on_one_core(
-        _Call(call.work, call.item, min(call.memory, share // worker.state.nthreads))
-    )
+    limit = worker.memory_manager.memory_limit
+    memory = int(_WORKER_MEMORY_SHARE * limit) if limit else safe_memory()
+    share = min(call.memory, memory // worker.state.nthreads)
+    return _on_one_core(_Call(call.work, call.item, share))
 
 
 class DaskExecutor:

@@ -1,0 +1,193 @@
+"""Executors never change a result: local processes, and a real Dask cluster on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import pytest
+from threadpoolctl import threadpool_info
+
+import mrmline
+from mrmline.runtime import executors, feedback
+from mrmline.runtime.resources import Allowance, allow, allowance
+
+distributed = pytest.importorskip("distributed")
+
+LINE = {
+    "machines": [{"mttf": 50, "mttr": 5}, {"mttf": 30, "mttr": 6}, {"mttf": 80, "mttr": 4}],
+    "buffers": [4, 4],
+}
+SIMULATED = {"method": "simulation", "replications": 8, "run_length": 20_000}
+WORKER_MEMORY = 2_000_000_000
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+class Cluster:
+    """A `dask scheduler` and two `dask worker` processes."""
+
+    def __init__(self, folder):
+        self.folder, self.processes, self.workers = folder, [], []
+        self.address = None
+
+    def _start(self, *arguments):
+        # Workers import this file, to run the probe below.
+        paths = os.pathsep.join([os.path.dirname(__file__), *filter(None, sys.path)])
+        with (self.folder / f"{len(self.processes)}.log").open("w") as log:
+            process = subprocess.Popen(
+                [sys.executable, "-m", "dask", *map(str, arguments), *LOOPBACK],
+                cwd=self.folder,
+                env=os.environ
+                | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "2"}
+                | {"DASK_TEMPORARY_DIRECTORY": str(self.folder)},
+                stdout=log,
+                stderr=log,
+            )
+        self.processes.append(process)
+        return process
+
+    def start(self):
+        contact = self.folder / "scheduler.json"
+        scheduler = self._start("scheduler", "--port", 0, "--scheduler-file", contact)
+        while not (contact.exists() and contact.read_text().endswith("}")):
+            assert scheduler.poll() is None, (self.folder / "0.log").read_text()
+            time.sleep(0.1)
+        self.address = json.loads(contact.read_text())["address"]
+        limits = ("--no-nanny", "--nthreads", 2, "--memory-limit", WORKER_MEMORY)
+        self.workers = [self._start("worker", self.address, *limits) for _ in range(2)]
+        with self.client() as client:
+            client.wait_for_workers(2, timeout=120)
+
+    def client(self):
+        return distributed.Client(self.address, set_as_default=False)
+
+    def tasks_done(self):
+        """By each worker that is still there."""
+        with self.client() as client:
+            return list(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    def stop(self):
+        for process in self.processes:
+            process.kill()
+            process.wait()
+
+
+@contextmanager
+def running_cluster(folder):
+    cluster = Cluster(folder)
+    try:
+        cluster.start()
+        yield cluster
+    finally:
+        cluster.stop()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with running_cluster(tmp_path_factory.mktemp("cluster")) as running:
+        yield running
+
+
+class Saboteur(feedback.Listener):
+    """Kills a process when a third of the work is done."""
+
+    def __init__(self, process):
+        self.process = process
+
+    @contextmanager
+    def task(self, label):
+        yield lambda share: self.process.kill() if share > 1 / 3 else None
+
+
+def resources_seen(_):
+    threads = {library["num_threads"] for library in threadpool_info()}
+    return os.getpid(), allowance().jobs, allowance().memory, threads
+
+
+def sweep(**settings):
+    vary = {"buffers.0": "0..5", "buffers.1": "2,4,6,8"}
+    return mrmline.sweep(mrmline.load(LINE), vary, "throughput,wip", **settings).to_dict()
+
+
+def optimize(**settings):
+    spec, vary = mrmline.load(LINE), {"buffers": (1, 4)}
+    found = mrmline.optimize(spec, vary, maximize="throughput", require="wip<=4", **settings)
+    return found.to_dict()
+
+
+def steady(**settings):
+    return mrmline.steady(mrmline.load(LINE), bottleneck=False, **settings).to_dict()
+
+
+@pytest.mark.parametrize(
+    ("analysis", "settings"),
+    [(sweep, {}), (sweep, SIMULATED), (optimize, {}), (steady, SIMULATED)],
+    ids=["points", "simulated points", "candidates", "replications"],
+)
+def test_a_cluster_gives_the_local_results(cluster, analysis, settings):
+    before = sum(cluster.tasks_done())
+    assert analysis(scheduler=cluster.address, **settings) == analysis(jobs=1, **settings)
+    assert sum(cluster.tasks_done()) >= before + 8
+
+
+def test_the_command_line_reaches_the_cluster(cluster, shell):
+    before = sum(cluster.tasks_done())
+    found = shell.json("sweep", "--vary", "buffers.0=1..4", "--scheduler", cluster.address)
+    local = mrmline.sweep(mrmline.load(shell.folder / "line.yaml"), {"buffers.0": "1..4"})
+    assert found == local.to_dict()
+    assert sum(cluster.tasks_done()) == before + 4
+
+
+def test_a_task_on_a_worker_takes_one_core_and_its_threads_share_of_the_memory(cluster):
+    with executors.connected(cluster.address):
+        seen = executors.run_all(resources_seen, range(8), "Probing")
+    for process, jobs, memory, threads in seen:
+        assert process != os.getpid()
+        assert (jobs, threads) == (1, {1})
+        assert 0 < 2 * memory < WORKER_MEMORY
+
+
+def test_a_worker_of_another_release_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr(mrmline, "__version__", "0.0.1")
+    with pytest.raises(mrmline.ModelError, match=r"a worker has mrmline .* this is 0\.0\.1"):
+        sweep(scheduler=cluster.address)
+
+
+def test_results_survive_the_loss_of_a_worker_but_not_of_the_scheduler(tmp_path, monkeypatch):
+    local = sweep(jobs=1)
+    with running_cluster(tmp_path) as cluster:
+        monkeypatch.setattr(feedback, "_listener", Saboteur(cluster.workers[0]))
+        assert sweep(scheduler=cluster.address) == local
+        assert len(cluster.tasks_done()) == 1
+        monkeypatch.setattr(feedback, "_listener", Saboteur(cluster.processes[0]))
+        with pytest.raises(mrmline.ModelError, match="connection to the Dask scheduler was lost"):
+            sweep(scheduler=cluster.address, out=tmp_path / "rest.csv")
+    monkeypatch.undo()
+    resumed = sweep(out=tmp_path / "rest.csv", jobs=1)
+    assert resumed["results"] == local["results"]
+    assert "of 24 points were already in" in resumed["notes"][0]
+
+
+def test_an_unreachable_scheduler_is_named_in_one_line(shell):
+    with socket.socket() as closed:
+        # Bound but not listening, so that the port stays ours and refuses connections.
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        done = shell.run("sweep", "--vary", "buffers.0=1,2", "--scheduler", address, status=2)
+    (message,) = done.stderr.splitlines()
+    assert f"cannot reach a Dask scheduler at {address}" in message
+    assert done.stdout == ""
+
+
+def test_local_processes_share_the_memory_and_give_the_same_results(monkeypatch):
+    alone = sweep(jobs=1)
+    monkeypatch.setattr(executors, "_WORTH_PROCESSES", -1)
+    assert sweep(jobs=2) == alone
+    with allow(Allowance(memory=1000, jobs=2)):
+        seen = executors.run_all(resources_seen, range(4), "Probing")
+    for process, *granted in seen:
+        assert process != os.getpid()
+        assert granted == [1, 500, {1}]
