@@ -1,25 +1,29 @@
 """The file beside a spec in which `check --update` records its main measures.
 
-Format 1 is JSON: `version`, a relative `tolerance`, and `measures`, one on each line.
+Format 1 is JSON: `version`, `relative_tolerance`, and `measures`, one on each line.
 """
 
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from mrmline.analysis.measures import Question
-from mrmline.analysis.results import Estimate, half_width
+from mrmline.analysis.results import Estimate
+from mrmline.analysis.settings import tidy
 from mrmline.errors import InputError
 from mrmline.runtime import files, limits
 from mrmline.spec import values
 
 FORMAT_VERSION = 1
-DEFAULT_TOLERANCE = 1e-6
+DEFAULT_RELATIVE_TOLERANCE = 1e-6
+ENDING = ".baseline.json"
 _CONDITIONS = ("horizon", "lot", "due", "within")
+_LARGEST_VALUE = 1e300
 
 
-class NewerBaselineError(InputError):
-    """A later release wrote this file, so it must not be overwritten."""
+class DamagedBaselineError(InputError):
+    """Nothing can be kept of this file, so `--update` may replace it."""
 
 
 @dataclass(frozen=True)
@@ -32,49 +36,66 @@ class Entry:
 @dataclass(frozen=True)
 class Baseline:
     entries: list[Entry]
-    tolerance: float = DEFAULT_TOLERANCE
+    relative_tolerance: float = DEFAULT_RELATIVE_TOLERANCE
 
 
 def path_beside(spec: Path) -> Path:
-    return spec.with_name(f"{spec.stem}.baseline.json")
+    return spec.with_name(spec.stem + ENDING)
+
+
+def conditions_of(question: Question) -> dict[str, float]:
+    given = {key: getattr(question, key) for key in _CONDITIONS}
+    return {key: tidy(value) for key, value in given.items() if value is not None}
 
 
 def read(path: Path) -> Baseline:
-    text = files.decode(files.read_bytes(path, limits.SPEC_BYTES), str(path))[0]
+    content = files.read_bytes(path, limits.SPEC_BYTES)
     try:
-        document = json.loads(text)
-        if document["version"] > FORMAT_VERSION:
-            raise NewerBaselineError(
-                f"{path}: format {document['version']} is newer than this mrmline reads; upgrade"
-            )
-        entries = []
-        for entry in document["measures"]:
-            question = Question(
-                **{key: values.number(entry[key]) for key in _CONDITIONS if key in entry}
-            )
-            value = values.number(entry["value"], 1e300)
-            if "half_width" in entry:
-                value = Estimate(value, values.number(entry["half_width"], 1e300))
-            entries.append(Entry(str(entry["measure"]), question, value))
-        return Baseline(entries, values.number(document.get("tolerance", DEFAULT_TOLERANCE)))
-    except NewerBaselineError:
-        raise
+        document = json.loads(files.decode(content, path.name)[0])
+        version = values.whole(document["version"])
+        if version <= FORMAT_VERSION:
+            return _baseline(document)
     except (ValueError, LookupError, TypeError, RecursionError, InputError) as error:
-        raise InputError(
-            f"{path}: not a baseline ({error}); restore it, or record it anew with --update"
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise DamagedBaselineError(
+            f"{path}: not a baseline ({cause}); restore it, or record it anew with --update"
         ) from None
+    raise InputError(f"{path}: format {version} is newer than this mrmline reads; upgrade mrmline")
+
+
+def _baseline(document: dict[str, Any]) -> Baseline:
+    tolerance = values.number(document["relative_tolerance"])
+    if tolerance < 0:
+        raise InputError("relative_tolerance is negative")
+    if not document["measures"]:
+        raise InputError("it has no measures")
+    return Baseline([_entry(record) for record in document["measures"]], tolerance)
+
+
+def _entry(record: dict[str, Any]) -> Entry:
+    value = values.number(record["value"], _LARGEST_VALUE)
+    if "half_width" in record:
+        value = Estimate(value, values.number(record["half_width"], _LARGEST_VALUE))
+    question = Question(**{key: values.number(record[key]) for key in _CONDITIONS if key in record})
+    return Entry(str(record["measure"]), question, value)
 
 
 def write(path: Path, baseline: Baseline) -> None:
-    lines = []
-    for entry in baseline.entries:
-        conditions = {
-            key: value for key in _CONDITIONS if (value := getattr(entry.question, key)) is not None
-        }
-        # Rounding keeps the last digits, which differ between machines, out of diffs.
-        figures = {"value": float(f"{entry.value:.9g}")}
-        if isinstance(entry.value, Estimate):
-            figures["half_width"] = float(f"{half_width(entry.value):.3g}")
-        lines.append("    " + json.dumps({"measure": entry.measure, **conditions, **figures}))
-    head = f'{{\n  "version": {FORMAT_VERSION},\n  "tolerance": {baseline.tolerance!r},\n  "measures": [\n'
-    files.write_atomically(path, head + ",\n".join(lines) + "\n  ]\n}\n")
+    lines = [
+        "{",
+        f'  "version": {FORMAT_VERSION},',
+        f'  "relative_tolerance": {baseline.relative_tolerance!r},',
+        '  "measures": [',
+        ",\n".join(f"    {json.dumps(_record(entry))}" for entry in baseline.entries),
+        "  ]",
+        "}",
+    ]
+    files.write_atomically(path, "\n".join(lines) + "\n")
+
+
+def _record(entry: Entry) -> dict[str, Any]:
+    # Rounding keeps the last digits, which differ between computers, out of diffs.
+    figures = {"value": float(f"{round(entry.value, 12) + 0.0:.9g}")}
+    if isinstance(entry.value, Estimate):
+        figures["half_width"] = float(f"{entry.value.half_width:.3g}")
+    return {"measure": entry.measure, **conditions_of(entry.question), **figures}

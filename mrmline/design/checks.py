@@ -9,51 +9,39 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from mrmline.analysis import measures
-from mrmline.analysis.measures import Measure, Question
+from mrmline.analysis.measures import Question
 from mrmline.analysis.results import Answer, Method, half_width, optional
 from mrmline.analysis.settings import Numbers, Settings, applied
-from mrmline.design import baselines
+from mrmline.design import baselines, expectations
 from mrmline.design.baselines import Baseline, Entry
-from mrmline.errors import InputError, MrmlineError, UndefinedError
-from mrmline.line.plant import Line
+from mrmline.design.expectations import Expectation, Origin
+from mrmline.errors import AccuracyError, InputError, ModelError, MrmlineError, UndefinedError
 from mrmline.runtime import feedback, files
-from mrmline.spec import values
 from mrmline.spec.document import Spec, is_spec_file, load
-from mrmline.spec.faults import Faults
-from mrmline.spec.schema import CheckSection
 
-# A 95% interval misses one time in twenty; half as wide again, three times in a thousand.
-ALLOWED_HALF_WIDTHS = 1.5
-_Flags = dict[str, Numbers | None]
+_SPEC_ENDINGS = (".yaml", ".yml")
 
 
 @dataclass(frozen=True)
 class CheckRow:
-    """A spec that cannot be checked gives a row with an `error` and its `exit_status`."""
+    """What could not be checked has an `error` and its `exit_status` in place of a value."""
 
     spec: str
     measure: str | None
     value: float | None
     passed: bool
-    expected: str | None = None
+    origin: Origin | None = None
     conditions: dict[str, float] = field(default_factory=dict)
     line: int | None = None
     method: Method | None = None
+    min: float | None = optional()
+    max: float | None = optional()
+    equals: float | None = optional()
+    tolerance: float | None = optional()
     baseline: float | None = optional()
     change: float | None = optional()
     error: str | None = optional()
     exit_status: int | None = optional()
-
-
-@dataclass(frozen=True)
-class _Test:
-    measure: Measure
-    question: Question
-    expected: str
-    low: float = -math.inf
-    high: float = math.inf
-    line: int | None = None
-    baseline: float | None = None
 
 
 def check(
@@ -69,265 +57,178 @@ def check(
 ) -> Answer[CheckRow]:
     """Check spec files, and those in folders. `update` records baselines in place of comparing."""
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    where = ", ".join(map(str, given))
     if update and changes:
         raise InputError("--update records the spec as it is saved; leave out --set")
-    flags: _Flags = {"horizon": horizon, "lot": lot, "due": due, "within": within}
-    found = list(dict.fromkeys(spec for path in given for spec in _spec_files(Path(path))))
+    specs = list(dict.fromkeys(spec for path in given for spec in _spec_files(Path(path))))
     rows: list[CheckRow] = []
     notes: list[str] = []
     with applied(settings), feedback.task("Checking") as report:
-        for done, path in enumerate(found, 1):
+        for done, path in enumerate(specs, 1):
             try:
-                own = _Checker(path, load(path, changes), flags, settings, notes).rows(update)
+                spec = load(path, changes)
+                flags = Question.parsed(spec, horizon, lot, due, within)
+                checker = _Checker(path, spec, flags, settings, notes)
+                own = checker.record() if update else checker.compare()
             except MrmlineError as error:
-                own = [
-                    CheckRow(
-                        str(path),
-                        None,
-                        None,
-                        False,
-                        error=str(error),
-                        exit_status=error.exit_status,
-                    )
-                ]
+                own = [_with_error(CheckRow(str(path), None, None, False), error)]
+            if not own:
+                notes.append(f"{path} has no checks and no baseline.")
             rows += own
-            notes += [f"{path} has no checks and no baseline."] * (not own)
-            report(done / len(found))
+            report(done / len(specs))
     if not rows:
-        where = ", ".join(map(str, given))
-        raise InputError(
-            f"nothing to check in {where}: "
-            + ("add `checks`, or record a baseline with --update" if found else "no spec there")
-        )
-    method = measures.weakest([row.method for row in rows if row.method])
+        cause = "add `checks`, or record a baseline with --update" if specs else "no spec is there"
+        raise InputError(f"nothing to check in {where}: {cause}")
     return Answer(
         command="check",
-        name=", ".join(map(str, given)),
+        name=where,
         time_unit=None,
-        method=method,
+        method=measures.weakest([row.method for row in rows if row.method]),
         results=rows,
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
     )
 
 
 def _spec_files(path: Path) -> Iterator[Path]:
-    if path.name.endswith(".baseline.json"):
-        stem = path.name.removesuffix(".baseline.json")
-        yield next(
-            (own for end in (".yaml", ".yml") if (own := path.with_name(stem + end)).exists()),
-            path.with_name(f"{stem}.yaml"),
-        )
+    """A baseline stands for its spec. In a folder, other YAML and hidden files are passed over."""
+    if path.name.endswith(baselines.ENDING):
+        stem = path.name.removesuffix(baselines.ENDING)
+        candidates = [path.with_name(stem + ending) for ending in _SPEC_ENDINGS]
+        yield next(filter(Path.exists, candidates), candidates[0])
     elif not path.is_dir():
         yield path
     for folder, inner, names in os.walk(path):
-        inner[:] = sorted(name for name in inner if not name.startswith("."))
-        candidates = (Path(folder, name) for name in sorted(names) if not name.startswith("."))
-        yield from (
-            own
-            for own in candidates
-            if own.suffix.lower() in (".yaml", ".yml")
-            and (baselines.path_beside(own).exists() or is_spec_file(own))
-        )
+        inner[:] = sorted(name for name in inner if not _is_foreign(Path(folder, name)))
+        for own in (Path(folder, name) for name in sorted(names)):
+            if own.suffix.lower() not in _SPEC_ENDINGS or own.name.startswith("."):
+                continue
+            if baselines.path_beside(own).exists() or is_spec_file(own):
+                yield own
 
 
+def _is_foreign(folder: Path) -> bool:
+    # A virtual environment holds the templates of `init`, which are specs with checks.
+    return folder.name.startswith(".") or os.path.exists(folder / "pyvenv.cfg")
+
+
+def _with_error(row: CheckRow, error: MrmlineError) -> CheckRow:
+    return replace(row, passed=False, error=str(error), exit_status=error.exit_status)
+
+
+@dataclass
 class _Checker:
-    def __init__(
-        self, path: Path, spec: Spec, flags: _Flags, settings: Settings, notes: list[str]
-    ) -> None:
-        self.path, self.spec, self.settings, self.notes = path, spec, settings, notes
-        self.question = Question.parsed(spec, **flags)
-        self.baseline_path = baselines.path_beside(path)
+    path: Path
+    spec: Spec
+    flags: Question
+    settings: Settings
+    notes: list[str]
+    lacking: dict[Expectation, MrmlineError] = field(default_factory=dict)
 
-    def rows(self, update: bool) -> list[CheckRow]:
-        tests = self._written()
-        if update:
-            return self._update(tests)
-        if self.baseline_path.exists():
-            baseline = baselines.read(self.baseline_path)
-            tests += [self._recorded(entry, baseline.tolerance) for entry in baseline.entries]
-        return self._run(tests)
-
-    def _test(self, name: str, question: Question, expected: str) -> _Test:
-        (measure,) = measures.prepare(self.spec, [name], question)
-        return _Test(
-            measure,
-            Question(**{key: question.need(self.spec, key, name) for key in measure.needs}),
-            expected,
-        )
-
-    def _written(self) -> list[_Test]:
-        faults, tests = Faults(), []
-        for index, section in enumerate(self.spec.document.checks or []):
-            with faults.at("checks", index):
-                tests.append(
-                    replace(
-                        self._from_section(section),
-                        line=self.spec.source.line_of(("checks", index)),
-                    )
+    def compare(self) -> list[CheckRow]:
+        expected, stale = expectations.written(self.spec, self.flags), []
+        path = baselines.path_beside(self.path)
+        baseline = baselines.read(path) if path.exists() else Baseline([])
+        for entry in baseline.entries:
+            try:
+                expected.append(
+                    expectations.recorded(self.spec, entry, baseline.relative_tolerance)
                 )
-        if faults:
-            raise self.spec.source.error(faults)
-        return tests
+            except InputError as error:
+                fault = InputError(f"{path.name} needs --update: {error}")
+                row = CheckRow(str(self.path), entry.measure, None, False, "baseline")
+                stale.append(_with_error(row, fault))
+        return self._rows(expected) + stale
 
-    def _from_section(self, section: CheckSection) -> _Test:
-        least, most, equals, tolerance = (
-            None if text is None else values.time(text, self.spec.time_unit)
-            for text in (section.min, section.max, section.equals, section.tolerance)
-        )
-        if (equals is None) == (least is None and most is None) or (
-            tolerance is not None and (equals is None or tolerance < 0)
-        ):
-            raise InputError(
-                "a check has min, max or both, or else equals with a tolerance of at least 0"
-            )
-        if equals is not None:
-            tolerance = (
-                baselines.DEFAULT_TOLERANCE * abs(equals) if tolerance is None else tolerance
-            )
-            least, most, expected = (
-                equals - tolerance,
-                equals + tolerance,
-                f"= {equals:.10g} ± {tolerance:.3g}",
-            )
-        else:
-            expected = " and ".join(
-                f"{sign} {bound:.10g}"
-                for sign, bound in (("≥", least), ("≤", most))
-                if bound is not None
-            )
-        question = Question(section.horizon, section.lot, section.due, section.within).over(
-            self.question
-        )
-        test = self._test(section.measure, question, expected)
-        return replace(
-            test, low=-math.inf if least is None else least, high=math.inf if most is None else most
-        )
-
-    def _recorded(self, entry: Entry, tolerance: float) -> _Test:
-        test, room = (
-            self._test(entry.measure, entry.question, "baseline"),
-            max(tolerance, 1e-8) * abs(entry.value) + 1e-12,
-        )
-        return replace(test, low=entry.value - room, high=entry.value + room, baseline=entry.value)
-
-    def _update(self, tests: list[_Test]) -> list[CheckRow]:
+    def record(self) -> list[CheckRow]:
+        """Write the baseline, unless something that should be in it could not be computed."""
         if str(self.path) == "-":
             raise InputError("--update needs a file to keep the baseline beside")
-        files.check_writable(self.baseline_path)
-        tolerance = baselines.DEFAULT_TOLERANCE
-        try:
-            tolerance = baselines.read(self.baseline_path).tolerance
-        except InputError as error:
-            if isinstance(error, baselines.NewerBaselineError):
-                raise
-        main = []
-        for name in self._main_measures():
-            with suppress(InputError):
-                main.append(self._test(name, self.question, "recorded"))
-        asked = {(test.measure, test.question) for test in tests}
-        rows = self._run(
-            tests + [test for test in main if (test.measure, test.question) not in asked]
-        )
-        entries = {
-            (r.measure, str(r.conditions)): Entry(
-                r.measure or "", Question(**r.conditions), r.value
-            )
-            for r in rows
-            if r.value is not None
-        }
-        # A main measure that this line lacks, such as a long run, is no fault; having none is.
-        rows = [row for row in rows if not (row.error and row.expected == "recorded" and entries)]
+        path, old = baselines.path_beside(self.path), Baseline([])
+        files.check_writable(path)
+        with suppress(baselines.DamagedBaselineError):
+            old = baselines.read(path) if path.exists() else old
+        written = expectations.written(self.spec, self.flags)
+        asked = {(own.measure, own.question) for own in written}
+        main = expectations.to_record(self.spec, self.flags)
+        rows = self._rows(written + [m for m in main if (m.measure, m.question) not in asked])
+        if not rows:
+            raise next(iter(self.lacking.values()))
+        self.notes += [
+            f"{self.path}: {own.measure.name} is left out: {error}"
+            for own, error in self.lacking.items()
+        ]
         if not any(row.error for row in rows):
-            baselines.write(self.baseline_path, Baseline(list(entries.values()), tolerance))
-            self.notes.append(f"Recorded {len(entries)} measures in {self.baseline_path}.")
+            entries = dict.fromkeys(
+                Entry(row.measure, Question(**row.conditions), row.value)
+                for row in rows
+                if row.measure and row.value is not None
+            )
+            baselines.write(path, replace(old, entries=list(entries)))
+            self.notes.append(f"Recorded {len(entries)} measures in {path}.")
         return rows
 
-    def _main_measures(self) -> list[str]:
-        line = self.spec.plant
-        found = [
-            "throughput",
-            "variance_rate",
-            *["wip"] * isinstance(line, Line),
-            "inventory",
-            "backlog",
-            "cost",
-        ]
-        if isinstance(line, Line) and line.arrivals:
-            found = [
-                "max_utilization",
-                "lead_time.mean",
-                "shop_time.mean",
-                "lead_time.q95",
-                "lead_time.within",
-            ]
-        return [
-            *found,
-            "output.mean",
-            "output.variance",
-            "completion.mean",
-            "completion.variance",
-            "completion.q95",
-            "on_time",
-        ]
+    def _rows(self, expected: list[Expectation]) -> list[CheckRow]:
+        found: dict[Expectation, CheckRow] = {}
+        for group in _sharing_an_analysis(expected):
+            found |= self._analysed(group)
+        return [found[own] for own in expected if own in found]
 
-    def _run(self, tests: list[_Test]) -> list[CheckRow]:
-        """Tests that can share an analysis do."""
-        groups: list[tuple[Question, list[_Test]]] = []
-        for test in sorted(tests, key=lambda test: -len(test.measure.needs)):
-            for question, members in groups:
-                if (
-                    members[0].measure.family == test.measure.family
-                    and test.question.over(question) == question
-                ):
-                    members.append(test)
-                    break
-            else:
-                groups.append((test.question, [test]))
-        rows: dict[_Test, CheckRow] = {}
-        for question, members in groups:
-            rows |= self._group(question, members)
-        return [rows[test] for test in tests]
-
-    def _group(self, question: Question, tests: list[_Test]) -> dict[_Test, CheckRow]:
+    def _analysed(self, group: list[Expectation]) -> dict[Expectation, CheckRow]:
+        wanted = [own.measure for own in group]
         try:
-            found = measures.evaluate(
-                self.spec, [test.measure for test in tests], question, self.settings
-            )
+            found = measures.evaluate(self.spec, wanted, group[0].question, self.settings)
         except MrmlineError as error:
-            if len(tests) > 1 and isinstance(error, UndefinedError):
-                return {test: self._group(question, [test])[test] for test in tests}
-            return {
-                test: replace(
-                    self._row(test, None), error=str(error), exit_status=error.exit_status
-                )
-                for test in tests
-            }
+            if len(group) > 1 and isinstance(error, UndefinedError):
+                return {key: row for own in group for key, row in self._analysed([own]).items()}
+            # A main measure that this line lacks, such as a long run, is no fault.
+            if type(error) in (ModelError, UndefinedError):
+                self.lacking |= {own: error for own in group if own.origin == "update"}
+            needed = (own for own in group if own not in self.lacking)
+            return {own: _with_error(self._row(own), error) for own in needed}
         self.notes += [
             f"{self.path}: {note}" for note in found.notes if not note.startswith("Simulated")
         ]
         return {
-            test: replace(self._row(test, found.values[test.measure.name]), method=found.method)
-            for test in tests
+            own: self._judged(own, found.values[own.measure.name], found.method) for own in group
         }
 
-    def _row(self, test: _Test, value: float | None) -> CheckRow:
-        passed, change = False, None
-        if value is not None:
-            room = ALLOWED_HALF_WIDTHS * math.hypot(
-                half_width(value), half_width(test.baseline)
-            ) + 1e-12 * abs(value)
-            passed = math.isfinite(room) and test.low - room <= value <= test.high + room
-            change = None if test.baseline is None else value - test.baseline
-        conditions = {key: own for key, own in vars(test.question).items() if own is not None}
+    def _row(self, expected: Expectation) -> CheckRow:
+        recorded = expected.origin == "baseline"
         return CheckRow(
-            str(self.path),
-            test.measure.name,
-            value,
-            passed,
-            test.expected,
-            conditions,
-            test.line,
-            None,
-            test.baseline,
-            change,
+            spec=str(self.path),
+            measure=expected.measure.name,
+            value=None,
+            passed=False,
+            origin=expected.origin,
+            conditions=baselines.conditions_of(expected.question),
+            line=expected.line,
+            min=expected.least,
+            max=expected.most,
+            equals=None if recorded else expected.equals,
+            tolerance=expected.tolerance,
+            baseline=expected.equals if recorded else None,
         )
+
+    def _judged(self, expected: Expectation, value: float, method: Method) -> CheckRow:
+        row = replace(self._row(expected), method=method)
+        if not math.isfinite(value):
+            return _with_error(row, UndefinedError(f"{row.measure} is not finite"))
+        if not math.isfinite(half_width(value)):
+            message = f"{row.measure} has no half-width; raise --replications"
+            return _with_error(row, AccuracyError(message))
+        change = None if row.baseline is None else value - row.baseline
+        return replace(row, value=value, passed=expected.is_met_by(value), change=change)
+
+
+def _sharing_an_analysis(expected: list[Expectation]) -> list[list[Expectation]]:
+    """Groups in which the question of the first covers those of the others."""
+    groups: list[list[Expectation]] = []
+    for own in sorted(expected, key=lambda own: -len(own.measure.needs)):
+        for group in groups:
+            family, question = group[0].measure.family, group[0].question
+            if own.measure.family == family and own.question.over(question) == question:
+                group.append(own)
+                break
+        else:
+            groups.append([own])
+    return groups

@@ -1,50 +1,11 @@
-"""The blocks that show checks, sensitivities, sweeps, optima and fits."""
+"""The blocks that show sensitivities, sweeps, optima and fits."""
 
 from collections.abc import Iterator
 from typing import Any
 
-from mrmline.analysis.results import Answer
+from mrmline.analysis.results import Answer, Estimate
 from mrmline.report.blocks import Block, Paragraph, Table, bullets
-from mrmline.report.numbers import MISSING, fixed, number, p_value, signed, unit_of
-
-# Enough to show a miss of the finest tolerance.
-_FAILED_DIGITS = 9
-
-
-def check_subject(row: Any) -> str:
-    conditions = ", ".join(f"{key} {number(value)}" for key, value in row.conditions.items())
-    return (row.measure or "spec") + (f" ({conditions})" if conditions else "")
-
-
-def check_message(row: Any) -> str:
-    if row.error:
-        return str(row.error)
-    value = number(row.value, _FAILED_DIGITS)
-    if row.baseline is None:
-        return f"{check_subject(row)} is {value}, expected {row.expected}"
-    share = f" ({signed(100 * row.change / abs(row.baseline), 3)}%)" if row.baseline else ""
-    old = number(row.baseline, _FAILED_DIGITS)
-    return f"{check_subject(row)} moved: old {old}, new {value}, change {signed(row.change)}{share}"
-
-
-def check_page(answer: Answer[Any]) -> Iterator[Block]:
-    for spec in dict.fromkeys(row.spec for row in answer.results):
-        rows = [row for row in answer.results if row.spec == spec]
-        cells = [
-            [
-                check_subject(row),
-                "ok" if row.passed else "ERROR" if row.error else "FAILED",
-                row.expected or MISSING,
-                number(row.value, 7),
-            ]
-            for row in rows
-        ]
-        yield Table(["measure", "result", "expected", "value"], cells, spec, 3)
-    failed = [row for row in answer.results if not row.passed]
-    if missed := [f"{row.spec}: {check_message(row)}" for row in failed if not row.error]:
-        yield bullets(missed)
-    tally = f"{len(answer.results) - len(failed)} passed, {len(failed)} failed"
-    yield Paragraph(tally, "bad" if failed else "good")
+from mrmline.report.numbers import MISSING, fixed, number, p_value, unit_of
 
 
 def sensitivity_page(answer: Answer[Any]) -> Iterator[Block]:
@@ -129,6 +90,13 @@ def optimize_page(answer: Answer[Any]) -> Iterator[Block]:
         )
 
 
+def _mean_and_cv(time: Any) -> list[str]:
+    if time is None:
+        return [MISSING, MISSING]
+    width = time.mean_half_width
+    return [number(Estimate(time.mean, width) if width else time.mean, 4), fixed(time.cv, 2)]
+
+
 def fit_page(answer: Answer[Any]) -> Iterator[Block]:
     parts = [
         (name, own)
@@ -136,18 +104,12 @@ def fit_page(answer: Answer[Any]) -> Iterator[Block]:
         for name, own in [(row.machine, row), *((f"  {r.reason}", r) for r in row.reasons or ())]
     ]
 
-    def figures(time: Any) -> list[str]:
-        return (
-            [MISSING] * 3
-            if time is None
-            else [number(time.mean, 4), number(time.mean_half_width, 2), number(time.cv, 3)]
-        )
-
     cells = [
-        [name, number(own.stops), *figures(own.mttf), *figures(own.mttr)] for name, own in parts
+        [name, number(own.stops), *_mean_and_cv(own.mttf), *_mean_and_cv(own.mttr)]
+        for name, own in parts
     ]
     yield Table(
-        ["machine", "stops", "mttf", "±", "cv", "mttr", "±", "cv"],
+        ["machine", "stops", "mttf", "cv", "mttr", "cv"],
         cells,
         f"{answer.name}: times in {unit_of(answer)}; ± is the 95% half-width",
     )
@@ -165,7 +127,7 @@ def fit_page(answer: Answer[Any]) -> Iterator[Block]:
     ]
     if matches:
         yield Table(
-            ["time", "closest law", "its\ndistance", "memoryless\ndistance", "memoryless\nwill do"],
+            ["time", "fitted law", "its\ndistance", "memoryless\ndistance", "memoryless\nwill do"],
             matches,
             "Largest distance between the law's CDF and the data's",
             2,

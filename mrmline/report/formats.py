@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from mrmline.analysis.results import Answer
-from mrmline.report import analysis_pages, design_pages
+from mrmline.report import analysis_pages, check_pages, design_pages
 from mrmline.report.blocks import Block, Paragraph
 from mrmline.report.numbers import method_line
 from mrmline.runtime.text import csv_line
@@ -17,13 +17,14 @@ _PAGES: dict[str, Callable[[Answer[Any]], Iterator[Block]]] = {
     "leadtime": analysis_pages.leadtime_page,
     "describe": analysis_pages.describe_page,
     "formula": analysis_pages.formula_page,
-    "check": design_pages.check_page,
+    "check": check_pages.check_page,
     "sensitivity": design_pages.sensitivity_page,
     "sweep": design_pages.sweep_page,
     "optimize": design_pages.optimize_page,
     "fit": design_pages.fit_page,
 }
 _WITHOUT_METHOD = ("describe", "formula", "check", "fit")
+_MOST_INDENTED_ROWS = 2000
 
 
 def as_blocks(answer: Answer[Any]) -> list[Block]:
@@ -33,12 +34,8 @@ def as_blocks(answer: Answer[Any]) -> list[Block]:
 
 def as_json(answer: Answer[Any]) -> str:
     # The encoder is many times faster without indentation, which only large answers notice.
-    return (
-        json.dumps(
-            answer.to_dict(), indent=2 if len(answer.results) < 2000 else None, allow_nan=False
-        )
-        + "\n"
-    )
+    indent = 2 if len(answer.results) < _MOST_INDENTED_ROWS else None
+    return json.dumps(answer.to_dict(), indent=indent, allow_nan=False) + "\n"
 
 
 def as_csv(answer: Answer[Any]) -> str:

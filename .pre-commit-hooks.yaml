@@ -1,0 +1,9 @@
+- id: mrmline-check
+  name: mrmline check
+  description: Verify line specs against their checks and baselines.
+  entry: mrmline check
+  language: python
+  files: \.(ya?ml|baseline\.json|mtx|tra|srew|trew|lab)$
+  # Most changed YAML files are not specs, so the command finds the specs itself.
+  pass_filenames: false
+  args: [.]
