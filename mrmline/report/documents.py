@@ -33,15 +33,17 @@ def html_report(
 def export(
     spec: Spec,
     folder: str | os.PathLike[str],
-    kinds: Sequence[str] = EXPORT_KINDS,
+    kinds: str | Sequence[str] = EXPORT_KINDS,
     **settings: Unpack[Settings],
 ) -> list[Path]:
     """Write the compiled model into a folder, and return the files."""
     from mrmline.analysis.exporting import explicit_model
     from mrmline.report.model_files import write_model
 
-    for kind in set(kinds) - set(EXPORT_KINDS):
-        raise InputError(f"{kind} is not a kind of export; choose from {', '.join(EXPORT_KINDS)}")
+    kinds = [kinds] if isinstance(kinds, str) else kinds
+    if unknown := set(kinds) - set(EXPORT_KINDS):
+        choices = ", ".join(EXPORT_KINDS)
+        raise InputError(f"{min(unknown)} is not a kind of export; choose from {choices}")
     target = Path(folder)
     files.check_writable(target / "states.csv" if target.exists() else target)
     answer = explicit_model(spec, **settings)

@@ -1,143 +1,132 @@
 """A compiled model as Matrix Market files, PRISM's explicit files and Storm's DRN."""
 
-import io
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.io import mmwrite
 
 from mrmline.analysis.exporting import ExplicitModel
-from mrmline.runtime import files
+from mrmline.runtime import feedback, files
 from mrmline.runtime.arrays import Sparse
 from mrmline.runtime.text import csv_line
 from mrmline.spec import yaml_text
 from mrmline.spec.document import Spec
 
-_CHUNK = 100_000
+# The text of each file comes piece by piece, so that a large model is never in memory as text.
+_Files: TypeAlias = dict[str, Iterator[str]]
+_ENTRIES_A_PIECE = 100_000
+_CARRIED_KEYS = ("time_unit", "slot", "horizon", "lot", "due")
 
 
 def write_model(spec: Spec, model: ExplicitModel, folder: Path, kinds: Sequence[str]) -> list[Path]:
     """With the state table, and for each kind that `chain` reads, a spec that loads it."""
-    parts: dict[str, Iterator[str]] = {"states.csv": _state_table(model)}
+    texts: _Files = {"states.csv": _state_table(model)}
     if "mtx" in kinds:
-        diagonal = sparse.diags_array(model.matrix.sum(axis=1) * (not model.discrete))
-        matrices = {
-            "matrix": model.matrix - diagonal,
-            "rewards": model.rewards[:, None],
-            "impulses": model.impulses,
-            "initial": model.initial[:, None],
-        }
-        parts |= {f"{key}.mtx": _market(matrix) for key, matrix in matrices.items()}
-        parts["mtx.yaml"] = _chain_spec(spec, model, {key: f"{key}.mtx" for key in matrices})
+        texts |= _market_files(spec, model)
     if "prism" in kinds:
-        names = {
-            "matrix": "model.tra",
-            "rewards": "model.srew",
-            "impulses": "model.trew",
-            "initial": "model.lab",
-        }
-        parts |= dict(
-            zip(
-                names.values(),
-                (
-                    _triplets(model.matrix),
-                    _rewards(model),
-                    _triplets(model.impulses),
-                    _labels(model),
-                ),
-                strict=True,
-            )
-        )
-        if np.ptp(model.initial[model.initial > 0]) > 0:
-            # Labels cannot weigh the start states.
-            names["initial"], parts["initial.mtx"] = "initial.mtx", _market(model.initial[:, None])
-        parts["prism.yaml"] = _chain_spec(spec, model, names)
+        texts |= _prism_files(spec, model)
     if "drn" in kinds:
-        parts["model.drn"] = _drn(model)
-    for name, lines in parts.items():
-        with (
-            files.replacing(folder / name) as draft,
-            draft.open("w", encoding="utf-8", newline="\n") as stream,
-        ):
-            stream.writelines(lines)
-    return [folder / name for name in parts]
+        texts["model.drn"] = _drn(model)
+    with feedback.task("Writing") as report:
+        for done, (name, pieces) in enumerate(texts.items(), 1):
+            with (
+                files.replacing(folder / name) as draft,
+                draft.open("w", encoding="utf-8", newline="\n") as stream,
+            ):
+                stream.writelines(pieces)
+            report(done / len(texts))
+    return [folder / name for name in texts]
 
 
 def _state_table(model: ExplicitModel) -> Iterator[str]:
     yield csv_line(["state", "label", "reward", "initial"])
-    yield from map(
-        csv_line,
-        zip(
-            range(len(model.labels)),
-            model.labels,
-            model.rewards.tolist(),
-            model.initial.tolist(),
-            strict=True,
-        ),
-    )
+    columns = range(model.size), model.labels, model.rewards.tolist(), model.initial.tolist()
+    yield from map(csv_line, zip(*columns, strict=True))
 
 
 def _chain_spec(spec: Spec, model: ExplicitModel, names: dict[str, str]) -> Iterator[str]:
-    kept: dict[str, Any] = {
-        key: spec.data[key]
-        for key in ("time_unit", "slot", "horizon", "lot", "due")
-        if key in spec.data
-    }
+    carried = {key: spec.data[key] for key in _CARRIED_KEYS if key in spec.data}
     chain = {"time": "discrete" if model.discrete else "continuous", **names}
-    yield yaml_text.dump({"version": 1, "name": spec.name, **kept, "chain": chain})
+    yield yaml_text.dump({"version": 1, "name": spec.name, **carried, "chain": chain})
+
+
+def _entries(entries: Any, first_index: int) -> Iterator[str]:
+    """A line for each entry of a COO matrix. A float's repr reads back to the same bits."""
+    for start in range(0, entries.nnz, _ENTRIES_A_PIECE):
+        piece = slice(start, start + _ENTRIES_A_PIECE)
+        rows, columns = entries.row[piece] + first_index, entries.col[piece] + first_index
+        triplets = zip(rows.tolist(), columns.tolist(), entries.data[piece].tolist(), strict=True)
+        yield "".join(f"{row} {column} {value!r}\n" for row, column, value in triplets)
+
+
+def _market_files(spec: Spec, model: ExplicitModel) -> _Files:
+    matrix = model.matrix
+    if not model.discrete:
+        matrix = matrix - sparse.diags_array(matrix.sum(axis=1))
+    matrices = {
+        "matrix": matrix,
+        "rewards": model.rewards[:, None],
+        "impulses": model.impulses,
+        "initial": model.initial[:, None],
+    }
+    names = {key: f"{key}.mtx" for key in matrices}
+    texts = {names[key]: _market(own) for key, own in matrices.items()}
+    return texts | {"mtx.yaml": _chain_spec(spec, model, names)}
 
 
 def _market(matrix: Any) -> Iterator[str]:
-    buffer = io.BytesIO()
-    mmwrite(
-        buffer,
-        sparse.coo_array(matrix).astype(float),
-        field="real",
-        symmetry="general",
-        precision=17,
-    )
-    yield buffer.getvalue().decode()
-
-
-def _triplets(matrix: Sparse) -> Iterator[str]:
     entries = sparse.coo_array(matrix)
-    yield f"{matrix.shape[0]} {entries.nnz}\n"
-    for start in range(0, entries.nnz, _CHUNK):
-        columns = (
-            part[start : start + _CHUNK].tolist()
-            for part in (entries.row, entries.col, entries.data)
-        )
-        yield "".join(
-            f"{row} {column} {float(value)!r}\n"
-            for row, column, value in zip(*columns, strict=True)
-        )
+    yield "%%MatrixMarket matrix coordinate real general\n"
+    yield f"{entries.shape[0]} {entries.shape[1]} {entries.nnz}\n"
+    yield from _entries(entries, first_index=1)
 
 
-def _rewards(model: ExplicitModel) -> Iterator[str]:
-    states = np.flatnonzero(model.rewards)
-    yield f"{len(model.rewards)} {len(states)}\n"
-    yield from (f"{state} {float(model.rewards[state])!r}\n" for state in states)
+def _prism_files(spec: Spec, model: ExplicitModel) -> _Files:
+    texts = {
+        "model.tra": _prism_matrix(model.matrix),
+        "model.srew": _prism_rewards(model),
+        "model.trew": _prism_matrix(model.impulses),
+        "model.lab": _prism_labels(model),
+    }
+    names = dict(zip(("matrix", "rewards", "impulses", "initial"), texts, strict=True))
+    if np.ptp(model.initial[model.initial > 0]) > 0:
+        # Labels cannot weigh the start states.
+        names["initial"] = "initial.mtx"
+        texts["initial.mtx"] = _market(model.initial[:, None])
+    return texts | {"prism.yaml": _chain_spec(spec, model, names)}
 
 
-def _labels(model: ExplicitModel) -> Iterator[str]:
+def _prism_matrix(matrix: Sparse) -> Iterator[str]:
+    yield f"{matrix.shape[0]} {matrix.nnz}\n"
+    yield from _entries(sparse.coo_array(matrix), first_index=0)
+
+
+def _prism_rewards(model: ExplicitModel) -> Iterator[str]:
+    earning = np.flatnonzero(model.rewards)
+    yield f"{model.size} {len(earning)}\n"
+    yield from (f"{state} {float(model.rewards[state])!r}\n" for state in earning)
+
+
+def _prism_labels(model: ExplicitModel) -> Iterator[str]:
     yield '0="init" 1="deadlock"\n'
     yield from (f"{state}: 0\n" for state in np.flatnonzero(model.initial))
 
 
 def _drn(model: ExplicitModel) -> Iterator[str]:
     """The format has no reward on a single transition, so impulses enter by their mean."""
-    matrix, size = model.matrix, len(model.rewards)
+    matrix = model.matrix
     rewards = (model.rewards + matrix.multiply(model.impulses).sum(axis=1)).tolist()
-    kind = "DTMC" if model.discrete else "CTMC"
-    yield f"@type: {kind}\n@parameters\n\n@reward_models\noutput\n@nr_states\n{size}\n@nr_choices\n{size}\n@model\n"
-    for state in range(size):
-        span = slice(matrix.indptr[state], matrix.indptr[state + 1])
-        moves = list(
-            zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
-        ) or [(state, 1.0)]
-        leaving = "" if model.discrete else f" !{sum(rate for _, rate in moves)!r}"
-        yield f"state {state}{leaving} [{rewards[state]!r}]{' init' if model.initial[state] else ''}\n\taction 0 [0]\n"
-        yield "".join(f"\t\t{target} : {weight!r}\n" for target, weight in moves)
+    yield f"@type: {'DTMC' if model.discrete else 'CTMC'}\n"
+    yield "@parameters\n\n@reward_models\noutput\n"
+    yield f"@nr_states\n{model.size}\n@nr_choices\n{model.size}\n@model\n"
+    for state, reward in enumerate(rewards):
+        row = slice(matrix.indptr[state], matrix.indptr[state + 1])
+        moves = dict(zip(matrix.indices[row].tolist(), matrix.data[row].tolist(), strict=True))
+        # Storm wants a move from every state; in continuous time a loop changes nothing.
+        moves = moves or {state: 1.0}
+        leaving = "" if model.discrete else f" !{sum(moves.values())!r}"
+        label = " init" if model.initial[state] else ""
+        yield f"state {state}{leaving} [{reward!r}]{label}\n\taction 0 [0]\n"
+        yield "".join(f"\t\t{target} : {weight!r}\n" for target, weight in moves.items())
