@@ -20,8 +20,11 @@ from mrmline.analysis.settings import (
     single,
 )
 from mrmline.analysis.steady import steady
-from mrmline.line.plant import Line
+from mrmline.line.plant import Arrivals, Demand, Line
 from mrmline.spec.document import Spec
+
+# The usual precision would double the wait for a table, for a change that no eye could see.
+_LEAD_TIME_CURVE_PRECISION = 0.05
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Overview:
     leadtime: Answer[LeadTimeRow] | None
     leadtime_curve: Answer[LeadTimeRow] | None
     lot_was_given: bool
+    arrivals: Arrivals | None
+    demand: Demand | None
 
 
 def output_curve(spec: Spec, horizon: float, settings: Settings) -> Answer[OutputRow]:
@@ -49,7 +54,8 @@ def leadtime_curve(
     times = [row for row in found.results if row.cdf is not None]
     longest = max(max([3 * row.mean, *(row.quantiles or {}).values()]) for row in times)
     grid = np.linspace(0, 1.05 * longest, 2 * CURVE_POINTS + 1).tolist()
-    return leadtime(spec, grid, quantile=(), **(settings | Settings(precision=None)))
+    coarse = settings | Settings(precision=_LEAD_TIME_CURVE_PRECISION)
+    return leadtime(spec, grid, quantile=(), **coarse)
 
 
 def overview(
@@ -60,7 +66,7 @@ def overview(
     **settings: Unpack[Settings],
 ) -> Overview:
     """Without a lot, a round one that takes about the horizon; without a horizon, the reverse."""
-    given = single("lot", amounts("lot", lot, [])) or (spec.document.lot or [None])[0]
+    given = single("lot", amounts("lot", lot, [])) or next(iter(spec.document.lot or []), None)
     span = max(numbers("horizon", horizon, spec.time_unit, []) or spec.document.horizon or [0])
     numbers("due", due, spec.time_unit, [])  # Refused before the long work.
     long_run = steady(spec, **settings)
@@ -69,7 +75,11 @@ def overview(
     done = completion(spec, size, due, bounds=0, curve=CURVE_POINTS, **settings)
     made = output_curve(spec, span or round_step(done.results[0].mean), settings)
     waits = curve = None
-    if isinstance(spec.plant, Line) and spec.plant.arrivals:
+    line = spec.plant
+    arrivals, demand = (line.arrivals, line.demand) if isinstance(line, Line) else (None, None)
+    if arrivals:
         waits = leadtime(spec, **settings)
         curve = leadtime_curve(spec, waits, settings)
-    return Overview(describe(spec), long_run, done, made, waits, curve, given is not None)
+    return Overview(
+        describe(spec), long_run, done, made, waits, curve, given is not None, arrivals, demand
+    )

@@ -96,6 +96,14 @@ def promise(answer: Answer[CompletionRow], row: CompletionRow) -> list[str]:
     return [f"{lot} is done within {date} {unit} with {level(key)} confidence.", f"It {average}"]
 
 
+def _promises(answer: Answer[CompletionRow]) -> list[str]:
+    rows = answer.results
+    if len(rows) == 1:
+        return promise(answer, rows[0])
+    promised = rows if len(rows) <= _MOST_PROMISES else [max(rows, key=lambda row: row.lot)]
+    return [promise(answer, row)[0] for row in promised]
+
+
 def _due_table(answer: Answer[CompletionRow]) -> Table:
     rows, several = answer.results, len(answer.results) > 1
     bounded = any(point.lower is not None for row in rows for point in row.cdf)
@@ -128,11 +136,8 @@ def completion_page(answer: Answer[CompletionRow]) -> Iterator[Block]:
     def names(row: CompletionRow) -> list[str]:
         return [number(getattr(row, key)) for key in keys]
 
-    largest = max(rows, key=lambda row: row.lot)
     if not first.start:
-        promised = rows if len(rows) <= _MOST_PROMISES else [largest]
-        sentences = promise(answer, first) if len(rows) == 1 else []
-        yield Paragraph("\n".join(sentences or [promise(answer, r)[0] for r in promised]), "lead")
+        yield Paragraph("\n".join(_promises(answer)), "lead")
     title = f"{answer.name}: completion time{in_unit(answer)}"
     yield Table([*keys, *_SHAPE], [[*names(row), *_shape(row)] for row in rows], title, len(keys))
     if first.quantiles:
@@ -178,11 +183,17 @@ def steady_tables(answer: Answer[SteadyRow]) -> Iterator[Table]:
         yield Table(["buffer", "mean level", "empty, %", "full, %"], cells, "Buffers")
 
 
+def bottleneck_doubts(answer: Answer[SteadyRow]) -> list[str]:
+    """The notes that name stations which simulation could not tell from the bottleneck."""
+    return [note for note in answer.notes if note.startswith("As the bottleneck")]
+
+
 def steady_page(answer: Answer[SteadyRow]) -> Iterator[Block]:
     row = answer.results[0]
     sentence = f"In the long run, output is {number(row.throughput)} parts {per_unit(answer)}."
     if row.bottleneck and len(row.machines) > 1:
-        sentence += f"\nThe bottleneck is {row.bottleneck}."
+        verdict = "may be" if bottleneck_doubts(answer) else "is"
+        sentence += f"\nThe bottleneck {verdict} {row.bottleneck}."
     yield Paragraph(sentence, "lead")
     yield from steady_tables(answer)
 

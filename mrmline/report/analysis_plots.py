@@ -10,6 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from mrmline.analysis.results import (
     Answer,
+    BufferRow,
     CompletionRow,
     LeadTimeRow,
     MomentsRow,
@@ -27,6 +28,7 @@ _SHARE_COLOURS = (canvas.GREEN, canvas.SKY, canvas.ORANGE, canvas.RED, canvas.PU
 # Lead-time curves often coincide; a dashed one lets the other show.
 _DASHES = ("-", "--", ":", "-.")
 _MOST_WAITS = 8
+_MOST_COUNTS = 100_000
 _LONGEST_NAME = 22
 
 
@@ -82,7 +84,7 @@ def _mark_promise(axes: Any, quantiles: Mapping[str, float], unit: str) -> None:
 
 
 def _cdf_legend(axes: Any) -> None:
-    axes.legend(loc="lower right", frameon=True, edgecolor="none", framealpha=0.9)
+    axes.legend(loc="best", frameon=True, edgecolor="none", framealpha=0.9)
 
 
 def draw_cdf(
@@ -140,13 +142,17 @@ def draw_shares(axes: Any, row: SteadyRow) -> None:
     )
 
 
+def _extremes(buffer: BufferRow) -> str:
+    shares = {"empty": float(buffer.empty), "full": float(buffer.full)}
+    return ", ".join(f"{percent(own, 0)}% {name}" for name, own in shares.items() if own >= 0.005)
+
+
 def draw_levels(axes: Any, row: SteadyRow) -> None:
     means = [buffer.mean for buffer in row.buffers]
     drawn = bars(axes, means)
     name_rows(axes, [buffer.name for buffer in row.buffers], _LONGEST_NAME)
     if len(means) <= canvas.MOST_BARS:
-        shares = [[percent(float(own), 0) for own in (b.empty, b.full)] for b in row.buffers]
-        words = [f"{empty}% empty, {full}% full" for empty, full in shares]
+        words = [_extremes(buffer) for buffer in row.buffers]
         axes.bar_label(drawn, words, padding=4, fontsize=8, color="#444444")
     axes.set(title="Buffer levels", xlabel="mean level (parts)", xlim=(0, 1.7 * max(means)))
 
@@ -182,12 +188,18 @@ def draw_times(axes: Any, answer: Answer[LeadTimeRow], names: Mapping[str, str])
     _cdf_legend(axes)
 
 
+def _count_cdf(distribution: Mapping[str, Any], length: int) -> Any:
+    """Beyond the listed chances, each is `tail_ratio` times the one before."""
+    listed = np.array(distribution["probabilities"][:length])
+    tail = listed[-1] * distribution["tail_ratio"] ** np.arange(1, length - len(listed) + 1)
+    return np.cumsum([*listed, *tail])
+
+
 def _draw_counts(axes: Any, rows: Sequence[LeadTimeRow]) -> None:
-    laws = [np.cumsum((row.distribution or {})["probabilities"]) for row in rows]
-    reach = max(np.searchsorted(law, 0.995) for law in laws) + 2
-    for row, law, dashes in zip(rows, laws, cycle(_DASHES)):
-        shown = law[:reach]
-        axes.step(range(len(shown)), shown, dashes, where="post", label=row.measure)
+    length = min(int(max(row.mean + 4 * row.variance**0.5 for row in rows)) + 2, _MOST_COUNTS)
+    for row, dashes in zip(rows, cycle(_DASHES)):
+        chances = _count_cdf(row.distribution or {}, length)
+        axes.step(range(length), chances, dashes, where="post", label=row.measure)
     axes.set(xlabel="jobs", title="Just after a release")
     chance_axis(axes, "chance of at most so many")
     _cdf_legend(axes)

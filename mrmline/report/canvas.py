@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import PercentFormatter
 
 from mrmline.analysis.results import half_width
@@ -34,9 +35,7 @@ _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.titlesize": 11,
     "axes.formatter.useoffset": False,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(
-        color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, "#000000"]
-    ),
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, "#000000"]),
     "grid.color": "#e4e4e4",
     "legend.frameon": False,
     "legend.fontsize": 9,
@@ -66,7 +65,7 @@ _MOST_MARKED_POINTS = 25
 def styled() -> Iterator[None]:
     installed = set(font_manager.get_font_names())
     fonts = [_FONT, *(name for name in _ASIAN_FONTS if name in installed), "sans-serif"]
-    style = _STYLE | {"font.family": fonts, "font.sans-serif": [_FONT]}
+    style: Any = _STYLE | {"font.family": fonts, "font.sans-serif": [_FONT]}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout|Matplotlib current")
         yield

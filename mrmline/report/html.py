@@ -14,6 +14,7 @@ from mrmline.analysis.results import Answer, LeadTimeRow
 from mrmline.report import analysis_pages, analysis_plots
 from mrmline.report.blocks import Paragraph, Table
 from mrmline.report.canvas import bars_height
+from mrmline.report.line_drawing import line_drawing
 from mrmline.report.markup import blocks, chart, folded, section, side_by_side, text
 from mrmline.report.numbers import (
     deadline,
@@ -35,16 +36,15 @@ _TIMES = {
     "pool_time": "arrival to release",
     "shop_time": "release to exit",
 }
-_DOUBT = "As the bottleneck"
 # Notes for the person at the keyboard, or that the page says in its own words.
-_NOT_FOR_READERS = ("The normal", "Simulated, because", _DOUBT)
+_NOT_FOR_READERS = ("The normal", "Simulated, because", "As the bottleneck")
 
 
 def page(found: Overview) -> str:
     stations = bool(found.line.results)
     sections = [
         _key_figures(found),
-        _drawing(found) if stations else "",
+        line_drawing(found, _bottleneck(found)) if stations else "",
         _lead_times(found.leadtime, found.leadtime_curve) if found.leadtime else "",
         _promise(found),
         _output(found),
@@ -62,7 +62,7 @@ def _bottleneck(found: Overview) -> str | None:
 
 
 def _doubts(found: Overview) -> list[str]:
-    return [note for note in found.steady.notes if note.startswith(_DOUBT)]
+    return analysis_pages.bottleneck_doubts(found.steady)
 
 
 def _key_figures(found: Overview) -> str:
@@ -85,28 +85,6 @@ def _key_figures(found: Overview) -> str:
         figures.append((name, "may be the bottleneck" if _doubts(found) else "is the bottleneck"))
     tiles = (f"<div><b>{text(figure)}</b> {text(meaning)}</div>" for figure, meaning in figures)
     return f'<div class="tiles">{"".join(tiles)}</div>'
-
-
-def _drawing(found: Overview) -> str:
-    buffers, pieces = found.line.extra["buffers"], []
-    for station, before in zip(found.line.results, [None, *buffers], strict=True):
-        link = ""
-        if before:
-            capacity = "∞" if math.isinf(before["capacity"]) else number(before["capacity"])
-            link = f'→<span class="buffer" title="{text(before["name"])}">{capacity}</span>→'
-        marked = station.name == _bottleneck(found)
-        details = [
-            *[f"{station.count} machines"] * (station.count > 1),
-            *[f"batches of {station.batch}"] * (station.batch > 1),
-            f"{percent(station.availability, 1)}% available" if station.failures else "never fails",
-            *["<b>bottleneck</b>"] * marked,
-        ]
-        box = f"{text(station.name)}<small>{'<br>'.join(details)}</small>"
-        kind = "station marked" if marked else "station"
-        pieces.append(f'<div class="step">{link}<div class="{kind}">{box}</div></div>')
-    key = [Paragraph("Boxes are stations; circles are buffers, with their capacity.", "quiet")]
-    drawn = f'<div class="line">{"".join(pieces)}</div>'
-    return section("The line", drawn, blocks(key if buffers else []))
 
 
 def _promise(found: Overview) -> str:
@@ -154,8 +132,9 @@ def _output(found: Overview) -> str:
         f"The first {number(last.horizon)} {unit_of(found.output)} bring {number(last.mean, 4)} "
         f"parts on average, give or take {roughly(math.sqrt(last.variance))}.",
     ]
+    places = "in buffers" + " and on machines" * (found.line.extra["flow"] == "parts")
     averages = {
-        "Parts in the line": run.wip if run.inventory is None else None,
+        f"Parts {places}": run.wip if run.inventory is None else None,
         "Parts in stock, finished or not": run.inventory,
         "Parts owed to customers": run.backlog,
         f"Cost {per}": run.cost,
@@ -179,7 +158,7 @@ def _output(found: Overview) -> str:
 def _time_shares(found: Overview) -> str:
     row, words = found.steady.results[0], []
     if name := _bottleneck(found):
-        reason = "less downtime or more speed adds more output there than anywhere else"
+        reason = "less downtime or more speed there adds most to what the line can make"
         verdict = "may be" if _doubts(found) else "is"
         words.append(Paragraph(f"The bottleneck {verdict} {name}: {reason}.", "lead"))
         words += map(Paragraph, _doubts(found))

@@ -14,7 +14,7 @@ _CHART_WIDTH = 4.6
 
 
 def text(value: str) -> str:
-    return escape(printable(value))
+    return escape(printable(value)).replace(" ± ", "&nbsp;±&nbsp;")
 
 
 def blocks(items: Iterable[Block]) -> str:

@@ -15,24 +15,17 @@ _HEIGHT, _WIDTH, _PAGE = 5, 60, 78
 
 
 def cdf_sketch(curve: Sequence[DuePoint], unit: str) -> str:
-    times = [point.time for point in curve]
-    heights = np.rint(
-        np.interp(np.linspace(times[0], times[-1], _WIDTH), times, [p.probability for p in curve])
-        * 8
-        * _HEIGHT
-    )
+    times, steps = [point.time for point in curve], len(_BARS) - 1
+    places = np.linspace(times[0], times[-1], _WIDTH)
+    chances = np.interp(places, times, [point.probability for point in curve])
+    heights = np.rint(chances * steps * _HEIGHT).astype(int)
     lines = []
     for row in reversed(range(_HEIGHT)):
-        axis = f"{100 * (row + 1) // _HEIGHT:>4}% ┤"
-        lines.append(
-            (
-                axis + "".join(_BARS[int(min(max(height - 8 * row, 0), 8))] for height in heights)
-            ).rstrip()
-        )
+        bars = "".join(_BARS[part] for part in np.clip(heights - steps * row, 0, steps))
+        lines.append(f"{100 * (row + 1) // _HEIGHT:>4}% ┤{bars}".rstrip())
     first, last = number(times[0], 4), f"{number(times[-1], 4)} {unit}"
-    return "\n".join(
-        [*lines, " " * 6 + "└" + "─" * _WIDTH, " " * 7 + first + last.rjust(_WIDTH - len(first))]
-    )
+    axis = [" " * 6 + "└" + "─" * _WIDTH, " " * 7 + first + last.rjust(_WIDTH - len(first))]
+    return "\n".join([*lines, *axis])
 
 
 def line_sketch(described: Answer[Any]) -> str:

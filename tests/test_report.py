@@ -1,0 +1,120 @@
+"""The HTML page, as its reader sees it."""
+
+import base64
+from html.parser import HTMLParser
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from conftest import ROOT
+from in_process import AWKWARD_LINE, run
+from scipy import stats
+
+import mrmline
+
+# The first station is the slower, and the buffer seldom fills.
+WORKSHOP = {
+    "name": "Workshop",
+    "time_unit": "min",
+    "machines": [
+        {"name": "saw", "mttf": 30, "mttr": 10},
+        {"name": "drill", "mttf": 900, "mttr": 1},
+    ],
+    "buffers": [{"name": "rack", "capacity": 7}],
+}
+FEW_RUNS = {"replications": 100, "run_length": 500}
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.pieces = [], []
+        self.feed(Path(path).read_text(encoding="utf-8"))
+        self.words = " ".join(" ".join(self.pieces).split())
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.pieces.append(data)
+
+    def pictures(self):
+        sources = [attributes["src"] for tag, attributes in self.tags if tag == "img"]
+        prefix = "data:image/svg+xml;base64,"
+        return [
+            ElementTree.fromstring(base64.b64decode(source.removeprefix(prefix), validate=True))
+            for source in sources
+        ]
+
+
+@pytest.fixture
+def report(tmp_path):
+    def write(line, **options):
+        mrmline.html_report(mrmline.load(line), tmp_path / "page.html", **options)
+        return Page(tmp_path / "page.html")
+
+    return write
+
+
+def test_the_page_is_self_contained_and_holds_what_a_reader_needs(report):
+    page = report(WORKSHOP, lot=200, due=300)
+    assert not {tag for tag, _ in page.tags} & {"script", "link", "iframe", "a"}
+    assert "url(" not in page.words
+    assert any(attributes.get("name") == "viewport" for _, attributes in page.tags)
+    assert len(page.pictures()) == 4
+    assert all(attributes["alt"] for tag, attributes in page.tags if tag == "img")
+    assert "saw 75.0% available bottleneck → 7 rack → drill" in page.words
+    assert "The bottleneck is saw" in page.words
+    answer = mrmline.completion(mrmline.load(WORKSHOP), 200, 300)
+    assert f"300 {answer.results[0].cdf[0].probability:.1%}" in page.words
+    assert all(sentence in page.words for sentence in answer.assumptions)
+
+
+def test_the_promise_is_the_quantile_of_the_known_law(report):
+    line = {"flow": "parts", "time_unit": "h", "machines": [{"cycle_time": {"mean": 2}}]}
+    words = report(line, lot=30).words
+    date = float(words.split("A lot of 30 is done within ")[1].split(" h with 95%")[0])
+    assert 0 <= date - stats.gamma.ppf(0.95, 30, scale=2) < 0.001
+    assert "It takes 60 h on average" in words
+    assert "bottleneck" not in words
+
+
+def test_a_line_with_a_demand_shows_its_stock_and_half_widths(report):
+    stocked = {"flow": "fluid", "demand": 0.5, "finished_goods": 12}
+    words = report(WORKSHOP | stocked, lot=20, **FEW_RUNS).words
+    assert "12 finished → demand 0.5 per min" in words
+    assert "demand is met from stock" in words
+    assert "Simulated: 100 runs" in words
+    assert " ± " in words.split("is done within")[1].split("min")[0]
+
+
+def test_a_line_with_orders_shows_their_lead_time(report):
+    line = {"flow": "parts", "machines": [{"cycle_time": 1}], "arrivals": {"rate": 0.5}}
+    words = report(line, lot=5, **FEW_RUNS).words
+    assert "orders 0.5 per time unit → m1" in words
+    # Pollaczek and Khinchine: a wait of 0.5, and the cycle.
+    assert "arrival to exit 1.5 " in words
+
+
+def test_a_chain_has_no_stations_and_its_page_is_named_after_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("report", ROOT / "specs" / "angius" / "discrete-chain.yaml")
+    words = Page("discrete-chain.html").words
+    assert "output is 1.2 parts per time unit" in words
+    assert "No lot size was given" in words
+    assert "Where time goes" not in words
+
+
+def test_names_stay_text(report):
+    page = report(AWKWARD_LINE)
+    assert "script" not in {tag for tag, _ in page.tags}
+    assert "i" not in {tag for tag, _ in page.tags}
+    assert page.pieces.count(AWKWARD_LINE["name"]) == 2
+    assert {"<script>&\"'", r"\x1b[31mred", '"><i>$0$'} <= set(page.pieces)
+    assert any("<script>" in "".join(picture.itertext()) for picture in page.pictures())
+
+
+def test_an_unwritable_path_is_refused_before_the_work(tmp_path):
+    never_ends = mrmline.load({"chain": {"time": "discrete", "matrix": [[1]], "rewards": [0]}})
+    with pytest.raises(mrmline.InputError, match="cannot write"):
+        mrmline.html_report(never_ends, tmp_path / "missing" / "page.html")
