@@ -98,6 +98,12 @@ def test_completion_leads_with_a_promise_and_draws_the_cdf():
     assert heights[0] < 8 < 38 < heights[-1]
 
 
+def test_the_sketch_of_a_line_that_never_fails_is_one_step():
+    lines = run("completion", "--set", "machines=[{}, {}]").stdout.splitlines()
+    (row,) = {line.split("┤")[1] for line in lines if "┤" in line}
+    assert set(row.lstrip()) == {"█"}
+
+
 @pytest.mark.parametrize(
     "command",
     [

@@ -23,6 +23,7 @@ from mrmline.report.analysis_pages import promised_level
 from mrmline.report.blocks import shortened
 from mrmline.report.canvas import bars, bars_height, chance_axis, curve, name_rows, panels
 from mrmline.report.numbers import deadline, level, number, per_unit, percent, unit_of, with_unit
+from mrmline.report.sketches import is_stepped
 
 _SHARE_COLOURS = (canvas.GREEN, canvas.SKY, canvas.ORANGE, canvas.RED, canvas.PURPLE)
 # Lead-time curves often coincide; a dashed one lets the other show.
@@ -38,7 +39,10 @@ def _draw_shapes(
     places = [getattr(row, key) for row in rows]
     names = {"mean": mean, "dispersion": "variance / mean", "skewness": "skewness"}
     for own, (shape, name) in zip(axes, names.items(), strict=True):
-        curve(own, places, [getattr(row, shape) for row in rows])
+        figures = [getattr(row, shape) for row in rows]
+        curve(own, places, figures)
+        if all(figure is None for figure in figures):
+            canvas.say(own, "undefined")
         own.set(xlabel=across, ylabel=name, title=shape.capitalize())
         canvas.whole_ticks(own.xaxis, places)
 
@@ -95,14 +99,16 @@ def draw_cdf(
     times = [point.time for point in points]
     method = "simulated" if answer.method == "simulation" else answer.method
     chances = [point.probability for point in points]
-    curve(axes, times, chances, linewidth=2, zorder=3, label=method if compared else None)
+    step = "post" if is_stepped(row.curve or ()) else None
+    style = {"linewidth": 2, "zorder": 3, "drawstyle": "steps-post" if step else "default"}
+    curve(axes, times, chances, **style, label=method if compared else None)
     if compared:
         normal = [point.normal for point in points]
         axes.plot(times, normal, "--", color=canvas.ORANGE, label="normal approximation")
     if compared and points and points[0].lower is not None:
         bounds = [point.lower for point in points], [point.upper for point in points]
         band = {"color": canvas.SKY, "alpha": 0.25, "linewidth": 0}
-        axes.fill_between(times, *bounds, **band, label="bounds from moments")
+        axes.fill_between(times, *bounds, **band, step=step, label="bounds from moments")
     if row.quantiles:
         _mark_promise(axes, row.quantiles, answer.time_unit or "")
     axes.set(xlabel=with_unit("time", answer), title=f"Lot of {number(row.lot)}")

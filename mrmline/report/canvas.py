@@ -28,7 +28,10 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, GREY = (
     "#777777",
 )
 _STYLE: dict[Any, Any] = {
+    # Names stay text, whatever the user's own matplotlib settings say.
     "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -130,9 +133,9 @@ def curve(axes: Any, places: Sequence[Any], figures: Sequence[float | None], **s
         # Rounding noise in a constant must not fill the axis.
         axes.update_datalim([(0, 0.95 * drawn[0]), (0, 1.05 * drawn[0])], updatex=False)
     if widths.any():
-        axes.fill_between(
-            places, values - widths, values + widths, color=line.get_color(), alpha=0.2, linewidth=0
-        )
+        step = "post" if line.get_drawstyle() == "steps-post" else None
+        band = {"color": line.get_color(), "alpha": 0.2, "linewidth": 0, "step": step}
+        axes.fill_between(places, values - widths, values + widths, **band)
 
 
 def rendered(figure: Figure, kind: str) -> bytes:

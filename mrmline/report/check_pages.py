@@ -10,8 +10,8 @@ from mrmline.report.numbers import MISSING, number, signed
 if TYPE_CHECKING:
     from mrmline.design.checks import CheckRow
 
-# Enough to show a miss of the finest tolerance.
-_FINE_DIGITS = 10
+# Enough to show a miss as small as the solvers can tell.
+_FINE_DIGITS = 8
 _USUAL_DIGITS = 7
 
 

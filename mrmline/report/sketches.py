@@ -12,12 +12,22 @@ from mrmline.report.numbers import number
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _HEIGHT, _WIDTH, _PAGE = 5, 60, 78
+_FEWEST_SMOOTH_POINTS = 20
+
+
+def is_stepped(curve: Sequence[DuePoint]) -> bool:
+    """A curve has few points only if it spans few slots, and between slots nothing is finished."""
+    return 0 < len(curve) < _FEWEST_SMOOTH_POINTS
 
 
 def cdf_sketch(curve: Sequence[DuePoint], unit: str) -> str:
     times, steps = [point.time for point in curve], len(_BARS) - 1
     places = np.linspace(times[0], times[-1], _WIDTH)
-    chances = np.interp(places, times, [point.probability for point in curve])
+    known = np.array([point.probability for point in curve])
+    if is_stepped(curve):
+        chances = known[np.searchsorted(times, places, "right") - 1]
+    else:
+        chances = np.interp(places, times, known)
     heights = np.rint(chances * steps * _HEIGHT).astype(int)
     lines = []
     for row in reversed(range(_HEIGHT)):
