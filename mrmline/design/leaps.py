@@ -8,20 +8,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from mrmline.analysis.measures import Evaluation
-from mrmline.design.problem import Design, Problem, Trial, margin
+from mrmline.design.problem import Design, Problem, Trial
 from mrmline.runtime.arrays import Array
 
 _PROPOSALS = 4
 _TIE_BREAK = 1e-4
 
 
-def leaps(problem: Problem, current: Trial, indices: list[int], reach: int) -> list[Design]:
+def leaps(problem: Problem, current: Trial, reach: int) -> list[Design]:
     """Each parameter is tried alone within `reach`; the best sums of those effects are proposed."""
     if not isinstance(current.found, Evaluation):
         return []
     moves = [
         (index, step)
-        for index in indices
+        for index in problem.wholes
         for own in [problem.parameters[index]]
         for step in range(-reach, reach + 1)
         if step and own.low <= current.design[index] + step <= own.high
@@ -43,8 +43,7 @@ def leaps(problem: Problem, current: Trial, indices: list[int], reach: int) -> l
 
 def _figures(problem: Problem, trial: Trial) -> Array:
     """The score, then each requirement's slack."""
-    values = [(own, trial.value(own.measure)) for own in problem.requirements]
-    return np.array([trial.score, *(r.slack(v, margin(v, problem.caution)) for r, v in values)])
+    return np.append(trial.score, problem.slacks(trial))
 
 
 def _best_sums(owners: list[int], effects: Array, slacks: Array) -> Iterator[list[int]]:

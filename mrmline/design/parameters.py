@@ -67,6 +67,10 @@ class Parameter:
     def width(self) -> float:
         return self.high - self.low
 
+    def span(self, value: float) -> float:
+        """The scale of steps from this value. A generous range says little about a small one."""
+        return min(self.width, max(4 * abs(value), self.width / 64))
+
     def clipped(self, value: float) -> float:
         value = min(max(value, self.low), self.high)
         return round(value) if self.whole else float(f"{value:.12g}")

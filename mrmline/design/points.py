@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from mrmline.analysis import stability
 from mrmline.analysis.measures import Evaluation, Family, Measure, Question, evaluate
 from mrmline.analysis.method import Route, chain_route
-from mrmline.analysis.results import Simulation
-from mrmline.analysis.settings import Settings
-from mrmline.errors import MrmlineError, NotExactError
+from mrmline.analysis.results import Simulation, half_width
+from mrmline.analysis.settings import DEFAULT_SEED, Settings
+from mrmline.errors import MrmlineError, NotExactError, UnstableError
+from mrmline.line.plant import Line
 from mrmline.runtime import executors
 from mrmline.runtime.resources import allowance
 from mrmline.spec.document import Spec
@@ -16,16 +18,20 @@ from mrmline.spec.document import Spec
 Plans = dict[Family, Simulation]
 Outcome = Evaluation | MrmlineError
 _FEWEST_LONG_RUNS, _FEWEST_SHORT_RUNS = 6, 32
+_SCREENING_SECONDS = (0.02, 0.5)
 
 
 @dataclass(frozen=True)
 class Point:
+    """A `screened` point counts as unstable unless short runs show that it is stable."""
+
     spec: Spec
     measures: Sequence[Measure]
     question: Question
     settings: Settings
     plans: Plans | None = None
     changes: Mapping[str, Any] | None = None
+    screened: bool = False
 
     def at(self, changes: Mapping[str, Any]) -> "Point":
         return replace(self, changes=changes)
@@ -45,9 +51,29 @@ class Point:
 def outcome(point: Point) -> Outcome:
     """A design that is invalid or unstable gives its reason."""
     try:
-        return evaluate(point.design(), point.measures, point.question, point.settings, point.plans)
+        design = point.design()
+        if point.screened and point.plans:
+            _require_clearly_stable(design, point.settings.get("seed", DEFAULT_SEED))
+        return evaluate(design, point.measures, point.question, point.settings, point.plans)
     except MrmlineError as error:
         return error.with_traceback(None)
+
+
+def _require_clearly_stable(design: Spec, seed: int) -> None:
+    """A search meets many overloaded designs; proving each so would take most of its time."""
+    line = design.plant
+    if not isinstance(line, Line) or not line.arrivals:
+        return
+    load = line.arrivals.job_rate
+    for seconds in _SCREENING_SECONDS:
+        most = stability.capacity(design, line, 0.0, seed, seconds)
+        if abs(most - load) > 2 * half_width(most):
+            break
+    if half_width(most) and load >= most - 2 * half_width(most):
+        raise UnstableError(
+            f"the system is unstable, or too close to it to simulate: orders arrive at {load:.4g} "
+            f"and it serves at most {most:.4g} ± {half_width(most):.1g}"
+        )
 
 
 def as_finished(points: Sequence[Point], label: str) -> Iterator[tuple[int, Outcome]]:

@@ -10,13 +10,15 @@ import numpy as np
 from mrmline.analysis.measures import Evaluation, evaluate
 from mrmline.analysis.results import half_width
 from mrmline.design.parameters import Parameter, Requirement
-from mrmline.design.points import Outcome, Plans, Point, outcomes
+from mrmline.design.points import Outcome, Plans, Point, outcome, outcomes
 from mrmline.errors import MrmlineError
 from mrmline.runtime.arrays import Array
 
 Design: TypeAlias = tuple[float, ...]
 # Closer together at the low end, where a wide range usually has its interest.
 _DIAGONAL = np.array([0, 1, 2, 4, 8, 16, 24, 32, 40, 48, 56, 64]) / 64
+# Breaking a linear requirement ranks behind missing any other, so searches stay within budget.
+_OVER_BUDGET = 1e9
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,18 @@ def best_of(trials: Iterable[Trial]) -> Trial:
     return min(trials, key=lambda trial: trial.rank)
 
 
-def margin(value: float, caution: float) -> float:
+def placed(design: Design, indices: Sequence[int], values: Sequence[float]) -> Design:
+    changed = dict(zip(indices, values, strict=True))
+    return tuple(changed.get(index, value) for index, value in enumerate(design))
+
+
+def _margin(value: float, caution: float) -> float:
     return caution * half_width(value) if caution else 0.0
 
 
 class Problem:
+    """The objective is the first measure of `base`."""
+
     def __init__(
         self,
         base: Point,
@@ -63,6 +72,10 @@ class Problem:
         # By how many half-widths a simulated figure must meet its requirement.
         self.caution = 1.0
         self.free = [index for index, own in enumerate(parameters) if own.width]
+        self.wholes = [index for index in self.free if parameters[index].whole]
+        self.reals = [index for index in self.free if not parameters[index].whole]
+        # Whether a design's objective is known without solving it.
+        self.foreseeable = base.measures[0].family == "spec"
         self.linear = {
             name: weights
             for name in (m.name for m in base.measures)
@@ -76,7 +89,7 @@ class Problem:
     def use(self, plans: Plans) -> None:
         """Simulate every design by these plans from now on, so on the same random numbers."""
         if plans != (self.base.plans or {}):
-            self.base, self.known = replace(self.base, plans=plans), {}
+            self.base, self.known = replace(self.base, plans=plans, screened=bool(plans)), {}
 
     def _weights(self, name: str) -> tuple[Array, float] | None:
         """Totals and the varied numbers themselves are known without building a design."""
@@ -107,12 +120,35 @@ class Problem:
                 )
         return total
 
+    def _foreseen_score(self, design: Design) -> float:
+        if self.objective in self.linear:
+            return self.sign * float(self.linear_value(self.objective, np.array(design)))
+        found = outcome(replace(self.point(design), measures=self.base.measures[:1], plans=None))
+        if isinstance(found, MrmlineError):
+            return math.inf
+        return self.sign * found.values[self.objective]
+
     def best_first(self, designs: Iterable[Design]) -> list[Design]:
-        """For a linear objective."""
-        return sorted(
-            designs,
-            key=lambda own: self.sign * float(self.linear_value(self.objective, np.array(own))),
-        )
+        """For a foreseeable objective."""
+        return sorted(designs, key=self._foreseen_score)
+
+    def rivals(self, current: Trial, designs: list[Design]) -> list[Design]:
+        """Without the designs that are sure to be worse."""
+        if current.violation or not self.foreseeable:
+            return designs
+        worst = current.score + 1e-11 * abs(current.score)
+        return [design for design in designs if self._foreseen_score(design) <= worst]
+
+    def scan(self, designs: list[Design]) -> Trial:
+        """The best of these. If that is foreseeable, none after the first feasible is solved."""
+        if not self.foreseeable:
+            return best_of(self.trials(designs))
+        found = []
+        for design in self.best_first(designs):
+            found += self.trials([design])
+            if not found[-1].violation:
+                break
+        return best_of(found)
 
     def clipped(self, values: Iterable[float]) -> Design:
         return tuple(own.clipped(value) for own, value in zip(self.parameters, values, strict=True))
@@ -161,23 +197,26 @@ class Problem:
         found = outcomes([self.point(design) for design in new], "Trying designs")
         for design, own in zip(new, found, strict=True):
             self.known[design] = self.judged(design, own, self.caution)
-        # Breaking a budget ranks behind missing any other requirement, so searches stay within it.
-        return [
-            self.known.get(design) or Trial(design, None, 1e9 + over[design]) for design in designs
-        ]
+        return [self.known.get(d) or Trial(d, None, _OVER_BUDGET + over[d]) for d in designs]
+
+    def slacks(self, trial: Trial) -> Array:
+        """Of every requirement, with the present caution."""
+        values = [(own, trial.value(own.measure)) for own in self.requirements]
+        return np.array([own.slack(value, _margin(value, self.caution)) for own, value in values])
 
     def judged(self, design: Design, found: Outcome, caution: float) -> Trial:
         """A simulated figure must meet its requirement by `caution` half-widths."""
         if isinstance(found, MrmlineError):
             return Trial(design, found)
         slacks = [
-            float(own.slack(value, margin(value, caution)))
+            float(own.slack(value, _margin(value, caution)))
             for own in self.requirements
             if own.measure not in self.linear
             for value in [found.values[own.measure]]
         ]
         over = float(self.linear_violation(np.array(design)))
-        violation = 1e9 + over if over else min(1e8, sum(max(-slack, 0) for slack in slacks))
+        missed = min(sum(max(-slack, 0) for slack in slacks), _OVER_BUDGET / 10)
+        violation = _OVER_BUDGET + over if over else missed
         return Trial(
             design,
             found,

@@ -6,9 +6,9 @@ import numpy as np
 
 from mrmline.analysis.measures import Evaluation
 from mrmline.analysis.results import Estimate
+from mrmline.design.descent import descend
 from mrmline.design.points import Plans, scaled
-from mrmline.design.problem import Design, Problem, Trial, best_of, margin
-from mrmline.design.search import polish
+from mrmline.design.problem import Design, Problem, Trial, best_of
 from mrmline.design.surfaces import Surface, composite_design, fit_surface
 from mrmline.errors import InputError
 from mrmline.line.plant import Line
@@ -109,7 +109,7 @@ class ResponseSurfaces:
             size *= _SHRINKING if share < _FINAL_SHARE else 1
             share = needed
             problem.use(scaled(plans, share, problem.base.settings))
-        return polish(problem, problem.trial(best.design)), region
+        return descend(problem, problem.trial(best.design), problem.wholes), region
 
     def _tolerance(self, share: float) -> float:
         if not self.problem.simulated:
@@ -187,16 +187,10 @@ class ResponseSurfaces:
             return np.append(np.array(fitted) + shifts, inside)
 
         if isinstance(known.found, Evaluation):
-            actual = [
-                r.slack(value, margin(value, problem.caution))
-                - 1e-7 * (r.measure not in problem.linear)
-                - 1e-9
-                for r in problem.requirements
-                for value in [known.value(r.measure)]
-            ]
-            shifts = np.nan_to_num(
-                actual - slacks(self._coded(region, known.design))[:-1], neginf=0
-            )
+            # SLSQP may end a hair outside its constraints.
+            hairs = [1e-9 if r.measure in problem.linear else 1e-7 for r in problem.requirements]
+            fitted = slacks(self._coded(region, known.design))[:-1]
+            shifts = np.nan_to_num(problem.slacks(known) - hairs - fitted, neginf=0)
         found = optimize.minimize(
             lambda coded: problem.sign * float(region.objective(coded)) / size,
             origin,

@@ -1,109 +1,113 @@
-"""Searching a large space: marginal allocation and exchanges, with COBYQA for real numbers."""
+"""Searching a large space: marginal allocation for whole numbers, with the real ones tuned."""
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import permutations, product
+from itertools import product
 
-import numpy as np
-
-from mrmline.analysis.measures import Evaluation
+from mrmline.design.descent import FEW_PARAMETERS, Evaluate, descend
 from mrmline.design.leaps import leaps
-from mrmline.design.problem import Design, Problem, Trial, best_of, margin
+from mrmline.design.problem import Design, Problem, Trial, best_of, placed
+from mrmline.design.tuning import retune, tune
 from mrmline.line.plant import Line
-from mrmline.runtime.arrays import Array
 
-Evaluate = Callable[[Sequence[Design]], list[Trial]]
-_LISTED_COMBINATIONS = 40
-_ALL_EXCHANGES = 5
+# Up to so many combinations of whole numbers, each has its real numbers tuned.
+_LISTED_EXACT, _LISTED_SIMULATED = 40, 6
 _ALLOCATIONS = 16
 _NEAR_LEAP, _FAR_LEAP, _LONGEST_LEAP = 2, 5, 24
-_ROUGH, _FINE, _SIMULATED = 2e-3, 1e-7, 4e-3
+# The last step in real numbers, as a share of their span.
+_ROUGH_EXACT, _FINE_EXACT, _ROUGH_SIMULATED, _FINE_SIMULATED = 2e-3, 1e-7, 1.6e-2, 4e-3
 
 
 def search(problem: Problem) -> Trial:
-    wholes = [index for index in problem.free if problem.parameters[index].whole]
-    reals = [index for index in problem.free if index not in wholes]
-    finest = _SIMULATED if problem.simulated else _FINE
+    """A simulated search is left rough, for `refine` to finish on longer runs."""
     start = problem.clipped(problem.own)
-    if not wholes:
-        return _tune(problem, start, reals, finest)
-    if not reals:
-        return _allocate(problem, wholes, problem.trials)
-    tuned: dict[Design, Trial] = {}
+    if not problem.wholes:
+        return tune(problem, start, _ROUGH_SIMULATED if problem.simulated else _FINE_EXACT)
+    if not problem.reals:
+        starts = _starts(problem, problem.scan(problem.diagonal(start, problem.wholes)))
+        return best_of(_improved(problem, trial, 1 / 8) for trial in starts)
+    return _mixed(problem, start)
 
-    def with_best_reals(designs: Sequence[Design]) -> list[Trial]:
-        keys = [tuple(design[index] for index in wholes) for design in designs]
+
+def refine(problem: Problem, design: Design) -> Trial:
+    """The best design near one that shorter runs have found."""
+    if not problem.reals:
+        return _improved(problem, problem.trials([design])[0], 0)
+    tuned = _Tuned(problem, lambda own: retune(problem, own, _FINE_SIMULATED))
+    return descend(problem, tuned([design])[0], problem.wholes, evaluate=tuned)
+
+
+class _Tuned:
+    """Tries each combination of whole numbers with the real numbers that suit it best."""
+
+    def __init__(self, problem: Problem, tuning: Callable[[Design], Trial]) -> None:
+        self.wholes, self.tuning = problem.wholes, tuning
+        self.best: dict[Design, Trial] = {}
+
+    def __call__(self, designs: Sequence[Design]) -> list[Trial]:
+        keys = [tuple(design[index] for index in self.wholes) for design in designs]
         for key, design in zip(keys, designs, strict=True):
-            tuned[key] = tuned.get(key) or _tune(problem, design, reals, max(_ROUGH, finest))
-        return [tuned[key] for key in keys]
+            if key not in self.best:
+                self.best[key] = self.tuning(design)
+        return [self.best[key] for key in keys]
 
-    choices = [
-        range(int(problem.parameters[i].low), int(problem.parameters[i].high) + 1) for i in wholes
-    ]
-    if math.prod(map(len, choices)) <= _LISTED_COMBINATIONS:
-        with_best_reals([_placed(start, wholes, values) for values in product(*choices)])
+
+def _mixed(problem: Problem, start: Design) -> Trial:
+    rough = _ROUGH_SIMULATED if problem.simulated else _ROUGH_EXACT
+    tuned = _Tuned(problem, lambda own: tune(problem, own, rough))
+    own = [problem.parameters[index] for index in problem.wholes]
+    choices = [range(int(parameter.low), int(parameter.high) + 1) for parameter in own]
+    if math.prod(map(len, choices)) <= (_LISTED_SIMULATED if problem.simulated else _LISTED_EXACT):
+        tuned([placed(start, problem.wholes, values) for values in product(*choices)])
     else:
-        _allocate(problem, wholes, with_best_reals)
-    leaders = sorted(tuned.values(), key=lambda trial: trial.rank)[:3]
-    return best_of(
-        _descend(problem, trial, reals, 2 * _ROUGH, finest, problem.trials) for trial in leaders
-    )
+        diagonal = problem.diagonal(start, problem.wholes)
+        even = best_of(tuned(diagonal[::-2] if problem.simulated else diagonal))
+        for trial in [even] if problem.simulated else _starts(problem, even, tuned):
+            descend(problem, trial, problem.wholes, 1 / 8, evaluate=tuned)
+    leaders = sorted(tuned.best.values(), key=lambda trial: trial.rank)[:3]
+    if problem.simulated:
+        return leaders[0]
+    return best_of(retune(problem, trial.design, _FINE_EXACT) for trial in leaders)
 
 
-def _placed(design: Design, indices: Sequence[int], values: Sequence[float]) -> Design:
-    changed = dict(zip(indices, values, strict=True))
-    return tuple(changed.get(index, value) for index, value in enumerate(design))
-
-
-def _scan(problem: Problem, designs: list[Design], evaluate: Evaluate) -> list[Trial]:
-    """With a linear objective, nothing beyond the first feasible design is solved."""
-    if problem.objective not in problem.linear or evaluate != problem.trials:
-        return evaluate(designs)
-    found = []
-    for design in problem.best_first(designs):
-        found += evaluate([design])
-        if not found[-1].violation:
-            break
-    return found
-
-
-def _allocate(problem: Problem, indices: list[int], evaluate: Evaluate) -> Trial:
-    """Start from the lowest design and add where it helps most; then improve the best starts."""
+def _starts(problem: Problem, even: Trial, tuned: Evaluate | None = None) -> list[Trial]:
+    """The best of: equal shares, marginal allocation, the spec's design and the corners."""
+    wholes, evaluate = problem.wholes, tuned or problem.trials
     start = problem.clipped(problem.own)
-    diagonal = problem.diagonal(start, indices)
-    even = best_of(_scan(problem, diagonal, evaluate))
-    (current,) = evaluate(diagonal[:1])
-    stride = max(1, round(sum(even.design[i] - diagonal[0][i] for i in indices) / _ALLOCATIONS))
+    found = [even]
+    if len(wholes) > 1:
+        found.append(_allocated(problem, problem.diagonal(start, wholes)[0], even, evaluate))
+    if problem.objective not in problem.linear:
+        # Variability can be least where one parameter takes everything.
+        lowest = problem.clipped(placed(start, wholes, [problem.parameters[i].low for i in wholes]))
+        found += evaluate([start, *(problem.diagonal(lowest, [index])[-1] for index in wholes)])
+    distinct = {trial.design: trial for trial in found}.values()
+    return sorted(distinct, key=lambda trial: trial.rank)[: 1 if problem.simulated else 2]
+
+
+def _allocated(problem: Problem, lowest: Design, even: Trial, evaluate: Evaluate) -> Trial:
+    """Add where it helps most, in strides that reach the total of `even` in a few rounds."""
+    stride = max(1, round(sum(even.design[i] - lowest[i] for i in problem.wholes) / _ALLOCATIONS))
+    (current,) = evaluate([lowest])
     for _ in range(2 * _ALLOCATIONS):
-        added = best_of(
-            evaluate([problem.moved(current.design, {index: stride}) for index in indices])
-        )
+        designs = [problem.moved(current.design, {index: stride}) for index in problem.wholes]
+        added = best_of(evaluate(designs))
         if added.rank >= current.rank:
             break
         current = added
-    starts = {trial.design: trial for trial in [current, even]}
-    if problem.objective not in problem.linear:
-        # Variability can be least where one parameter takes everything.
-        lowest = problem.clipped(
-            _placed(start, indices, [problem.parameters[i].low for i in indices])
-        )
-        corners = [problem.diagonal(lowest, [index])[-1] for index in indices]
-        starts |= {trial.design: trial for trial in evaluate([start, *corners])}
-    kept = sorted(starts.values(), key=lambda trial: trial.rank)[: 1 if problem.simulated else 2]
-    return best_of(_improved(problem, trial, indices, evaluate) for trial in kept)
-
-
-def _improved(problem: Problem, current: Trial, indices: list[int], evaluate: Evaluate) -> Trial:
-    """Steps and exchanges as far as they lead, then leaps."""
-    current = _descend(problem, current, indices, 1 / 8, 0, evaluate)
-    few = len(indices) <= _ALL_EXCHANGES and not problem.simulated
-    reach = max(_FAR_LEAP if few else _NEAR_LEAP, _largest_load(problem))
-    while evaluate == problem.trials:
-        found = best_of([current, *evaluate(leaps(problem, current, indices, reach))])
-        if found.rank >= current.rank:
-            break
-        current = _descend(problem, found, indices, 0, 0, evaluate)
     return current
+
+
+def _improved(problem: Problem, current: Trial, share: float) -> Trial:
+    """Steps and exchanges as far as they lead, then leaps."""
+    current = descend(problem, current, problem.wholes, share)
+    few = len(problem.wholes) <= FEW_PARAMETERS and not problem.simulated
+    reach = max(_FAR_LEAP if few else _NEAR_LEAP, _largest_load(problem))
+    while True:
+        found = best_of([current, *problem.trials(leaps(problem, current, reach))])
+        if found is current:
+            return current
+        current = descend(problem, found, problem.wholes)
 
 
 def _largest_load(problem: Problem) -> int:
@@ -113,127 +117,3 @@ def _largest_load(problem: Problem) -> int:
         return 1
     loads = [s.top_speed if line.discrete else s.load for s in line.stations]
     return min(math.ceil(max(loads)), _LONGEST_LEAP)
-
-
-def polish(problem: Problem, trial: Trial) -> Trial:
-    """Steps of one in the whole numbers."""
-    wholes = [index for index in problem.free if problem.parameters[index].whole]
-    return _descend(problem, trial, wholes, 0, 0, problem.trials)
-
-
-def _descend(
-    problem: Problem,
-    current: Trial,
-    indices: list[int],
-    share: float,
-    finest: float,
-    evaluate: Evaluate,
-) -> Trial:
-    """Single steps and exchanges of `share` of a range, halved until whole steps or `finest`."""
-    if not indices:
-        return current
-    whole = problem.parameters[indices[0]].whole
-    while True:
-        steps = {index: share * problem.parameters[index].width for index in indices}
-        if whole:
-            steps = {
-                i: max(1, round(min(step, share * 4 * current.design[i])))
-                for i, step in steps.items()
-            }
-        singles = [
-            problem.moved(current.design, {i: sign * steps[i]}) for i in indices for sign in (1, -1)
-        ]
-        found = best_of(evaluate(singles))
-        if found.rank >= current.rank and len(indices) > 1:
-            found = best_of(evaluate(_exchanges(problem, current, steps, singles)))
-        if found.rank < current.rank and (
-            found.violation < current.violation or whole or _gains(found, current)
-        ):
-            current = found
-        elif max(steps.values()) <= 1 if whole else share <= finest:
-            return current
-        else:
-            share /= 2
-
-
-def _gains(found: Trial, current: Trial) -> bool:
-    return (
-        current.score - found.score > 1e-11 * abs(current.score)
-        or found.slack > current.slack + 1e-6
-    )
-
-
-def _exchanges(
-    problem: Problem, current: Trial, steps: dict[int, float], singles: list[Design]
-) -> list[Design]:
-    """Every pair if there are few; else those that gain most if raised and lose least if cut."""
-    indices = list(steps)
-    pairs = list(permutations(indices, 2))
-    if len(indices) > _ALL_EXCHANGES:
-        trials = problem.trials(singles, beyond_budget=True)
-        by_slack = problem.objective in problem.linear
-        merits = [
-            math.inf if t.design == current.design else -t.slack if by_slack else t.score
-            for t in trials
-        ]
-        raised, cut = (
-            [indices[i] for i in np.argsort(merits[side::2], kind="stable")[:4]] for side in (0, 1)
-        )
-        pairs = [(up, down) for up in raised for down in cut if up != down]
-    return [
-        problem.moved(current.design, {up: (step := min(steps[up], steps[down])), down: -step})
-        for up, down in pairs
-    ]
-
-
-def _tune(problem: Problem, design: Design, indices: list[int], finest: float) -> Trial:
-    """The best real numbers, with the rest of the design held."""
-    designs = [design, *problem.diagonal(design, indices)]
-    current = best_of(_scan(problem, designs, problem.trials))
-    if len(indices) < 2 or not isinstance(current.found, Evaluation):
-        return _descend(problem, current, indices, 1 / 16, finest, problem.trials)
-    current = _cobyqa(problem, current, indices, max(finest, 1e-6))
-    return _descend(
-        problem, current, indices, 4 * max(finest, 1e-5), max(finest, 1e-5), problem.trials
-    )
-
-
-def _cobyqa(problem: Problem, start: Trial, indices: list[int], finest: float) -> Trial:
-    from scipy import optimize
-
-    lows = np.array([problem.parameters[index].low for index in indices])
-    widths = np.array([problem.parameters[index].width for index in indices])
-    seen, scale = [start], abs(start.score) or 1.0
-
-    def trial(shares: Array) -> Trial:
-        values = (lows + shares * widths).tolist()
-        seen.append(problem.trial(problem.clipped(_placed(start.design, indices, values))))
-        return seen[-1]
-
-    def score(shares: Array) -> float:
-        return min((trial(shares).score - start.score) / scale, 3.0)
-
-    def slacks(shares: Array) -> list[float]:
-        found = trial(shares).found
-        if not isinstance(found, Evaluation):
-            return [-1.0] * len(problem.requirements)
-        values = [found.values[own.measure] for own in problem.requirements]
-        # The method ends a hair outside its constraints, so they are drawn in by a hair.
-        return [
-            own.slack(v, margin(v, problem.caution)) - 2e-8
-            for own, v in zip(problem.requirements, values, strict=True)
-        ]
-
-    optimize.minimize(
-        score,
-        (np.array([start.design[index] for index in indices]) - lows) / widths,
-        method="COBYQA",
-        bounds=[(0, 1)] * len(indices),
-        constraints=[optimize.NonlinearConstraint(slacks, 0, np.inf)] * bool(problem.requirements),
-        options={
-            "initial_tr_radius": 0.15,
-            "final_tr_radius": finest,
-            "maxfev": (30 if problem.simulated else 80) * len(indices),
-        },
-    )
-    return best_of(seen)

@@ -5,17 +5,20 @@ from dataclasses import dataclass, field, replace
 
 from mrmline.analysis.measures import Evaluation
 from mrmline.analysis.settings import DEFAULT_SEED, Settings
+from mrmline.design.descent import descend
 from mrmline.design.exhaustive import admissible, exhaustive
 from mrmline.design.points import Plans, Point, outcome, scaled
 from mrmline.design.problem import Design, Problem, Trial, best_of
 from mrmline.design.rsm import MOST_FACTORS, Region, ResponseSurfaces
-from mrmline.design.search import polish, search
+from mrmline.design.search import refine, search
 from mrmline.errors import AccuracyError, NotExactError
 
 _FRESH_SEED = 1_000_003
 _CAUTIONS = (1.0, 2.5, 6.0)
 # Shares of the pilot's work for one design.
-_SEARCH_SHARE, _RUNOFF_SHARE = 0.35, 4
+_SEARCH_SHARE = 0.35
+# Of the work for one design in a search.
+_ROUGH_SHARE, _RUNOFF_SHARE = 0.12, 4
 _FINALISTS = 5
 # Modelled seconds, so that every machine chooses alike.
 _PILOT_SECONDS, _SLOW_SECONDS, _EXHAUSTIVE_SECONDS = 1.0, 2.0, 40.0
@@ -43,8 +46,10 @@ def solve(problem: Problem, strategy: str) -> Solution:
     plans = _pilot(problem, typical, hurried)
     if strategy == "auto":
         strategy = _for_simulation(problem, typical) if plans else "search"
+    rough = _rough_search(problem, plans) if plans and strategy == "search" else None
     for attempt, problem.caution in enumerate(_CAUTIONS, 1):
-        solution = _searched(problem, strategy, plans, hurried)
+        solution = _searched(problem, strategy, plans, rough)
+        _conclude(problem, solution, plans, hurried)
         found, seed = solution.best, asked.get("seed", DEFAULT_SEED) + attempt * _FRESH_SEED
         solution.best = _confirmed(problem, found, asked | Settings(seed=seed % 2**62))
         if found.violation or not solution.best.violation:
@@ -111,8 +116,7 @@ def _pilot(problem: Problem, typical: Design, hurried: bool) -> Plans:
 def _for_simulation(problem: Problem, typical: Design) -> str:
     if _is_small(problem, typical, _share(problem) * _PILOT_SECONDS):
         return "exhaustive"
-    real = not any(problem.parameters[index].whole for index in problem.free)
-    smooth = real and not problem.requirements
+    smooth = not problem.wholes and not problem.requirements
     return "rsm" if smooth and 1 < len(problem.free) <= MOST_FACTORS - 4 else "search"
 
 
@@ -122,24 +126,38 @@ def _share(problem: Problem) -> float:
     return 1 if solved else _SEARCH_SHARE
 
 
-def _searched(problem: Problem, strategy: str, plans: Plans, hurried: bool) -> Solution:
+def _rough_search(problem: Problem, plans: Plans) -> Design:
+    """Short runs find the neighbourhood of the optimum."""
+    problem.use(scaled(plans, _ROUGH_SHARE * _share(problem), problem.base.settings))
+    problem.caution = 0.0
+    design = search(problem).design
+    problem.known = {}
+    return design
+
+
+def _searched(problem: Problem, strategy: str, plans: Plans, rough: Design | None) -> Solution:
     if strategy == "rsm":
         best, region = ResponseSurfaces(problem).run(plans)
-        solution = Solution(best, strategy, region=region)
-    else:
-        problem.use(scaled(plans, _share(problem), problem.base.settings))
-        solution = Solution((exhaustive if strategy == "exhaustive" else search)(problem), strategy)
+        return Solution(best, strategy, region=region)
+    problem.use(scaled(plans, _share(problem), problem.base.settings))
+    if strategy == "exhaustive":
+        return Solution(exhaustive(problem), strategy)
+    return Solution(search(problem) if rough is None else refine(problem, rough), strategy)
+
+
+def _conclude(problem: Problem, solution: Solution, plans: Plans, hurried: bool) -> None:
+    """Say what was proved, and settle a close call between whole-number designs."""
     tried = [trial.found for trial in problem.known.values()]
     if unsolved := [own for own in tried if isinstance(own, NotExactError | AccuracyError)]:
         solution.notes.append(
             f"{len(unsolved)} designs could not be solved, for example: {unsolved[0]}."
         )
     exact = all(own.method == "exact" for own in tried if isinstance(own, Evaluation))
-    solution.proven = strategy == "exhaustive" and exact and not unsolved
-    whole = all(problem.parameters[index].whole for index in problem.free)
+    solution.proven = solution.strategy == "exhaustive" and exact and not unsolved
+    whole = not problem.reals
     if hurried and whole and not _is_slow(problem.point(solution.best.design)):
         problem.use({})
-        solution.best = polish(problem, problem.trial(solution.best.design))
+        solution.best = descend(problem, problem.trial(solution.best.design), problem.wholes)
     elif plans and whole:
         solution.best = _runoff(problem, solution.best, plans)
     if hurried:
@@ -147,7 +165,6 @@ def _searched(problem: Problem, strategy: str, plans: Plans, hurried: bool) -> S
             "The search simulated its designs, because solving each exactly would be slow "
             "(--method exact insists)."
         )
-    return solution
 
 
 def _runoff(problem: Problem, best: Trial, plans: Plans) -> Trial:
