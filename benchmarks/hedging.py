@@ -1,0 +1,72 @@
+"""Hedging levels for the lines of Lavoie, Kenné and Gharbi: how fast, and how good.
+
+Run `python benchmarks/hedging.py`. It takes several minutes.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import mrmline
+from mrmline.analysis.statistics import combined
+
+SPECS = Path(__file__).parent.parent / "specs" / "lavoie"
+# The paper's table 8: the buffers' levels, then that of finished goods.
+PAPER_LEVELS = {1: (5.4, 9.2, 9.6, 20.8), 4: (4.5, 6.7, 9.1, 9.7, 10.4, 24.1)}
+TARGET_SECONDS = {1: 20, 4: 60}
+# A seed that no search has used.
+FRESH_RUNS = {"seed": 20_240, "replications": 64, "run_length": 2_000_000, "warmup": 20_000}
+
+
+def optimized(path, buffers, finished_goods):
+    """The command's result, and the seconds that it took from start to exit."""
+    ranges = ["--vary", f"buffers={buffers}", "--vary", f"finished_goods={finished_goods}"]
+    command = [sys.executable, "-m", "mrmline", "optimize", path, *ranges, "--minimize", "cost"]
+    started = time.perf_counter()
+    done = subprocess.run([*command, "--format", "json"], stdout=subprocess.PIPE, check=True)
+    return json.loads(done.stdout)["results"][0], time.perf_counter() - started
+
+
+def fresh_cost(spec, levels):
+    design = spec.with_changes({"buffers": levels[:-1], "finished_goods": levels[-1]})
+    return mrmline.steady(design, bottleneck=False, **FRESH_RUNS).results[0].cost
+
+
+def paper_case(case):
+    path = SPECS / f"case-{case}.yaml"
+    spec, label = mrmline.load(path), f"Hedging levels, case {case}"
+    # Priced first, so that the timed command finds its kernels compiled.
+    papers = fresh_cost(spec, PAPER_LEVELS[case])
+    found, seconds = optimized(path, "2..30", "5..40")
+    yield f"{label}: time", f"{seconds:.0f} s", f"about {TARGET_SECONDS[case]} s"
+    ours = fresh_cost(spec, list(found["best"].values()))
+    excess = combined(lambda own, other: 100 * (own / other - 1), ours, papers)
+    measured = f"{excess:+.2f}% ± {mrmline.half_width(excess):.2f}%"
+    yield f"{label}: cost against table 8", measured, "at most +0.5%"
+
+
+def ten_machines():
+    """Case 6 with ten machines, for which the paper expects 11 days."""
+    machine = {"mttf": 1500, "mttr": 45, "rate": 1.1}
+    changes = {"machines": [machine] * 10, "buffers": [150] * 9, "checks": []}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "ten-machines.yaml")
+        path.write_text(mrmline.load(SPECS / "case-6.yaml", changes).to_yaml(), encoding="utf-8")
+        found, seconds = optimized(path, "30..450", "75..900")
+    cost = f"{found['objective']:.0f} ± {found['half_width']['objective']:.0f}"
+    yield "Hedging levels, ten machines", f"{seconds:.0f} s, to a cost of {cost}", "a few minutes"
+
+
+def measure():
+    """Yields a label, what was measured and the target."""
+    for case in PAPER_LEVELS:
+        yield from paper_case(case)
+    yield from ten_machines()
+
+
+if __name__ == "__main__":
+    for label, measured, target in measure():
+        print(f"{label}: {measured} (target: {target})", flush=True)
