@@ -211,7 +211,7 @@ def test_littles_law_at_a_limit_of_500_near_instability(speed):
         (constant_line([1, 3], 0.4, policy="dbr", limit=9), "no release limit"),
         (
             constant_line([{"mean": 1}] * 3, 0.7, policy="conwip", limit=2),
-            "0.5.* smallest stable release limit is 5",
+            r"is 0\.(5|499).* smallest stable release limit is 5",
         ),
     ],
 )

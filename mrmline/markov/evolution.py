@@ -20,6 +20,7 @@ from mrmline.runtime.resources import spend
 _LONGEST_PERIOD = 5_000
 _SAFE_ORDER = 4
 _QUICK = 0.02
+_FAINT_STEPS = 20_000
 
 
 class Evolution:
@@ -55,7 +56,15 @@ class Evolution:
         wanted = [span for span in wanted if span not in self.known]
         for span, found in zip(wanted, self._direct(wanted), strict=True):
             self.known[span] = Moments(found.centre, found.terms.sum(axis=0))
+            if self._is_faint(span):
+                self.known[span] = History(self._stepper(), Budget(), "Output moments").at(span)
         return [self.known[span] for span in spans]
+
+    def _is_faint(self, span: float) -> bool:
+        """Direct methods centre on later output, whose rounding drowns an early one of almost 0."""
+        most = max(float(self.model.impulses[-1]), self.model.earning.max() * span)
+        faint = abs(self.known[span].mean) < 1e-4 * most
+        return bool(faint and not self.by_level and span * self._pace <= _FAINT_STEPS)
 
     def blocks(self, spans: Sequence[float]) -> list[Moments]:
         """One row for each state: at the end if forward, at the start if backward."""

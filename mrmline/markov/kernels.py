@@ -1,236 +1,86 @@
-"""Vectorised inner loops of the compiled operators. Widths are multiples of four doubles."""
+"""The inner loops of the compiled operator: gather into scratch, tilt there, and write back."""
 
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
+from mrmline.markov.lanes import LANE, row_product, tilt_product
 from mrmline.runtime.arrays import Array
-from mrmline.runtime.jit import inlined, kernel
+from mrmline.runtime.jit import helper, kernel
 
-LANES = 4
-TILT_BLOCK = 24
+WIDEST = 6 * LANE
+ROWS_PER_SUM = 1024
 
-
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-
-
-def _element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+_gather6, _gather3, _gather2, _gather1 = (row_product(count, False) for count in (6, 3, 2, 1))
+_finish6, _finish3, _finish2, _finish1 = (row_product(count, True) for count in (6, 3, 2, 1))
+_tilt6, _tilt3, _tilt2, _tilt1 = map(tilt_product, (6, 3, 2, 1))
 
 
-def _vector(builder: Any, element: Any, number: int = 0) -> Any:
-    return builder.gep(builder.bitcast(element, _VECTOR.as_pointer()), [ir.IntType(64)(number)])
+@helper
+def _product(ends: Any, matrix: Any, sums: Array, first: int, last: int, ahead: int) -> None:
+    """Rows `first` to `last` on every lane. Only the second half of a pass has `sums`."""
+    out, out_lanes, rows, row_lanes = ends
+    done, lanes = 0, min(len(out_lanes), len(row_lanes))
+    while done < lanes:
+        arrays = (out, out_lanes[done:], rows, row_lanes[done:], sums[LANE * done :], *matrix)
+        left, span = lanes - done, (first, last, ahead)
+        if left >= 6:
+            _finish6(arrays, *span) if len(sums) else _gather6(arrays, *span)
+        elif left >= 3:
+            _finish3(arrays, *span) if len(sums) else _gather3(arrays, *span)
+        elif left == 2:
+            _finish2(arrays, *span) if len(sums) else _gather2(arrays, *span)
+        else:
+            _finish1(arrays, *span) if len(sums) else _gather1(arrays, *span)
+        done += 6 if left >= 6 else min(left, 3)
 
 
-def _weighted_sum(width: int) -> Any:
-    """out[at:][:width] = Σ weights[shift+e] · rows[base+starts[e]:][:width], first ≤ e < last.
-
-    LLVM will not keep so short a row in registers by itself, hence the explicit vectors.
-    """
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        _, at, _, base, _, _, shift, first, last = arguments
-
-        def element(argument: int, index: Any) -> Any:
-            return _element(context, builder, signature.args[argument], arguments[argument], index)
-
-        totals = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in range(width // LANES)]
-        with cgutils.for_range(builder, last, start=first) as loop:
-            row = element(2, builder.add(base, builder.load(element(4, loop.index))))
-            weight = builder.load(element(5, builder.add(shift, loop.index)))
-            lane = builder.insert_element(_VECTOR(None), weight, ir.IntType(32)(0))
-            spread = builder.shuffle_vector(lane, lane, ir.VectorType(ir.IntType(32), LANES)(None))
-            for number, total in enumerate(totals):
-                values = builder.load(_vector(builder, row, number), align=8)
-                term = builder.fmul(spread, values, flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-        for number, total in enumerate(totals):
-            builder.store(builder.load(total), _vector(builder, element(0, at), number), align=8)
-
-    def typed(
-        _: Any,
-        out: Any,
-        at: Any,
-        rows: Any,
-        base: Any,
-        starts: Any,
-        weights: Any,
-        shift: Any,
-        first: Any,
-        last: Any,
-    ) -> Any:
-        index = types.int64
-        return types.void(out, index, rows, index, starts, weights, index, index, index), build
-
-    return intrinsic(typed)
-
-
-_sum24, _sum16, _sum8, _sum4 = map(_weighted_sum, (24, 16, 8, 4))
-
-
-def _copy_lanes(_: Any, out: Any, at: Any, rows: Any, start: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        source = _vector(builder, _element(context, builder, rows, arguments[2], arguments[3]))
-        target = _vector(builder, _element(context, builder, out, arguments[0], arguments[1]))
-        builder.store(builder.load(source, align=8), target, align=8)
-
-    return types.void(out, types.int64, rows, types.int64), build
-
-
-_copy4 = intrinsic(_copy_lanes)
-
-
-@inlined
-def _sum(
-    width: int,
-    out: Array,
-    at: int,
-    rows: Array,
-    base: int,
-    starts: Array,
-    weights: Array,
-    shift: int,
-    first: int,
-    last: int,
-) -> None:
-    done = 0
-    while width - done >= 24:
-        _sum24(out, at + done, rows, base + done, starts, weights, shift, first, last)
-        done += 24
-    if width - done >= 16:
-        _sum16(out, at + done, rows, base + done, starts, weights, shift, first, last)
-        done += 16
-    if width - done >= 8:
-        _sum8(out, at + done, rows, base + done, starts, weights, shift, first, last)
-        done += 8
-    if width - done >= 4:
-        _sum4(out, at + done, rows, base + done, starts, weights, shift, first, last)
-
-
-@inlined
-def _gather(
-    scratch: Array,
-    stride: int,
-    block: Array,
-    base: int,
-    width: int,
-    sources: Array,
-    kinds: Array,
-    tilting: Any,
-    first: int,
-    last: int,
-) -> None:
-    """Copy rows of `block` to `scratch`, each through the tilt of its kind."""
-    active, tilts, tilt_rows, bands = tilting
-    columns = len(tilt_rows)
-    for row in range(first, last):
-        kind, start, at = kinds[row], base + sources[row], row * stride
-        if not active[kind]:
-            for lane in range(0, width, LANES):
-                _copy4(scratch, at + lane, block, start + lane)
-            continue
-        for state in range(0, width, columns):
-            for band in range(len(bands)):
-                lane, span, low, high = (
-                    bands[band, 0],
-                    bands[band, 1],
-                    bands[band, 2],
-                    bands[band, 3],
-                )
-                matrix = kind * columns * columns + lane
-                _sum(
-                    span,
-                    scratch,
-                    at + state + lane,
-                    tilts,
-                    matrix,
-                    tilt_rows,
-                    block,
-                    start + state,
-                    low,
-                    high,
-                )
-
-
-@inlined
-def _product(
-    out: Array,
-    base: int,
-    width: int,
-    targets: Array,
-    matrix: Any,
-    scratch: Array,
-    first: int,
-    last: int,
-) -> None:
-    pointers, starts, weights = matrix
-    for row in range(first, last):
-        _sum(
-            width,
-            out,
-            base + targets[row],
-            scratch,
-            0,
-            starts,
-            weights,
-            0,
-            pointers[row],
-            pointers[row + 1],
-        )
+@helper
+def _tilt(scratch: Array, stride: int, edges: Array, tilting: Any, first: int, last: int) -> None:
+    """Rows edges[k] to edges[k + 1] are of kind k. Bands go from the right, so in place is safe."""
+    matrices, bands = tilting
+    columns = matrices.shape[1]
+    for index in range(len(bands)):
+        kind, lanes = bands[index, 0], bands[index, 1]
+        matrix, band = matrices[kind], (bands[index, 2], bands[index, 3], bands[index, 4])
+        start, stop = max(first, edges[kind]), min(last, edges[kind + 1])
+        for at in range(start * stride, stop * stride, columns):
+            if lanes == 6:
+                _tilt6(scratch, at, matrix, columns, band)
+            elif lanes == 3:
+                _tilt3(scratch, at, matrix, columns, band)
+            elif lanes == 2:
+                _tilt2(scratch, at, matrix, columns, band)
+            else:
+                _tilt1(scratch, at, matrix, columns, band)
 
 
 @kernel
-def gather_rows(
-    scratch: Array,
-    block: Array,
-    width: int,
-    sources: Array,
-    kinds: Array,
-    tilting: Any,
-    first: int,
-    last: int,
-) -> None:
-    _gather(scratch, width, block, 0, width, sources, kinds, tilting, first, last)
+def gather_rows(ends: Any, matrix: Any, edges: Array, tilting: Any, first: int, last: int) -> None:
+    scratch, lanes = ends[0], ends[1]
+    for start in range(first, last, ROWS_PER_SUM):
+        stop = min(start + ROWS_PER_SUM, last)
+        _product(ends, matrix, scratch[:0], start, stop, 0)
+        _tilt(scratch, LANE * len(lanes), edges, tilting, start, stop)
 
 
 @kernel
-def multiply_rows(
-    out: Array, width: int, targets: Array, matrix: Any, scratch: Array, first: int, last: int
-) -> None:
-    _product(out, 0, width, targets, matrix, scratch, first, last)
+def finish_rows(ends: Any, matrix: Any, sums: Array, first: int, last: int) -> None:
+    """Runs `first` to `last` of rows, each with its own sums, since short sums round less."""
+    for run in range(first, last):
+        stop = min((run + 1) * ROWS_PER_SUM, len(matrix[0]))
+        _product(ends, matrix, sums[run], run * ROWS_PER_SUM, stop, 0)
 
 
 @kernel
 def sweep_tiles(
-    out: Array,
-    block: Array,
-    scratch: Array,
-    stride: int,
-    tiles: Array,
-    sources: Array,
-    kinds: Array,
-    tilting: Any,
-    targets: Array,
-    matrix: Any,
+    ends: Any, scratch: Any, halves: Any, edges: Array, tilting: Any, sums: Array, tiles: Any
 ) -> None:
-    """Apply one factor to each tile (start in `block`, start in `out`, width), in cache."""
-    for tile in range(len(tiles)):
-        width = tiles[tile, 2]
-        _gather(
-            scratch, stride, block, tiles[tile, 0], width, sources, kinds, tilting, 0, len(sources)
-        )
-        _product(out, tiles[tile, 1], width, targets, matrix, scratch, 0, len(targets))
-
-
-@kernel
-def column_sums(
-    out: Array, block: Array, width: int, starts: Array, ones: Array, first: int, last: int
-) -> None:
-    """Partial sums over runs of len(starts) rows; short sums keep the rounding error small."""
-    run = len(starts)
-    for part in range(first, last):
-        count = min(run, len(block) // width - part * run)
-        _sum(width, out, part * width, block, part * run * width, starts, ones, 0, 0, count)
+    """Both halves of a pass on each tile, while it is in cache."""
+    out, out_lanes, block, block_lanes = ends
+    (rows, lanes), (gathering, finishing) = scratch, halves
+    for tile in range(tiles[0], tiles[1]):
+        at = tile * len(lanes)
+        ahead = out_lanes[min(at + len(lanes), len(out_lanes) - 1)] - out_lanes[at]
+        _product((rows, lanes, block, block_lanes[at:]), gathering, rows[:0], 0, edges[-1], 0)
+        _tilt(rows, LANE * len(lanes), edges, tilting, 0, edges[-1])
+        back = out, out_lanes[at:], rows, lanes
+        _product(back, finishing, sums[LANE * at :], 0, len(finishing[0]), ahead)

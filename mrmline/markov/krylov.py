@@ -5,6 +5,7 @@ The exponential of the projected system is accepted once two sizes of the basis 
 """
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -94,7 +95,9 @@ def _project(
 def _log_of_step(change: Array) -> Array:
     """log(I + change), without rounding away a small change."""
     if np.abs(change).sum(axis=0).max() > 0.05:
-        return np.asarray(linalg.logm(np.eye(len(change)) + change))
+        with warnings.catch_warnings():  # the agreement of two projections judges the accuracy
+            warnings.simplefilter("ignore")
+            return np.asarray(linalg.logm(np.eye(len(change)) + change))
     found = np.zeros_like(change)
     for term in range(14, 0, -1):
         found = change @ (np.eye(len(change)) / term - found)

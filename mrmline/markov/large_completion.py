@@ -12,7 +12,8 @@ from mrmline.markov import series
 from mrmline.markov.budget import Budget, DirectIsCheaper
 from mrmline.markov.distribution import OutputLaw
 from mrmline.markov.moments import Moments, from_cumulant_series
-from mrmline.markov.operators import Tilt, flat_entries
+from mrmline.markov.factors import flat_entries
+from mrmline.markov.operators import Tilt
 from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
 from mrmline.runtime.resources import allowance
@@ -42,7 +43,7 @@ class LargeCompletion:
         self.output.expect(max(middle - 7 * spread, middle / 2), middle + 12 * spread)
         band = self.output.expected[-1]
         if early and self.output.series_suffices(band):
-            return self._from_cumulants(units)
+            return self._from_cumulants(units, middle)
         if flat_entries(model.factors or ()) < _FLAT_ENTRIES:
             self.output.expected.pop()
             return None
@@ -64,8 +65,7 @@ class LargeCompletion:
         with feedback.task("Completion time") as report:
             while left > 1e-12 or not _tail_is_negligible(chances, left, self.order):
                 budget.charge(operator.seconds(block.shape[1]))
-                block = operator.step(block, shifts)
-                totals = operator.totals(block)
+                block, totals = operator.step(block, shifts)
                 block[:, units:] = 0
                 chances.append(float(totals[units:].sum()))
                 left = float(totals[:units].sum())
@@ -92,7 +92,7 @@ class LargeCompletion:
         early = min(moments.mean + moments.reach(1e-18), now * self.model.impulses[-1]) < lot
         return middle, spread + 1, bool(early)
 
-    def _from_cumulants(self, units: int) -> Moments:
+    def _from_cumulants(self, units: int, middle: float) -> Moments:
         """With G(θ, n) = c(θ)·exp(nΛ(θ)), the pole at Λ(θ) = −s gives
 
         E[exp(sT)] = (e^s − 1)·c(θ)·exp(−kθ) / ((e^(−θ) − 1)·Λ'(θ)).
@@ -100,7 +100,7 @@ class LargeCompletion:
         history, unit = self.output.evolution.history, self.model.unit
         terms = self.order + 2
         scale = unit ** -np.arange(float(terms))
-        slope, start = (part[:terms] * scale for part in history.asymptote())
+        slope, start = (part[:terms] * scale for part in history.asymptote(middle))
         slope[0] = start[0] = 0
         theta = series.revert(-slope)
         derivative = np.append(slope[1:] * np.arange(1, terms), 0)

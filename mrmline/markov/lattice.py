@@ -17,7 +17,9 @@ from mrmline.markov.transforms import Transform
 from mrmline.runtime.arrays import Array
 
 _NEGLIGIBLE = 1e-11
-_ALIVE = 0.1
+_ALIVE = 0.35
+# A peak midway between two points of a scan shows two thirds of its height at them.
+_BETWEEN_POINTS = 0.6
 _FEW_POINTS = 48
 _MOST_POINTS = 2_000_000
 _FIRST_SCAN = 48
@@ -46,7 +48,7 @@ def revivals(
     time = _FIRST_SCAN if model.discrete else _FIRST_SCAN / (mean or 1)
     last = band.first // 5 if model.discrete else band.first / 5
     while arcs and time <= last:
-        alive = min(_ALIVE, (tolerance / 10) ** (time / band.first))
+        alive = min(_ALIVE, _BETWEEN_POINTS * (tolerance / 10) ** (time / band.first))
         spacing = min(1.8 / math.sqrt(variance * time + 1e-9), math.pi / 8)
         found = []
         grids = [

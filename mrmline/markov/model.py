@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from mrmline.errors import NotExactError
-from mrmline.markov.operators import Factor, Operator, choose_operator, flatten
+from mrmline.markov.factors import Factor, flatten
+from mrmline.markov.operators import Operator, choose_operator
 from mrmline.runtime.arrays import Array, Sparse
 
 _FINEST_UNIT = 10**6

@@ -62,7 +62,7 @@ def _one_step_gain(model: RewardModel, bias: Array) -> Array:
     block = np.zeros((model.size, model.operator.width(2)))
     block[:, 0], block[:, 1] = 1, bias
     tilts: list[Tilt] = [series.multiplier(g) for g in series.growth(model.impulses, 2)]
-    return np.asarray(model.operator.step(block, tilts, backward=True)[:, 1] - bias)
+    return np.asarray(model.operator.step(block, tilts, backward=True)[0][:, 1] - bias)
 
 
 def long_run(model: RewardModel) -> LongRun:
@@ -81,7 +81,7 @@ def _by_stepping(model: RewardModel) -> LongRun:
     budget = Budget(lambda: 3 * factorise.effort(model).factor, 2e-6 * model.size)
     history = History(stepper, budget, "Long run")
     with feedback.task("Long run") as report:
-        while history.unsettled() > _TOLERANCE or not history.foresees(_FAR * stepper.length):
+        while history.unsettled() > _TOLERANCE or not history.repeats_until(_FAR * stepper.length):
             history.advance()
             report(history.share_mixed())
     distribution = stepper.block[:, 0].copy()

@@ -8,7 +8,7 @@ from mrmline.markov.band import Band
 from mrmline.markov.budget import Budget
 from mrmline.markov.evolution import time_period
 from mrmline.markov.model import RewardModel
-from mrmline.markov.operators import Tilt
+from mrmline.markov.operators import Tilt, column_sums
 from mrmline.markov.stepping import (
     EVENTS_PER_STRETCH,
     events_needed,
@@ -17,6 +17,18 @@ from mrmline.markov.stepping import (
     uniformise,
 )
 from mrmline.runtime.arrays import Array
+
+# Until a point is nearly done, a sample of the states tells that it is not.
+_SAMPLED_FROM, _SAMPLE_STRIDE = 20_000, 31
+
+
+def _as_eigenvectors(before: Array, after: Array, repeats: int) -> tuple[Array, Array]:
+    """For each column its eigenvalue, and a bound on the error of using that so many times."""
+    ratio = np.einsum("ij,ij->j", before.conj(), after)
+    ratio /= np.linalg.norm(before, axis=0) ** 2 + 1e-300
+    ratio /= np.maximum(np.abs(ratio), 1)
+    residual = np.abs(after - ratio * before).sum(axis=0)
+    return ratio, residual * np.minimum(repeats, 1 / np.maximum(1 - np.abs(ratio), 1e-300))
 
 
 class Stepped:
@@ -44,40 +56,39 @@ class Stepped:
         self.tables: list[Array] = []
         self.ends = np.zeros(len(points), np.int64)
         self.ratios, self.mass = np.ones(len(points), complex), np.zeros(len(points))
-        live = np.arange(len(points))
-        vectors = np.tile(model.initial[:, None], (1, len(points))).astype(complex)
+        live, sampled = np.arange(len(points)), model.size > _SAMPLED_FROM
+        vectors = np.zeros((model.size, len(points)), complex)
+        vectors[model.initial > 0] = model.initial[model.initial > 0, None]
         while len(live):
-            after, seen = self._stretch(vectors, points[live])
-            budget.charge(1.3 * len(seen) * model.operator.seconds(2 * len(live)))
+            stride = _SAMPLE_STRIDE if sampled else 1
+            before = vectors[::stride].copy()
+            vectors, seen = self._stretch(vectors, points[live])
+            budget.charge(1.1 * len(seen) * model.operator.seconds(2 * len(live)))
             self.tables.append(np.zeros((len(seen), len(points)), complex))
             self.tables[-1][:, live] = seen
-            ratio = np.einsum("ij,ij->j", vectors.conj(), after) / (
-                np.linalg.norm(vectors, axis=0) ** 2 + 1e-300
-            )
-            ratio /= np.maximum(np.abs(ratio), 1)
-            residual = np.abs(after - ratio * vectors).sum(axis=0)
             left = max(0.0, band.last / self.length - len(self.tables))
-            done = (
-                residual * np.minimum(math.ceil(left), 1 / np.maximum(1 - np.abs(ratio), 1e-300))
-                <= tolerance
-            )
+            ratio, error = _as_eigenvectors(before, vectors[::stride], math.ceil(left))
+            done = (error <= tolerance) & (not sampled or not left)
+            sampled = model.size > _SAMPLED_FROM and error.min() * stride > 3 * tolerance
             self.ends[live], self.ratios[live] = len(self.tables) - 1, ratio
-            self.mass[live] = np.abs(after).sum(axis=0) * np.abs(ratio) ** left
-            live, vectors = live[~done], after[:, ~done]
+            if done.any():
+                self.mass[live] = np.abs(vectors).sum(axis=0) * np.abs(ratio) ** left
+                live, vectors = live[~done], vectors[:, ~done]
 
     def _stretch(self, vectors: Array, points: Array) -> tuple[Array, Array]:
         model, count = self.model, len(points)
         padding = model.operator.width(2 * count) // 2 - count
-        block, theta = np.pad(vectors, ((0, 0), (0, padding))), np.pad(points, (0, padding))
+        block = np.pad(vectors, ((0, 0), (0, padding))) if padding else vectors
+        theta = np.pad(points, (0, padding))
         block = np.ascontiguousarray(block).view(float)
         if model.discrete:
             tilts: list[Tilt] = [
                 np.exp(theta * (impulse - self.drift)) for impulse in model.impulses
             ]
-            totals = [model.operator.totals(block)]
+            totals = [column_sums(block)]
             for _ in range(int(self.length)):
-                block = model.operator.step(block, tilts)
-                totals.append(model.operator.totals(block))
+                block, sums = model.operator.step(block, tilts)
+                totals.append(sums)
             seen = np.array(totals)
         else:
             tilts = [
@@ -87,12 +98,14 @@ class Stepped:
                 theta,
             ]
             mean = model.pace * self.length
-            block, seen = uniformise(model, block, tilts, mean, self.count, model.operator.totals)
+            block, seen = uniformise(model, block, tilts, mean, self.count)
         return block.view(complex)[:, :count], seen.view(complex)[:, :count]
 
     def at(self, time: float) -> Array:
-        stretch, elapsed = divmod(time, self.length)
-        own = np.minimum(int(stretch), self.ends)
+        # The end of a stretch is read from that stretch: the next one may not have been stepped.
+        stretch = max(math.ceil(time / self.length * (1 - 1e-15)) - 1, 0)
+        elapsed = time - stretch * self.length
+        own = np.minimum(stretch, self.ends)
         found = np.zeros(len(self.points), complex)
         for index in np.unique(own):
             table = self.tables[index]

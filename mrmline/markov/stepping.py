@@ -1,7 +1,7 @@
 """Advancing a block of moment vectors, a stretch of steps at a time."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Protocol
@@ -11,13 +11,13 @@ import numpy as np
 from mrmline.markov import series
 from mrmline.markov.model import RewardModel
 from mrmline.markov.moments import Moments
-from mrmline.markov.operators import Tilt
+from mrmline.markov.operators import Tilt, column_sums
 from mrmline.markov.systems import System
 from mrmline.runtime.arrays import Array
 from mrmline.runtime.resources import reserve
 
 EVENTS_PER_STRETCH = 256
-_STEPS_PER_STRETCH = 24
+STEPS_PER_STRETCH = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +39,16 @@ class Stretch:
 
 
 class Stepper(Protocol):
-    """Holds `block` about `centre` at `time`. Stretches end up `length` long."""
+    """Holds `block` about `centre` at `time`. Stretches end up `length` long.
+
+    Moments are `smooth` in time unless the chain is periodic.
+    """
 
     block: Array
     centre: float
     time: float
     length: float
+    smooth: bool
 
     def advance(self, most: float = math.inf) -> tuple[Stretch, float]:
         """The next stretch and its modelled seconds."""
@@ -67,22 +71,21 @@ def uniformise(
     tilts: Sequence[Tilt],
     mean: float,
     count: int,
-    observe: Callable[[Array], Array],
     backward: bool = False,
 ) -> tuple[Array, Array]:
-    """The Poisson mixture of the first `count` steps, and what was observed at each."""
+    """The Poisson mixture of the first `count` steps, and the column sums at each."""
     weights = poisson_weights(mean, count)
-    mixture, seen = weights[0] * block, [observe(block)]
+    mixture, seen = weights[0] * block, [column_sums(block)]
     for weight in weights[1:]:
-        block = model.operator.step(block, tilts, backward)
-        seen.append(observe(block))
+        block, sums = model.operator.step(block, tilts, backward)
+        seen.append(sums)
         if weight > 1e-30 or len(seen) > mean:
             mixture += weight * block
     return mixture, np.array(seen)
 
 
 def stretch_length(period: int) -> int:
-    return period * math.ceil(_STEPS_PER_STRETCH / period)
+    return period * math.ceil(STEPS_PER_STRETCH / period)
 
 
 class _OutputStepper:
@@ -94,10 +97,9 @@ class _OutputStepper:
         self.block[:, 0] = 1 if backward else model.initial
         self.centre = self.time = self.drift = 0.0
 
-    def observe(self, block: Array) -> Array:
-        return self.model.operator.totals(block)[: self.terms] / (
-            len(block) if self.backward else 1
-        )
+    def observe(self, sums: Array) -> Array:
+        """The moments of output, from the sums of the block's columns."""
+        return sums[..., : self.terms] / (self.model.size if self.backward else 1)
 
 
 class DiscreteStepper(_OutputStepper):
@@ -106,8 +108,9 @@ class DiscreteStepper(_OutputStepper):
     def __init__(self, model: RewardModel, terms: int, period: int, backward: bool = False) -> None:
         super().__init__(model, terms, backward)
         self.length: float = stretch_length(period)
+        self.smooth = period == 1
         self.tilts = lru_cache(64)(self._tilts)
-        self.seen = self.observe(self.block)
+        self.seen = series.monomial(0, terms)
 
     def _tilts(self, shift: float) -> list[Tilt]:
         return [
@@ -123,9 +126,9 @@ class DiscreteStepper(_OutputStepper):
         for _ in range(count):
             offset = seen[-1][1]
             shift = float(impulses[np.abs(impulses - offset - self.drift).argmin()])
-            self.block = self.model.operator.step(self.block, self.tilts(shift), self.backward)
+            self.block, sums = self.model.operator.step(self.block, self.tilts(shift), self.backward)
             centres.append(centres[-1] + shift)
-            seen.append(self.observe(self.block))
+            seen.append(self.observe(sums))
             self.drift = shift + seen[-1][1] - offset
         stretch = Stretch(self.time, count, np.array(centres), np.array(seen))
         self.time, self.centre, self.seen = self.time + count, centres[-1], seen[-1]
@@ -137,7 +140,7 @@ class ContinuousStepper(_OutputStepper):
 
     def __init__(self, model: RewardModel, terms: int, backward: bool = False) -> None:
         super().__init__(model, terms, backward)
-        self.length = EVENTS_PER_STRETCH / model.pace
+        self.length, self.smooth = EVENTS_PER_STRETCH / model.pace, True
         self.drift = float(model.earning.mean() if backward else model.initial @ model.earning)
 
     def advance(self, most: float = math.inf) -> tuple[Stretch, float]:
@@ -149,9 +152,8 @@ class ContinuousStepper(_OutputStepper):
         tilts[0] = None
         tilts += [series.multiplier(-self.drift * theta), series.multiplier(theta)]
         count = events_needed(model.pace * length, self.terms)
-        block, seen = uniformise(
-            model, self.block, tilts, model.pace * length, count, self.observe, self.backward
-        )
+        block, sums = uniformise(model, self.block, tilts, model.pace * length, count, self.backward)
+        seen = self.observe(sums)
         stretch = Stretch(self.time, length, np.array([self.centre]), seen, model.pace, self.drift)
         end = stretch.at(length)
         block[:, : self.terms] = Moments(end.centre, block[:, : self.terms]).about(end.mean)
@@ -166,6 +168,7 @@ class LevelStepper:
     def __init__(self, system: System, block: Array, period: int, seconds: float) -> None:
         self.system, self.block, self.seconds = system, block, seconds
         self.length: float = stretch_length(period)
+        self.smooth = period == 1
         self.centre = self.time = 0.0
 
     def observe(self) -> Array:

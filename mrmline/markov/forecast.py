@@ -1,0 +1,86 @@
+"""Where a cumulant series is heading, from a linear recurrence fitted to its past (Prony).
+
+At a fixed θ, log E[exp(θX)] is a straight line in time plus decaying exponentials. Its Taylor
+coefficients have repeated roots instead, which a recurrence finds far less well. So the series
+is evaluated on a circle, extrapolated point by point, and transformed back.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mrmline.runtime.arrays import Array
+
+_RADIUS = 0.75
+_SKIPPED_SHARE = 0.2
+
+
+class Forecast:
+    """`gains[j]` is what the series gained in the j-th of equal intervals that end at time `end`.
+
+    `cumulants` is the series then. The recurrence looks back over `share` of the intervals.
+    """
+
+    def __init__(
+        self, gains: Array, interval: float, end: float, cumulants: Array, share: float
+    ) -> None:
+        self.interval, self.end = interval, end
+        orders = np.arange(len(cumulants))
+        count = -(-len(orders) // 2)
+        radius = _RADIUS / (np.abs(cumulants[2:]) ** (1 / orders[2:])).max()
+        # Half of the circle will do, since the other half is its conjugate.
+        powers = (radius * np.exp(1j * np.pi * (np.arange(count) + 0.5) / count))[:, None] ** orders
+        self._back = (orders > 0) / powers / count
+        values = powers @ gains[int(_SKIPPED_SHARE * len(gains)) :].T
+        self._filters = np.array([_annihilator(np.diff(own), int(share * len(gains))) for own in values])
+        recent = slice(-self._filters.shape[1], None)
+        slopes = (self._filters * values[:, recent]).sum(axis=1)
+        strays = np.cumsum(values - slopes[:, None], axis=1)
+        self._strays = strays - (self._filters * strays[:, recent]).sum(axis=1, keepdims=True)
+        self.slope = self._series(slopes) / interval
+        self._level = cumulants - self._series(self._strays[:, -1])
+
+    def _series(self, values: Array) -> Array:
+        return np.asarray((values @ self._back).real)
+
+    def line(self, time: float) -> Array:
+        """The asymptote."""
+        return self._level + self.slope * (time - self.end)
+
+    def transient(self, time: float) -> Array:
+        """What is left of the exponentials, from `end` on."""
+        ahead = (time - self.end) / self.interval
+        return self._series(np.array([sizes @ np.exp(ahead * logs) for logs, sizes in self._modes]))
+
+    @cached_property
+    def _modes(self) -> list[tuple[Array, Array]]:
+        """The logarithm and the size of each. Roots outside the unit circle only fit the noise."""
+        found = []
+        for own, strays in zip(self._filters, self._strays, strict=True):
+            roots = np.roots(own[::-1]).astype(complex)
+            logs = np.log(roots[(np.abs(roots) < 1) & (np.abs(roots) > 0.1)])
+            powers = np.exp(np.arange(len(strays))[:, None] * logs)
+            found.append((logs, np.linalg.lstsq(powers, strays, rcond=1e-15)[0] * powers[-1]))
+        return found
+
+
+def _annihilator(values: Array, lags: int) -> Array:
+    """Weights that sum to 1 and bring each run of `lags` + 1 values as near to 0 as can be."""
+    runs = sliding_window_view(values, lags + 1)
+    weights = np.linalg.lstsq(runs[:, :-1] - runs[:, -1:], -runs[:, -1], rcond=1e-15)[0]
+    return np.append(weights, 1 - weights.sum())
+
+
+def unexplained(changes: list[Array]) -> float:
+    """The part of a vector's latest changes that no short recurrence accounts for.
+
+    It shows a slow drift of the state that has not yet had an effect on the reward.
+    """
+    stride = 1 + 30 * (len(changes[0]) // 300_000)  # coprime to most axes of a tensor
+    *earlier, last = (change[::stride] for change in changes)
+    weights = np.linalg.lstsq(np.array(earlier).T - last[:, None], -last, rcond=1e-14)[0]
+    rest = (1 - weights.sum()) * changes[-1]
+    for weight, change in zip(weights, changes, strict=False):
+        rest += weight * change
+    return float(np.abs(rest).sum())
