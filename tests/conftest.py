@@ -9,7 +9,11 @@ import pytest
 # Tests run side by side, so one BLAS thread each is quickest.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 ROOT = Path(__file__).parent.parent
-TWO_MACHINES = "machines:\n  - {name: a, mttf: 100, mttr: 10}\n  - {name: b, mttf: 100, mttr: 10}\nbuffers: [5]\n"
+TWO_MACHINES = """machines:
+  - {name: a, mttf: 100, mttr: 10}
+  - {name: b, mttf: 100, mttr: 10}
+buffers: [5]
+"""
 
 
 class Shell:

@@ -103,7 +103,7 @@ def test_kinks_where_the_rate_can_change():
 
 
 def test_a_kink_inside_the_range():
-    """From rate 1, one jump to rate 2 or to rate 1/2; the atom and the kink at time 4 lie inside."""
+    """From rate 1, one jump to rate 2 or 1/2; the atom and the kink at time 4 lie inside."""
     spec = chain("continuous", [[-1, 0.3, 0.7], [0, 0, 0], [0, 0, 0]], rewards=[1, 2, 0.5])
     row = mrmline.completion(spec, 4, [3, 4, 6]).results[0]
     fast, rest = 0.3 * (1 - math.exp(-4)), math.exp(-4)

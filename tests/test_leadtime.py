@@ -164,7 +164,10 @@ def test_generated_periodic_shops_agree_with_simulation(limit, count, sizes, per
 
 @pytest.mark.parametrize(("speed", "rate", "limit"), [(5, 4.3, 6), (10, 7.8, 14)])
 def test_periodic_release_against_the_roots_of_the_generating_function(speed, rate, limit):
-    """G(z)·(z^N − A(z)·Y_N(z)) = A(z)·Σ_{x<N} p_x·(z^N·Y_x(z) − z^x·Y_N(z)) vanishes at N roots in the disc."""
+    """G(z)·(z^N − A(z)·Y_N(z)) = A(z)·Σ_{x<N} p_x·(z^N·Y_x(z) − z^x·Y_N(z))
+
+    vanishes at N roots in the disc.
+    """
 
     def left(jobs, z):
         done = stats.poisson.pmf(np.arange(jobs), speed)

@@ -184,12 +184,10 @@ def test_jansen_tables_1_and_2():
             found = [figure for row in answer.results for figure in (row.mean, row.variance)] + [
                 p.probability for p in answer.results[2].cdf
             ]
-            misses += [
-                round(100 * abs(round(ours, 2) - theirs))
-                for ours, theirs in zip(found, printed, strict=True)
-            ]
+            misses += [abs(ours - theirs) for ours, theirs in zip(found, printed, strict=True)]
             assert answer.extra["max_utilization"] == approx(most, abs=5e-4)
-    assert (len(misses), max(misses), sum(misses)) == (549, 1, 5)
+    assert len(misses) == 549 and max(misses) < 0.01
+    assert sum(miss > 0.00509 for miss in misses) == 5
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from mrmline.spec.document import Spec
 _SLOT_RULES = {
     "upstream-first": "In each slot the stations move parts in turn, from first to last.",
     "downstream-first": "In each slot the stations move parts in turn, from last to first.",
-    "gershwin": "Machines are judged on the levels at the start of a slot, and fail or recover before they move.",
+    "gershwin": "Machines go by the levels at the start of a slot, and fail or recover first.",
 }
 
 
@@ -23,7 +23,7 @@ def assumptions(spec: Spec) -> list[str]:
             *slot,
             *start,
         ]
-    return [_flow(plant), *slot, *_failures(plant), *_supply(plant), _start(plant)]
+    return [_flow(plant), *slot, *_failures(plant), *_supply(plant, spec.time_unit), _start(plant)]
 
 
 def _flow(line: Line) -> str:
@@ -67,20 +67,21 @@ def _failures(line: Line) -> list[str]:
     return found
 
 
-def _supply(line: Line) -> list[str]:
+def _supply(line: Line, unit: str | None) -> list[str]:
+    one, many = unit or "time unit", unit or "time units"
     if line.demand:
-        return [f"Demand is {line.demand.rate:g} per time unit; what is not met is backlogged."]
+        return [f"Demand is {line.demand.rate:g} per {one}; what is not met is backlogged."]
     if not line.arrivals:
         return ["The first station is never starved and the last never blocked."]
-    found = [f"Orders arrive at random (Poisson), {line.arrivals.job_rate:g} jobs per time unit."]
+    found = [f"Orders arrive at random (Poisson), {line.arrivals.job_rate:g} jobs per {one}."]
     if release := line.release:
-        found.append(
-            {
-                "dbr": f"At most {release.limit} jobs are between release and the exit of {line.stations[release.last].name}.",
-                "conwip": f"At most {release.limit} jobs are in the line.",
-                "periodic": f"Every {release.period:g} time units the line is topped up to {release.limit} jobs.",
-            }[release.policy]
-        )
+        limit, drum = f"{release.limit} jobs", line.stations[release.last].name
+        rules = {
+            "dbr": f"At most {limit} are between release and the exit of {drum}.",
+            "conwip": f"At most {limit} are in the line.",
+            "periodic": f"Every {release.period:g} {many} the line is topped up to {limit}.",
+        }
+        found.append(rules[release.policy])
     return found
 
 

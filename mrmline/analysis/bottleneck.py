@@ -124,6 +124,7 @@ def by_simulating(
         line.stations[index].name for index, lead in leads if lead <= lead.half_width
     )
     doubt = [
-        f"As the bottleneck, {', '.join(close)} cannot be told apart from {line.stations[best].name}."
+        f"As the bottleneck, {', '.join(close)} cannot be told apart from "
+        f"{line.stations[best].name}."
     ]
     return line.stations[best].name, doubt if close else []

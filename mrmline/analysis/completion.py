@@ -63,8 +63,8 @@ def completion(
     """Moments, quantiles and the distribution function of each lot's completion time.
 
     `bounds` is the number of moments behind the bounds. `overshoot` splits the moments by how far
-    the last batch passes the lot. `curve` adds about that many points of the largest lot's CDF, for plotting,
-    with bounds only if `curve_bounds`.
+    the last batch passes the lot. `curve` adds about that many points of the largest lot's CDF,
+    for plotting, with bounds only if `curve_bounds`.
     """
     notes: list[str] = []
     check_whole("order", order, 1, limits.ORDER)
@@ -204,7 +204,7 @@ def _normal(time: float, mean: Any, variance: Any) -> Any:
 
 
 def _normal_remark(spec: Spec, lot: float, law: _Law) -> str | None:
-    """Said when a date taken from the normal law would be missed noticeably more often than promised."""
+    """Said when a date from the normal law would be missed clearly more often than promised."""
     unit, slot = f" {spec.time_unit}" if spec.time_unit else "", spec.plant.slot
     for level in (0.95, 0.99):
         date = law.fields["mean"] + NormalDist().inv_cdf(level) * math.sqrt(law.fields["variance"])
@@ -212,7 +212,8 @@ def _normal_remark(spec: Spec, lot: float, law: _Law) -> str | None:
         chance = law.probability(in_clock(spec, date))
         if law.fields["variance"] and chance + half_width(chance) < level - 0.05 * (1 - level):
             return (
-                f"The normal approximation promises too much for a lot of {lot:g}: its {level:.0%} date, "
+                f"The normal approximation promises too much for a lot of {lot:g}: "
+                f"its {level:.0%} date, "
                 f"{date:.6g}{unit}, is met with a chance of only {chance:.1%}."
             )
     return None

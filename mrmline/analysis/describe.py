@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Unpack
 
 from mrmline.analysis.assumptions import assumptions
-from mrmline.analysis.method import chain_route, has_one_level
+from mrmline.analysis.method import Route, chain_route, has_one_level
 from mrmline.analysis.results import Answer, Method
 from mrmline.analysis.settings import Settings, applied, tidy
 from mrmline.line.duration import Duration
-from mrmline.line.plant import Chain, Line, Stage, Station
+from mrmline.line.machine import markov_machine
+from mrmline.line.plant import Chain, Line, Plant, Stage, Station
 from mrmline.spec.document import Spec
 
 _COUNTED_STATES = 200_000
@@ -33,7 +34,7 @@ class FailureRow:
 
 @dataclass(frozen=True)
 class StationRow:
-    """Speeds are per time unit; `isolated_output` is as if never starved, blocked or kept waiting."""
+    """Speeds are per time unit. `isolated_output` assumes that nothing holds the station up."""
 
     name: str
     count: int
@@ -51,27 +52,7 @@ def describe(spec: Spec, **settings: Unpack[Settings]) -> Answer[StationRow]:
     plant = spec.plant
     with applied(settings):
         route = chain_route(plant, 1e4, 32, long_run=True)
-        reason, size = route.reason_to_simulate, route.size
-        states, counted = (
-            (plant.size, True)
-            if isinstance(plant, Chain)
-            else (size and size.states, bool(size and size.exact))
-        )
-        small = (
-            size
-            and size.states <= _COUNTED_STATES
-            and size.configurations <= _COUNTED_CONFIGURATIONS
-        )
-        if (
-            small
-            and not counted
-            and not route.obstacle
-            and not route.fitted
-            and not has_one_level(plant)
-        ):
-            from mrmline.compiler.build import compile_plant
-
-            states, counted = compile_plant(plant).whole.size, True
+        reason, (states, counted) = route.reason_to_simulate, _states(plant, route)
     extra: dict[str, object] = {
         "flow": "chain",
         "states_are_exact": counted,
@@ -113,11 +94,32 @@ def describe(spec: Spec, **settings: Unpack[Settings]) -> Answer[StationRow]:
     )
 
 
+def _states(plant: Plant, route: Route) -> tuple[int | None, bool]:
+    """The size of the exact model, and whether it was counted or only estimated."""
+    if isinstance(plant, Chain):
+        return plant.size, True
+    size = route.size
+    if size is None:
+        return None, False
+    if size.exact or route.obstacle or route.fitted or has_one_level(plant):
+        return size.states, size.exact
+    if size.configurations <= _COUNTED_CONFIGURATIONS and plant.discrete:
+        from mrmline.compiler.slot_turns import SlotLayout
+
+        machines = [markov_machine(station, True) for station in plant.stations]
+        return SlotLayout(plant, machines).size, True
+    if size.configurations <= _COUNTED_CONFIGURATIONS and size.states <= _COUNTED_STATES:
+        from mrmline.compiler.build import compile_plant
+
+        return compile_plant(plant).whole.size, True
+    return size.states, False
+
+
 def _station(line: Line, station: Station) -> StationRow:
     def time(law: Duration | None, factor: float = 1.0) -> TimeRow | None:
-        return law and TimeRow(
-            law.mean * line.slot * factor, math.sqrt(max(law.scv, 0)), law.shape_text()
-        )
+        if law is None:
+            return None
+        return TimeRow(law.mean * line.slot * factor, math.sqrt(max(law.scv, 0)), law.shape_text())
 
     def life(index: int) -> TimeRow | None:
         up = [stage for stage in station.stages if stage.rate]

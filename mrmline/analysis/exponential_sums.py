@@ -25,7 +25,7 @@ _Series = list[Any]
 def transient_forms(
     chain: SymbolicChain, horizon: float | None, lot: float | None, slot: float
 ) -> tuple[dict[str, tuple[Any, float | None]], list[str]]:
-    size, notes = len(chain.initial), []
+    size, notes = len(chain.initial), list[str]()
     moves: dict[Fraction, Any] = {Fraction(0): sympy.zeros(size)}
     for (source, target, impulse), weight in chain.weights.items():
         moves.setdefault(impulse, sympy.zeros(size))[source, target] += weight
@@ -172,7 +172,8 @@ def _forms(
             found[f"{name}.{measure}"] = sympy.Add(*shown), value
     if discrete and (valid > 1 or stride != 1):
         notes.append(
-            f"The {name} forms hold for {letter} a multiple of {float(stride):g}, from {float(valid * stride):g} on."
+            f"The {name} forms hold for {letter} a multiple of {float(stride):g}, "
+            f"from {float(valid * stride):g} on."
         )
     return found
 
@@ -194,7 +195,7 @@ def _eigenvalues(matrix: Any) -> list[tuple[Any, int]]:
 
 
 def _basis(root: Any, power: int, point: Any, discrete: bool, derivative: bool = True) -> Any:
-    """A basis function at a point; in continuous time by default its derivative of that order at 0."""
+    """A basis function at a point; in continuous time by default that derivative at 0."""
     if discrete:
         return mpmath.mpf(point) ** power * root**point if root else int(point == power)
     if derivative:

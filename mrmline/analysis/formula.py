@@ -64,11 +64,10 @@ def formula(
     if transient:
         from mrmline.analysis.exponential_sums import transient_forms
 
-        time = (
-            single("horizon", numbers("horizon", horizon, spec.time_unit, notes))
-            or (spec.document.horizon or [None])[0]
-        )
-        size = single("lot", amounts("lot", lot, notes)) or (spec.document.lot or [None])[0]
+        time = single("horizon", numbers("horizon", horizon, spec.time_unit, notes))
+        time = time or next(iter(spec.document.horizon or ()), None)
+        size = single("lot", amounts("lot", lot, notes))
+        size = size or next(iter(spec.document.lot or ()), None)
         if plant.starts_steady:
             raise ModelError("--transient starts from a given state; remove `start: steady`")
         at_numbers = chain._replace(
@@ -103,7 +102,8 @@ def _rates(spec: Spec) -> list[_Rate]:
     ):
         if not all(law.memoryless for law in station.durations):
             raise ModelError(
-                f"formulas need memoryless times, and {station.name} has others; `steady` gives the numbers"
+                f"formulas need memoryless times, and {station.name} has others; "
+                "`steady` gives the numbers"
             )
         suffix = f"_{station.name}" if len(stations) > 1 else ""
         places = {"": suffix} if machine.mttf else {}
@@ -123,7 +123,8 @@ def _checked_size(spec: Spec, symbols: int, transient: bool) -> int:
     route = chain_route(spec.plant)
     if route.obstacle and not route.size:
         raise ModelError(
-            "formulas need a finite Markov chain, which this line is not; use `steady` or `leadtime`"
+            "formulas need a finite Markov chain, which this line is not; "
+            "use `steady` or `leadtime`"
         )
     most = next((states for count, states in STATE_LIMITS.items() if symbols <= count), 0)
     most = min(most, TRANSIENT_STATES) if transient else most
@@ -142,7 +143,8 @@ def _checked_size(spec: Spec, symbols: int, transient: bool) -> int:
             else f"{max(STATE_LIMITS)} symbols, not {symbols}"
         )
         raise ModelError(
-            f"this model has {states:,} states, and formulas have a limit of {limit}; `steady` gives the numbers"
+            f"this model has {states:,} states, and formulas have a limit of {limit}; "
+            "`steady` gives the numbers"
         )
     return states
 

@@ -38,8 +38,10 @@ TIMES = ("lead_time", "pool_time", "shop_time")
 COUNTS = ("pool", "shop", "system")
 ANYTIME_COUNTS = tuple(f"{name}_anytime" for name in COUNTS)
 _OBSTACLE = (
-    "lead times are exact only for single reliable machines with constant cycles, unlimited buffers, "
-    "single orders and the drum on a slowest station, or for one memoryless station under periodic release"
+    "lead times are exact only for single reliable machines with constant cycles, "
+    "unlimited buffers, "
+    "single orders and the drum on a slowest station, "
+    "or for one memoryless station under periodic release"
 )
 
 

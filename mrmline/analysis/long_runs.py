@@ -35,12 +35,13 @@ def refuse_dead_ends(plant: Plant, consequence: str) -> None:
 
 
 def unmet(factor: float, precision: float, settings: Settings) -> list[str]:
-    """The note for a run that fell short, unless the user fixed its size and asked for no precision."""
+    """The note for a run that fell short, unless its size was fixed and no precision asked for."""
     if factor <= 1 or (settings.get("replications") and not settings.get("precision")):
         return []
     return [
         f"The precision of {precision:g} was not reached: the widest relative half-width is "
-        f"{precision * math.sqrt(factor):.2g}, and about {factor:,.3g} times the work would be needed."
+        f"{precision * math.sqrt(factor):.2g}, "
+        f"and about {factor:,.3g} times the work would be needed."
     ]
 
 
@@ -85,13 +86,13 @@ class Batch:
 
     @property
     def settled(self) -> bool:
-        """A sixteenth of a run outlasts the line's memory, so the warm-up does several times over."""
+        """A sixteenth of a run outlasts the line's memory, and so the warm-up does too."""
         return self.correlation(max(1, len(self.lengths) // 16)) < 0.1 + 0.6 / math.sqrt(
             len(self.paths)
         )
 
     def variance_rates(self) -> Array:
-        """Batch means, with the neighbours' covariance added to remove the bias of finite batches."""
+        """Batch means, plus the neighbours' covariance, which removes the bias of short batches."""
         merged = 1
         while merged * 16 < len(self.lengths) and self.correlation(merged) > 0.08:
             merged *= 2
@@ -163,7 +164,8 @@ class LongRuns:
         )
         if count > _MOST_REPLICATIONS:
             raise ModelError(
-                f"long runs have a limit of {_MOST_REPLICATIONS:,} replications; raise --run-length instead"
+                f"long runs have a limit of {_MOST_REPLICATIONS:,} replications; "
+                "raise --run-length instead"
             )
         while True:
             batch = self.run(count, length)
@@ -194,11 +196,13 @@ class LongRuns:
         )
         if not batch.settled:
             notes.append(
-                "The runs had not settled, so the figures may lean toward the start; raise --run-length."
+                "The runs had not settled, so the figures may lean toward the start; "
+                "raise --run-length."
             )
         elif count * length < 10 * effort.longest_cycle(self.plant):
             notes.append(
-                "The rarest event of this spec was hardly sampled, so the half-widths may be too small."
+                "The rarest event of this spec was hardly sampled, "
+                "so the half-widths may be too small."
             )
         return summary, used, notes
 

@@ -101,7 +101,7 @@ def vocabulary(spec: Spec) -> dict[str, Measure]:
         Measure(f"{family}.{shape}", family, "", shape)
         for family in ("output", "completion")
         for shape in _SHAPES
-    ]  # type: ignore[arg-type]
+    ]
     found.append(Measure("on_time", "completion", "", "on_time"))
     line = spec.plant
     if isinstance(line, Line):

@@ -45,9 +45,15 @@ class Route:
         if self.obstacle:
             return self.obstacle
         if self.fitted:
-            return f"some times of {_listed(self.fitted)} are not phase-type (--method exact would use fitted laws)"
+            return (
+                f"some times of {_listed(self.fitted)} are not phase-type "
+                "(--method exact would use fitted laws)"
+            )
         if self.seconds > _EXPECTED_SECONDS and self.size:
-            return f"the exact model has {self.size.text} states and would take minutes or more (--method exact insists)"
+            return (
+                f"the exact model has {self.size.text} states and would take minutes or more "
+                "(--method exact insists)"
+            )
         return None
 
 
@@ -75,7 +81,8 @@ def chain_route(
     level = long_run and has_one_level(plant)
     if plant.flow == "fluid" and (plant.demand or not plant.rigid) and not level:
         return Route(
-            "fluid levels are solved exactly only in the long run, for two stations or for one with a demand"
+            "fluid levels are solved exactly only in the long run, "
+            "for two stations or for one with a demand"
         )
     fitted = tuple(
         s.name for s in plant.stations if not all(law.is_phase_type for law in s.durations)
@@ -93,7 +100,7 @@ def chain_route(
 
 
 def _chain_seconds(line: Line, size: Size, span: float, columns: int) -> float:
-    """Listing the states, then stepping until the horizon or until mixed. See docs/performance.md."""
+    """Listing the states, then stepping to the horizon or until mixed (docs/performance.md)."""
     listing = 3e-4 * size.configurations + (
         0 if line.discrete else 8e-7 * size.states * size.transitions_per_state
     )

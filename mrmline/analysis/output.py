@@ -69,7 +69,8 @@ def moments(
     if by_start or by_end:
         if goal is not None or distribution or (by_start and by_end):
             raise InputError(
-                "a row for each state gives moments only, by start or by end; ask for the rest separately"
+                "a row for each state gives moments only, by start or by end; "
+                "ask for the rest separately"
             )
         settings = exact_only(settings, "--by-start")
     if distribution and isinstance(spec.plant, Line) and spec.plant.flow == "fluid":

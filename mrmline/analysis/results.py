@@ -172,9 +172,9 @@ class Answer(Generic[Row_co]):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
-        document = {"version": DOCUMENT_VERSION, **plain(self)}
+        document: dict[str, Any] = {"version": DOCUMENT_VERSION, **plain(self)}
         document["results"] = [self._row(row) for row in self.results]
-        extra = document.pop("extra")
+        extra: dict[str, Any] = document.pop("extra")
         widths = {
             key: half_width(value)
             for key, value in self.extra.items()

@@ -71,7 +71,8 @@ def sample(spec: Spec, marks: Sequence[float], by_lot: bool, settings: Settings)
         values = np.vstack([values, *_run(template, len(values), count, cost)])
         if not np.isfinite(values).all() or (by_lot and values.max() >= 2.0**59):
             raise ModelError(
-                "a lot may never be finished: in some runs output stopped for good; `moments --target` still answers"
+                "a lot may never be finished: in some runs output stopped for good; "
+                "`moments --target` still answers"
             )
         means = [statistics.sample_fields(column, 1)["mean"] for column in values.T]
         factor = statistics.shortfall(list(means), precision)

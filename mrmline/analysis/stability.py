@@ -9,8 +9,6 @@ from mrmline.analysis.results import half_width
 from mrmline.analysis.settings import DEFAULT_SEED, Settings
 from mrmline.errors import UnstableError
 from mrmline.line.plant import Line, Plant, Release
-from mrmline.queues.max_plus import Rope
-from mrmline.queues.periodic import Shop
 from mrmline.spec.document import Spec
 
 _MARGIN = 1e-12
@@ -77,9 +75,13 @@ def capacity(spec: Spec, line: Line, load: float, seed: int, seconds: float = 0.
     ):
         return line.speed_limit
     if release and has_constant_cycles(line):
+        from mrmline.queues.max_plus import Rope
+
         cycles = [1 / station.top_speed for station in line.stations]
         return 1 / Rope(release.limit, sum(cycles[: release.last + 1]), max(cycles)).cycle
     if release and is_memoryless_shop(line):
+        from mrmline.queues.periodic import Shop
+
         outputs = Shop(line).outputs()
         return min(
             line.speed_limit, float(outputs[min(release.limit, len(outputs) - 1)]) / release.period
@@ -154,10 +156,11 @@ def _require_demand_met(spec: Spec, line: Line, demand: float, seed: int) -> Non
         most = _fluid_capacity(spec, line, demand, seed)
         met = _sustains(most, demand)
     if not met:
+        verdict = "be shown to meet" if demand < most * (1 - _MARGIN) else "meet"
         raise UnstableError(
-            f"the line cannot {'be shown to ' * (demand < most * (1 - _MARGIN))}meet a demand of {demand:g}: its capacity is "
-            f"{_text(most)} per time unit, so the backlog would grow without end; lower the demand, "
-            "or raise rates, availability or buffers"
+            f"the line cannot {verdict} a demand of {demand:g}: its capacity is {_text(most)} "
+            f"per {spec.time_unit or 'time unit'}, so the backlog would grow without end; "
+            "lower the demand, or raise rates, availability or buffers"
         )
 
 

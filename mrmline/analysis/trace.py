@@ -13,7 +13,7 @@ from mrmline.spec.document import Spec
 
 
 def trace(spec: Spec, until: float | None, settings: Settings) -> Iterator[list[Any]]:
-    """A header, then a row at the start and after each event. Fluid levels are linear between rows."""
+    """A header, then a row at the start and after each event. Levels are linear in between."""
     line = spec.plant
     if not isinstance(line, Line):
         raise InputError("--trace follows the machines and buffers of a line, and a chain has none")

@@ -1,5 +1,7 @@
 """The entry point, and the one place where errors become messages and exit statuses."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -69,9 +71,13 @@ def main() -> None:
     # Kernels use the cores themselves, and spinning BLAS threads would only take them away.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Most of a short run is spent importing: searching for plugins or for garbage only adds to it.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="backslashreplace")
     try:
         mrmline(prog_name="mrmline")
     except MrmlineError as error:
@@ -80,7 +86,8 @@ def main() -> None:
         sys.exit(error.exit_status)
     except MemoryError:
         tell(
-            "error: the machine ran out of memory; shrink the model, or lower --memory so that it is simulated"
+            "error: the machine ran out of memory; shrink the model, "
+            "or lower --memory so that it is simulated"
         )
         sys.exit(2)
     except OSError as error:
@@ -90,6 +97,7 @@ def main() -> None:
         if os.environ.get("MRMLINE_DEBUG"):
             raise
         tell(
-            f"error: mrmline itself failed ({type(error).__name__}: {error}); MRMLINE_DEBUG=1 shows where"
+            f"error: mrmline itself failed ({type(error).__name__}: {error}); "
+            "MRMLINE_DEBUG=1 shows where"
         )
         sys.exit(3)

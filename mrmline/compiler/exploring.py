@@ -69,7 +69,7 @@ class Rule:
             self.pointers = np.append(
                 self.pointers, self.pointers[-1] + np.cumsum([len(rows) for rows in found])
             )
-            self.rows = np.vstack([self.rows, *(row for rows in found for row in rows)])
+            self.rows = np.vstack([self.rows, *(list(row) for rows in found for row in rows)])
             slots = self.slots[numbers]
         return np.asarray(slots)
 

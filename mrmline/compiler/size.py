@@ -102,7 +102,10 @@ def _advice(line: Line) -> str:
         if any(len(group) > 1 for group in crew_groups(line))
         else ""
     )
-    return f"shrink the number of stations or its largest factors: {largest}{queues}; or use --method simulation"
+    return (
+        f"shrink the number of stations or its largest factors: {largest}{queues}; "
+        "or use --method simulation"
+    )
 
 
 def _multisets(kinds: int, count: int) -> int:

@@ -58,7 +58,7 @@ def symbolic_chain(plant: Plant, variants: Sequence[Variant], ring: Any) -> Symb
         weights = _affine(
             _numeric(plant), [_numeric(variant.plant) for variant in variants], variants, ring
         )
-    onward = defaultdict(list)
+    onward: dict[int, list[int]] = defaultdict(list)
     for (source, target, _), weight in weights.items():
         onward[source] += [target] * bool(weight)
     states = [state for state, chance in enumerate(initial) if chance]

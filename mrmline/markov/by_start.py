@@ -34,7 +34,7 @@ def by_start(
             "the start states differ too much for moments of this order in one pass; "
             "lower --order, or give `start` and leave out --by-start"
         )
-    for state in np.flatnonzero(doubtful):
+    for state in np.flatnonzero(doubtful).tolist():
         alone = Evolution(model.starting(np.eye(1, model.size, state)[0]), order, by_level)
         for own, redone in zip(found, alone.moments(spans), strict=True):
             np.asarray(own.centre)[state], own.terms[state] = redone.mean, redone.centred().terms

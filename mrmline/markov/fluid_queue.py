@@ -31,7 +31,7 @@ class Regime:
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """Levels inside the walls. Reward `height` gains the time in the band, weighted by the level in it."""
+    """Levels inside the walls. Reward `height` is the time in the band, times the level."""
 
     thickness: complex
     rewards: Array

@@ -33,7 +33,9 @@ class Forecast:
         powers = (radius * np.exp(1j * np.pi * (np.arange(count) + 0.5) / count))[:, None] ** orders
         self._back = (orders > 0) / powers / count
         values = powers @ gains[int(_SKIPPED_SHARE * len(gains)) :].T
-        self._filters = np.array([_annihilator(np.diff(own), int(share * len(gains))) for own in values])
+        self._filters = np.array(
+            [_annihilator(np.diff(own), int(share * len(gains))) for own in values]
+        )
         recent = slice(-self._filters.shape[1], None)
         slopes = (self._filters * values[:, recent]).sum(axis=1)
         strays = np.cumsum(values - slopes[:, None], axis=1)
@@ -46,7 +48,7 @@ class Forecast:
 
     def line(self, time: float) -> Array:
         """The asymptote."""
-        return self._level + self.slope * (time - self.end)
+        return np.asarray(self._level + self.slope * (time - self.end))
 
     def transient(self, time: float) -> Array:
         """What is left of the exponentials, from `end` on."""

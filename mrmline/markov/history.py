@@ -144,7 +144,9 @@ class History:
         if not self.forecasts or time < self.forecasts[0].end:
             return False
         line, *others = (own.line(time) for own in self.forecasts)
-        if not all(self._tolerates(line, np.abs(other - line) / _FORECAST_SLACK) for other in others):
+        if not all(
+            self._tolerates(line, np.abs(other - line) / _FORECAST_SLACK) for other in others
+        ):
             return False
         if self.drift is None:
             self.drift = unexplained(list(self.moves))
@@ -154,7 +156,9 @@ class History:
         if self._transient_is_over(time):
             return True
         found, *others = (own.line(time) + own.transient(time) for own in self.forecasts)
-        return all(self._tolerates(found, np.abs(other - found) / _FORECAST_SLACK) for other in others)
+        return all(
+            self._tolerates(found, np.abs(other - found) / _FORECAST_SLACK) for other in others
+        )
 
     def _transient_is_over(self, time: float) -> bool:
         best = self.forecasts[0]

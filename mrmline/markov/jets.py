@@ -9,7 +9,7 @@ from mrmline.runtime.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Jet:
-    """`parts[0]` is E[1; i → j]. Then come E[X_f; i → j] for each reward, and last E[X_0²/2; i → j]."""
+    """`parts` holds E[1; i → j], E[X_f; i → j] for each reward, and last E[X_0²/2; i → j]."""
 
     parts: Array
 

@@ -11,8 +11,8 @@ import numpy as np
 from mrmline.markov import series
 from mrmline.markov.budget import Budget, DirectIsCheaper
 from mrmline.markov.distribution import OutputLaw
-from mrmline.markov.moments import Moments, from_cumulant_series
 from mrmline.markov.factors import flat_entries
+from mrmline.markov.moments import Moments, from_cumulant_series
 from mrmline.markov.operators import Tilt
 from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array

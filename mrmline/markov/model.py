@@ -70,7 +70,7 @@ class RewardModel:
 
     @cached_property
     def leaving(self) -> Array:
-        return np.asarray(self.links.sum(axis=1)).ravel() + self.leaks
+        return np.asarray(self.links.sum(axis=1) + self.leaks)
 
     @cached_property
     def pace(self) -> float:

@@ -1,5 +1,6 @@
 """Moments kept about a centre near the mean, because raw moments cancel."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,7 +75,7 @@ class Moments:
         """A distance from the mean that is passed with at most this chance (Markov's bound)."""
         central = self.central()
         return min(
-            float(abs(central[order]) / chance) ** (1 / order)
+            math.pow(abs(central[order]) / chance, 1 / order)
             for order in range(2, self.order + 1, 2)
         )
 

@@ -14,7 +14,7 @@ def factorials(terms: int) -> Array:
 
 
 def monomial(power: int, terms: int) -> Array:
-    return np.eye(1, terms, power)[0]
+    return np.where(np.arange(terms) == power, 1.0, 0.0)
 
 
 def growth(rate: float | Array, terms: int) -> Array:
@@ -69,4 +69,4 @@ def revert(series: Array) -> Array:
     found = identity / series[1]
     for _ in range(len(series)):
         found = found + (identity - compose(series, found)) / series[1]
-    return found
+    return np.asarray(found)

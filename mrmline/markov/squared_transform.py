@@ -21,7 +21,8 @@ class Squared:
         self.base, self.stride = self._base()
 
     def _base(self) -> tuple[Array, float]:
-        model, theta = self.model, self.points.astype(self.kind)[:, None, None]
+        model = self.model
+        theta: Array = self.points.astype(self.kind)[:, None, None]
         pieces = [matrix.toarray().astype(self.kind) for matrix in model.moves]
         leaving = np.asarray(sum(pieces)).sum(axis=1) + model.leaks
         base = np.asarray(

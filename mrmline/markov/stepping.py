@@ -126,7 +126,9 @@ class DiscreteStepper(_OutputStepper):
         for _ in range(count):
             offset = seen[-1][1]
             shift = float(impulses[np.abs(impulses - offset - self.drift).argmin()])
-            self.block, sums = self.model.operator.step(self.block, self.tilts(shift), self.backward)
+            self.block, sums = self.model.operator.step(
+                self.block, self.tilts(shift), self.backward
+            )
             centres.append(centres[-1] + shift)
             seen.append(self.observe(sums))
             self.drift = shift + seen[-1][1] - offset
@@ -152,7 +154,9 @@ class ContinuousStepper(_OutputStepper):
         tilts[0] = None
         tilts += [series.multiplier(-self.drift * theta), series.multiplier(theta)]
         count = events_needed(model.pace * length, self.terms)
-        block, sums = uniformise(model, self.block, tilts, model.pace * length, count, self.backward)
+        block, sums = uniformise(
+            model, self.block, tilts, model.pace * length, count, self.backward
+        )
         seen = self.observe(sums)
         stretch = Stretch(self.time, length, np.array([self.centre]), seen, model.pace, self.drift)
         end = stretch.at(length)

@@ -81,7 +81,7 @@ def gauss(count: int) -> tuple[Array, Array]:
 
 
 def positive_root(function: Callable[[float], float], highest: float) -> float:
-    """The root of a convex function that is 0 at 0 and falls there; `highest` if there is none below."""
+    """The root of a convex function that is 0 at 0 and falls there; at most `highest`."""
     low, high = 1e-14, highest
     if function(high) <= 0:
         return high

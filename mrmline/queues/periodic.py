@@ -155,7 +155,7 @@ class PeriodicRelease:
         return CountLaw(np.append(chances[:limit], full))
 
     def remaining(self, below: Array, from_full: Array) -> CountLaw:
-        """The system before new arrivals, given what remains of shops that were not full and of a full one."""
+        """The system before new arrivals, from what remains of unfilled shops and of a full one."""
         limit, length = self.shop.limit, len(self.system.chances)
         found = np.convolve(self.system.extended(length + limit)[limit:], from_full)[:length]
         found[: len(below)] += below
@@ -192,7 +192,7 @@ def _trimmed(chances: Array) -> Array:
 
 
 def _eliminate(matrix: Array) -> Array:
-    """The stationary law. States below the first that nothing above leads down from are never seen."""
+    """The stationary law. States below one that nothing leads down from are never seen."""
     size, lowest = len(matrix), 0
     for state in range(size - 1, 0, -1):
         down, up = matrix[state, :state], matrix[:state, state]

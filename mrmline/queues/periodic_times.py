@@ -33,7 +33,7 @@ class JobTimes:
 
     @cached_property
     def _releases(self) -> Array:
-        """Chances by (k, node of u, J). After the last k, each is exp(−lap_decay) times the one before."""
+        """Chances by (k, node of u, J). Beyond the last k they fall by exp(−lap_decay) a lap."""
         queue, limit = self.queue, self.shop.limit
         place = np.append(0, np.cumsum(queue.sizes[::-1])[::-1][1:])
         ahead = poisson(queue.groups * queue.nodes, len(queue.group_sums)) @ queue.group_sums
@@ -151,7 +151,7 @@ class JobTimes:
         return total + float(weights @ (scale * late + earlier))
 
     def _carried(self, more: Array, whole: int) -> Array:
-        """P(more than i phases are left), for jobs of all earlier laps, moved on to lap `whole` − 1."""
+        """P(more than i phases are left), for jobs of earlier laps, moved on to lap `whole` − 1."""
         last, pace, phases = len(more) - 1, self.shop.pace, more.shape[2]
         found = np.zeros((more.shape[1], min(phases, poisson_span(2 * pace))))
         laps = np.arange(

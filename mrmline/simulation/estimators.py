@@ -159,10 +159,12 @@ def estimate(work: tuple[Estimator, float, int, int]) -> tuple[float, float]:
 
     own, length, seed, replication = work
     sums = np.zeros(6)
-    tables = (np.require(table, requirements="CW") for table in (own.laws, own.picks, own.table))
+    laws, picks, table = (np.require(a, None, ["C", "W"]) for a in (own.laws, own.picks, own.table))
     p.perturb(
         own.sides.copy(),
-        *tables,
+        laws,
+        picks,
+        table,
         own.capacity,
         length,
         own.always_ages,

@@ -50,7 +50,7 @@ def _reset(world: r.World, orders: r.Orders, key: Record) -> None:
 
 @inlined
 def _offered(world: r.World, station: Record, task: int) -> int:
-    """The machine with this task that is next: half-loaded first, then up, then by state and age."""
+    """The next machine with this task: half-loaded first, then up, then by state and age."""
     if station.last_machine - station.first_machine == 1:
         return (
             int(station.first_machine) if world.machines[station.first_machine].task == task else -1

@@ -44,12 +44,14 @@ MACHINE = record(
 )
 # A station owns the buffer before it. One more station at the end stands for the line's exit.
 STATION = record(
-    "first_machine last_machine first last time_dependent load cycle_law up waiting turn held claimed first_job last_job",
+    "first_machine last_machine first last time_dependent load cycle_law up waiting turn held "
+    "claimed first_job last_job",
     "level capacity start top supply speed",
 )
 JOB = record("next", "arrived released")
 RUN = record(
-    "rule ties before_service tallying pause sluggish events overflow ordered saturated tracking pool first_job last_job "
+    "rule ties before_service tallying pause sluggish events overflow ordered saturated tracking "
+    "pool first_job last_job "
     "free_job released limit last_in_loop arrival_law first last state",
     "now output area tiny demand period next_release next_arrival",
     streams=1,
@@ -71,7 +73,7 @@ class World(NamedTuple):
 
 
 class Task(NamedTuple):
-    """What one call of a kernel does. `out[replication, mark]` is the value and the stock's area."""
+    """One call of a kernel. `out[replication, mark]` is the value and the stock's area."""
 
     mode: int
     seed: int

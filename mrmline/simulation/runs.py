@@ -68,7 +68,7 @@ def _kernel(flow: str) -> Callable[[r.World, r.Orders, r.Task], None]:
 
 
 def _fresh(world: r.World, **settings: Any) -> r.World:
-    """Kernels write to all but the tables of laws. Padding keeps threads off each other's cache lines."""
+    """Kernels write to all but the laws. Padding keeps threads off each other's cache lines."""
 
     def own(array: Array) -> Array:
         return np.concatenate([array, np.zeros((16, *array.shape[1:]), array.dtype)])[: len(array)]
@@ -76,7 +76,7 @@ def _fresh(world: r.World, **settings: Any) -> r.World:
     shared = {"stages", "laws", "picks"}
     copy = r.World(
         *(
-            np.require(a, requirements="CW") if name in shared else own(a)
+            np.require(a, requirements=["C", "W"]) if name in shared else own(a)
             for name, a in world._asdict().items()
         )
     )
