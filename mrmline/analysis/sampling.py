@@ -57,7 +57,15 @@ def sample(spec: Spec, marks: Sequence[float], by_lot: bool, settings: Settings)
             "less, or use `steady`, whose throughput and variance rate describe long horizons"
         )
     template = runs.Runs(
-        runs.flow_of(plant), build_world(plant), seed, 0, 0, distinct, by_lot, warmup, warmup / 2
+        runs.flow_of(plant, output_only=True),
+        build_world(plant),
+        seed,
+        0,
+        0,
+        distinct,
+        by_lot,
+        warmup,
+        warmup / 2,
     )
     precision = settings.get("precision") or DEFAULT_PRECISION
     seconds = _ASKED_SECONDS if settings.get("precision") else _DEFAULT_SECONDS

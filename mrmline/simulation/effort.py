@@ -3,6 +3,7 @@
 import numpy as np
 
 from mrmline.line.plant import Chain, Line, Plant
+from mrmline.simulation.tables import is_serial
 
 
 def seconds_per_time(plant: Plant, tallying: bool = False) -> float:
@@ -32,7 +33,11 @@ def seconds_per_time(plant: Plant, tallying: bool = False) -> float:
         sum(1 / s.load for s in plant.stations) + bool(plant.arrivals)
     )
     events += 1 / plant.release.period if plant.release and plant.release.period else 0
-    return float(events * (1.2e-7 + (2e-8 if tallying else 1e-8) * machines))
+    if is_serial(plant) and not tallying:
+        return float(1.5e-8 * events + 1e-7 * changes)
+    return float(
+        events * (1.3e-7 if tallying else 1e-7) + 2e-8 * changes * machines * bool(plant.crews)
+    )
 
 
 def output_rate(plant: Plant) -> float:

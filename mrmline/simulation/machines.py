@@ -131,6 +131,12 @@ def _extreme(machines: Array, stages: Array, crews: Array, crew: int, served: in
 
 
 @inlined
+def with_rounding(horizon: float, run: Record) -> float:
+    """A departure on the horizon counts, although sums of cycle times carry rounding."""
+    return float(horizon + min(1e-10 * horizon, 1e6 * run.tiny))
+
+
+@inlined
 def tally_down(row: Array, station: Record, span: float) -> None:
     """Shares are tallied in machine-time and divided by the count afterwards."""
     row[WAITING] += span * station.waiting

@@ -1,19 +1,14 @@
-"""Parts flow, from event to event, with arrivals and release control.
-
-Parts are counted. Only when lead times are wanted (`run.tracking`) are jobs followed as well.
-"""
+"""Parts flow, from event to event, with arrivals and release control."""
 
 import math
 
-from mrmline.line.plant import BLOCKED, STARVED, WORKING
 from mrmline.runtime.arrays import Record
 from mrmline.runtime.jit import helper, inlined, kernel
-from mrmline.simulation import jobs, machines
+from mrmline.simulation import agenda, handling, jobs, machines
 from mrmline.simulation import records as r
 from mrmline.simulation.draws import draw, pick
 from mrmline.simulation.driver import replicate
-
-COLLECTING, READY, BUSY, DONE = range(4)
+from mrmline.simulation.handling import COLLECTING, DONE
 
 
 @kernel
@@ -24,166 +19,55 @@ def simulate(world: r.World, orders: r.Orders, task: r.Task) -> None:
 @helper
 def _reset(world: r.World, orders: r.Orders, key: Record) -> None:
     machines.reset(world, key)
+    agenda.clear(world)
     run = world.run[0]
     run.pool, run.released, run.first_job, run.free_job = run.saturated * r.ENDLESS, 0, r.NO_JOB, 0
     for job in range(len(orders.jobs)):
         orders.jobs[job].next = job + 1 if job + 1 < len(orders.jobs) else r.NO_JOB
     for number in range(len(world.machines)):
         machine = world.machines[number]
-        machine.task, machine.held, machine.first_job, machine.done_at = (
-            COLLECTING,
-            0,
-            r.NO_JOB,
-            0.0,
-        )
+        machine.task, machine.held, machine.first_job = COLLECTING, 0, r.NO_JOB
+        machine.done_at, machine.clock_end, machine.cycle_end = 0.0, math.inf, math.inf
     for index in range(len(world.stations)):
         station = world.stations[index]
-        station.held, station.claimed, station.first_job = 0, 0, r.NO_JOB
+        station.held, station.claimed, station.first_job, station.since = 0, 0, r.NO_JOB, 0.0
         station.level = 0.0 if run.tracking else station.level
         run.released += int(station.level) if index <= run.last_in_loop else 0
     world.stations[0].level = 0.0 if run.ordered else math.inf
     run.next_arrival = draw(world.laws, world.picks, run.arrival_law, run, 0)
     run.next_release = 0.0 if run.period else math.inf
+    _reschedule_all(world, orders)
     for index in range(len(world.stations) - 2, -2, -1):
-        _settle(world, orders, index)
+        handling.settle(world, orders, index)
 
 
-@inlined
-def _offered(world: r.World, station: Record, task: int) -> int:
-    """The next machine with this task: half-loaded first, then up, then by state and age."""
-    if station.last_machine - station.first_machine == 1:
-        return (
-            int(station.first_machine) if world.machines[station.first_machine].task == task else -1
-        )
-    found, best = -1, (False, False, False, 0, 0.0)
-    for number in range(station.first_machine, station.last_machine):
-        machine = world.machines[number]
-        if machine.task == task:
-            rank = machine.stage if machine.served else machine.crew
-            since = machine.failed_at if machine.crew >= 0 else machine.done_at
-            place = (
-                not 0 < machine.held < station.load,
-                machine.rate == 0,
-                not machine.served,
-                rank,
-                since,
-            )
-            if found < 0 or place < best:
-                found, best = number, place
-    return found
+@helper
+def _reschedule_all(world: r.World, orders: r.Orders) -> None:
+    for number in range(len(world.machines)):
+        handling.pause(world.machines[number], world.run[0].local)
+        handling.resume(world, orders, number)
 
 
-@inlined
-def _take(world: r.World, orders: r.Orders, index: int) -> bool:
-    """Move one part from the buffer onto a machine."""
-    station = world.stations[index]
-    number = _offered(world, station, COLLECTING) if station.level > 0 else -1
-    if number < 0:
-        return False
-    machine = world.machines[number]
-    station.level, station.held, machine.held = (
-        station.level - 1,
-        station.held + 1,
-        machine.held + 1,
-    )
-    if world.run[0].tracking:
-        jobs.push(orders.jobs, machine, jobs.pop(orders.jobs, station))
-    if machine.held == station.load:
-        machine.task, machine.done_at = READY, world.run[0].now
-    return True
+@helper
+def _account_all(world: r.World) -> None:
+    for index in range(len(world.stations) - 1):
+        handling.account(world, index)
 
 
-@inlined
-def _start(world: r.World, index: int) -> None:
-    run, station, ahead = world.run[0], world.stations[index], world.stations[index + 1]
-    places = ahead.capacity + (ahead.last_machine - ahead.first_machine) * ahead.load
-    while True:
-        number = _offered(world, station, READY)
-        room = places - ahead.level - ahead.held - station.claimed
-        if number < 0 or (run.before_service and room < station.load):
-            return
-        machine = world.machines[number]
-        machine.task, machine.begun = BUSY, 0
-        station.claimed += station.load
-        machine.cycle = draw(world.laws, world.picks, station.cycle_law, machine, r.CYCLE_STREAM)
-
-
-@inlined
-def _give(world: r.World, orders: r.Orders, index: int) -> bool:
-    """Move one finished part into the next buffer, or out of the line."""
-    run, station, ahead = world.run[0], world.stations[index], world.stations[index + 1]
-    number = _offered(world, station, DONE)
-    if number < 0 or (ahead.level >= ahead.capacity and _offered(world, ahead, COLLECTING) < 0):
-        return False
-    machine, count = world.machines[number], len(world.stations) - 1
-    station.held, station.claimed, machine.held = (
-        station.held - 1,
-        station.claimed - 1,
-        machine.held - 1,
-    )
-    machine.task = DONE if machine.held else COLLECTING
-    run.released -= index == run.last_in_loop
-    if index + 1 < count:
-        ahead.level += 1
-    else:
-        run.output += 1
-    if run.tracking:
-        job = jobs.pop(orders.jobs, machine)
-        if index + 1 < count:
-            jobs.push(orders.jobs, ahead, job)
-        else:
-            _depart(run, orders, job, count)
-    return True
-
-
-@inlined
-def _depart(run: Record, orders: r.Orders, number: int, count: int) -> None:
-    job = orders.jobs[number]
-    if run.tallying:
-        jobs.observe(orders, count + r.LEAD_TIME, run.now - job.arrived)
-        jobs.observe(orders, count + r.POOL_TIME, job.released - job.arrived)
-        jobs.observe(orders, count + r.SHOP_TIME, run.now - job.released)
-    job.next, run.free_job = run.free_job, number
-
-
-@inlined
-def _settle(world: r.World, orders: r.Orders, first: int) -> None:
-    """Room that opens at station `first` travels upstream, and stops where nothing moves."""
-    run, last = world.run[0], len(world.stations) - 2
-    index = first
-    while index >= -1:
-        if index < 0 and run.ordered and not run.period:
-            _release(world, orders)
-        moved = False
-        while (index < last and _take(world, orders, index + 1)) or (
-            index >= 0 and _give(world, orders, index)
-        ):
-            moved = True
-        for own in range(min(index + 1, last), max(index, 0) - 1, -1):
-            _start(world, own)
-        index = index - 1 if moved or index <= 0 else -1
-
-
-@inlined
-def _release(world: r.World, orders: r.Orders) -> None:
-    run, entry = world.run[0], world.stations[0]
-    count = max(0, min(run.pool, run.limit - run.released))
-    run.pool, run.released, entry.level = (
-        run.pool - count,
-        run.released + count,
-        entry.level + count,
-    )
-    for _ in range(count if run.tracking else 0):
-        job = jobs.pop(orders.jobs, run)
-        orders.jobs[job].released = run.now
-        jobs.push(orders.jobs, entry, job)
+@helper
+def _expire(world: r.World, number: int) -> None:
+    """With crews, a change of stage may start or stop a repair at any other station."""
+    if len(world.crews):
+        _account_all(world)
+    world.machines[number].clock = 0.0
+    machines.expire(world, number, 0.0)
 
 
 @inlined
 def _arrive(world: r.World, orders: r.Orders) -> None:
     run = world.run[0]
     size = int(world.picks[pick(world.picks, run, run, 0)].value)
-    run.next_arrival = draw(world.laws, world.picks, run.arrival_law, run, 0)
+    run.next_arrival = run.local + draw(world.laws, world.picks, run.arrival_law, run, 0)
     for _ in range(size):
         if run.tracking:
             job = run.free_job
@@ -198,99 +82,75 @@ def _arrive(world: r.World, orders: r.Orders) -> None:
 @inlined
 def _release_period(world: r.World, orders: r.Orders) -> None:
     run, count = world.run[0], len(world.stations) - 1
-    _release(world, orders)
-    run.next_release = run.period
+    handling.release(world, orders)
+    run.next_release += run.period
     if run.tracking and run.tallying:
         jobs.observe(orders, count + r.POOL, float(run.pool))
         jobs.observe(orders, count + r.SHOP, float(run.released))
         jobs.observe(orders, count + r.SYSTEM, float(run.pool + run.released))
 
 
-@inlined
-def _next_event(world: r.World, orders: r.Orders) -> float:
-    run = world.run[0]
-    span = min(run.next_arrival, run.next_release)
-    for number in range(len(world.machines)):
-        machine = world.machines[number]
-        working = machine.task == BUSY and machine.rate > 0
-        idle_pace = (
-            world.stations[machine.station].time_dependent if machine.rate > 0 else machine.served
-        )
-        machine.pace = 1.0 if working or idle_pace else 0.0
-        span = min(span, machine.clock if machine.pace else math.inf)
-        if working:
-            span = min(span, machine.cycle / machine.rate)
-            if run.tracking and not machine.begun:
-                machine.begun, job = 1, machine.first_job
-                while job != r.NO_JOB and run.tallying:
-                    jobs.observe(orders, machine.station, run.now - orders.jobs[job].arrived)
-                    job = orders.jobs[job].next
-    return float(span)
-
-
-@inlined
-def _tally(world: r.World, span: float) -> None:
-    run = world.run[0]
-    run.area += 0.0 if run.saturated else span * (run.pool + world.stations[0].level)
-    for number in range(len(world.machines)):
-        machine = world.machines[number]
-        share = (
-            WORKING if machine.task == BUSY else STARVED if machine.task == COLLECTING else BLOCKED
-        )
-        world.tally[machine.station, share] += span * (machine.rate > 0)
-    for index in range(len(world.stations) - 1):
-        station, row = world.stations[index], world.tally[index]
-        machines.tally_down(row, station, span)
-        row[r.HELD] += span * station.held
-        if index:
-            machines.tally_level(row, station.level, station.capacity, span)
-            run.area += span * station.level
-
-
 @helper
 def _advance(world: r.World, orders: r.Orders, until: float, goal: float) -> None:
     run = world.run[0]
+    latest = machines.with_rounding(until, run)
+    for index in range(len(world.stations)):
+        world.stations[index].since = run.now
     while run.output < goal and not run.overflow:
-        span = _next_event(world, orders)
-        # A departure on the horizon counts, although sums of cycle times carry rounding.
-        over = run.now + span > until + min(1e-10 * until, 1e6 * run.tiny) or span == math.inf
-        span = max(until - run.now, 0.0) if over else span
-        if span == math.inf:
-            run.now = math.inf
-            return
-        if run.tallying:
-            _tally(world, span)
-        run.now, run.events = run.now + span, run.events + 1
-        run.next_arrival, run.next_release = run.next_arrival - span, run.next_release - span
-        for number in range(len(world.machines)):
-            machine = world.machines[number]
-            machine.clock -= span * machine.pace
-            machine.cycle -= span * machine.rate
-        if over:
-            return
+        time = min(world.times[1], run.next_arrival, run.next_release)
+        if run.epoch + time > latest or time == math.inf:
+            run.now = max(run.now, until)
+            break
+        agenda.move_to(world, max(time, run.local))
+        run.events += 1
         _happen(world, orders)
         if run.pause:
-            return
+            break
+    _account_all(world)
 
 
 @inlined
 def _happen(world: r.World, orders: r.Orders) -> None:
     """All that is due now: stages change, cycles end from the last station up, orders come."""
-    run = world.run[0]
-    for number in range(len(world.machines)):
+    run, due, count, changed = world.run[0], world.order, 0, False
+    latest = run.local + run.tiny
+    while world.times[1] <= latest:
+        due[count] = agenda.first_due(world.times, run.leaves, latest)
+        agenda.post(world, due[count], math.inf)
+        count += 1
+    for position in range(count):
+        number = due[position]
         machine = world.machines[number]
-        if machine.task == BUSY and machine.rate > 0 and machine.cycle <= run.tiny:
-            machine.task, machine.done_at, machine.finished = DONE, run.now, 1
-        if machine.pace and machine.clock <= run.tiny:
-            machines.expire(world, number, 0.0)
-    for number in range(len(world.machines) - 1, -2, -1):
-        if number >= 0:
-            due, world.machines[number].finished = world.machines[number].finished, 0
+        handling.account(world, machine.station)
+        finishes, expires = machine.cycle_end <= latest, machine.clock_end <= latest
+        handling.pause(machine, run.local)
+        if finishes:
+            machine.task, machine.done_at = DONE, run.now
         else:
-            due = run.next_arrival <= 0 or run.next_release <= run.tiny
-            if run.next_arrival <= 0:
-                _arrive(world, orders)
-            if run.next_release <= run.tiny:
-                _release_period(world, orders)
-        if due:
-            _settle(world, orders, world.machines[number].station if number >= 0 else -1)
+            due[position] = -1
+        if expires:
+            _expire(world, number)
+        changed |= expires
+        if expires or world.stations[machine.station].time_dependent:
+            handling.resume(world, orders, number)
+    if changed and len(world.crews):
+        _reschedule_all(world, orders)
+    for position in range(count - 1, -2, -1):
+        if position >= 0:
+            first = world.machines[due[position]].station if due[position] >= 0 else -2
+        else:
+            first = -1 if _orders_come(world, orders, latest) else -2
+        handling.settle(world, orders, first)
+
+
+@inlined
+def _orders_come(world: r.World, orders: r.Orders, latest: float) -> bool:
+    run = world.run[0]
+    arriving, releasing = run.next_arrival <= run.local, run.next_release <= latest
+    if arriving or releasing:
+        handling.account(world, 0)
+    if arriving:
+        _arrive(world, orders)
+    if releasing:
+        _release_period(world, orders)
+    return bool(arriving or releasing)

@@ -38,22 +38,22 @@ WEAR = record("law stage", "left")
 CREW = record("size priority busy")
 MACHINE = record(
     "move least room source countdown ticks station stage crew served first_wear last_wear "
-    "task begun finished held first_job last_job",
-    "rate clock span pace cycle failed_at done_at",
+    "task begun held first_job last_job",
+    "rate clock span pace cycle failed_at done_at since cycle_end clock_end",
     streams=3,
 )
 # A station owns the buffer before it. One more station at the end stands for the line's exit.
 STATION = record(
     "first_machine last_machine first last time_dependent load cycle_law up waiting turn held "
     "claimed first_job last_job",
-    "level capacity start top supply speed",
+    "level capacity start top supply speed since",
 )
 JOB = record("next", "arrived released")
 RUN = record(
     "rule ties before_service tallying pause sluggish events overflow ordered saturated tracking "
     "pool first_job last_job "
-    "free_job released limit last_in_loop arrival_law first last state",
-    "now output area tiny demand period next_release next_arrival",
+    "free_job released limit last_in_loop arrival_law first last state leaves",
+    "now epoch local output area tiny demand period next_release next_arrival",
     streams=1,
 )
 
@@ -69,6 +69,7 @@ class World(NamedTuple):
     picks: Array
     order: Array
     levels: Array
+    times: Array
     tally: Array
 
 

@@ -1,0 +1,59 @@
+"""Time and memory for each state, as lines grow and gain features."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import mrmline
+from benchmarks.timing import PLAIN, Row, command, warm_exact_kernels
+from mrmline.analysis.method import chain_route
+
+SLOTS = 3000
+
+
+def equal_machines(count: int, capacity: int = 5) -> dict[str, Any]:
+    return {"machines": [PLAIN] * count, "buffers": [capacity] * (count - 1)}
+
+
+FEATURES = {
+    "six machines, one crew of 1 for three of them": {
+        "machines": [PLAIN | {"crew": "c"}] * 3 + [PLAIN] * 3,
+        "buffers": [5] * 5,
+        "crews": {"c": 1},
+    },
+    "five machines, one crew of 2 for all": {
+        "machines": [PLAIN | {"crew": "c"}] * 5,
+        "buffers": [7] * 4,
+        "crews": {"c": 2},
+    },
+    "five stations of two parallel machines": {
+        "machines": [PLAIN | {"count": 2}] * 5,
+        "buffers": [7] * 4,
+    },
+    "six machines, `downstream-first`": equal_machines(6, 6) | {"slot_rule": "downstream-first"},
+    "six machines, `gershwin`": equal_machines(6, 6) | {"slot_rule": "gershwin"},
+}
+
+
+def measure() -> Iterator[Row]:
+    warm_exact_kernels()
+    idle = command("moments", equal_machines(4), "--horizon", 1, tries=2)
+    yield "start-up, which the figures for each state leave out", str(idle), ""
+    lines = {f"{count} machines": equal_machines(count) for count in (5, 6, 7)}
+    lines |= {
+        f"2 machines, buffer {size:,}": equal_machines(2, size) for size in (100, 1000, 10**4)
+    }
+    for label, line in (lines | FEATURES).items():
+        run = command("moments", line, "--horizon", SLOTS, "--method", "exact")
+        states = run.document["states"]
+        each = [
+            1e6 * max(0, own - least) / states
+            for own, least in ((run.seconds, idle.seconds), (run.megabytes, idle.megabytes))
+        ]
+        expected = chain_route(mrmline.load(line).plant, SLOTS).seconds
+        yield (
+            f"{label}: {states:,} states",
+            f"{run}; {each[0]:.1f} µs and {each[1]:.0f} bytes a state; `auto` expects {expected:.2g} s",
+            "",
+        )
+    run = command("completion", equal_machines(7), "--lot", 2000, "--method", "exact")
+    yield "7 machines, `completion --lot 2000`", str(run), "minutes, 4 GB"

@@ -1,0 +1,68 @@
+"""The simulators on one core: lots a second beside SimPy, and the cost of an event."""
+
+import random
+import statistics
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import mrmline
+from benchmarks import simpy_lines
+from benchmarks.timing import PLAIN, Row, seconds_of
+from mrmline.simulation import runs
+from mrmline.simulation.tables import build_world
+
+LOT, MACHINES, CAPACITY = 2000, 6, 5
+SIMPY_LOTS = 40
+EVENTS = 3e6
+
+
+def line(flow: str, count: int) -> mrmline.Spec:
+    machine: dict[str, Any] = PLAIN | ({"cycle_time": {"mean": 1}} if flow == "parts" else {})
+    buffers = [CAPACITY] * (count - 1)
+    return mrmline.load({"flow": flow, "machines": [machine] * count, "buffers": buffers})
+
+
+def beside_simpy(flow: str, lots: int, target: str) -> Row:
+    spec, model = line(flow, MACHINES), getattr(simpy_lines, flow)
+
+    def ours() -> Any:
+        answer = mrmline.completion(spec, LOT, method="simulation", replications=lots, jobs=1)
+        return answer.results[0].mean
+
+    mean, own = ours(), seconds_of(ours) / lots
+    random.seed(1)
+    start = time.perf_counter()
+    times = [model(MACHINES, CAPACITY, *PLAIN.values(), LOT) for _ in range(SIMPY_LOTS)]
+    theirs = (time.perf_counter() - start) / SIMPY_LOTS
+    assert abs(statistics.mean(times) - mean) < 4 * statistics.stdev(times) / SIMPY_LOTS**0.5
+    return (
+        f"{flow}, six machines, a lot of {LOT:,}",
+        f"{1e6 * own:,.0f} µs; SimPy {1e3 * theirs:.0f} ms: {theirs / own:,.0f}×",
+        target,
+    )
+
+
+def event_seconds(flow: str, count: int, tallying: bool = False) -> float:
+    world = build_world(line(flow, count).plant)
+
+    def run(length: float) -> runs.Paths:
+        marks = np.array([length])
+        return runs.run(runs.Runs(flow, world, 1, 0, 1, marks, tallying=int(tallying)))
+
+    length = 1e4 * EVENTS * 4 / count / run(1e4).events
+    return seconds_of(lambda: run(length)) / run(length).events
+
+
+def measure() -> Iterator[Row]:
+    yield beside_simpy("slotted", 40_000, "1,000×")
+    yield beside_simpy("parts", 2_000, "100×")
+    plain, tallied = (1e-6 / event_seconds("fluid", 4, tallying) for tallying in (False, True))
+    rates = f"{plain:.1f} million events a second; {tallied:.1f} with all long-run tallies"
+    yield "fluid, four machines", rates, "10 million"
+    for flow in ("fluid", "parts"):
+        few, many = (1e9 * event_seconds(flow, count) for count in (20, 200))
+        costs = f"{few:,.0f} ns and {many:,.0f} ns: {many / few:.1f}×"
+        yield f"{flow}, an event at 20 and at 200 stations", costs, "at most 10×"
