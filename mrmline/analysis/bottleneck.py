@@ -101,7 +101,7 @@ def by_simulating(
         return line.stations[line.slowest].name, []
     base = saturated(line)
     runs = LongRuns(spec, Settings(seed=seed), base)
-    length = runs.first_length(0.3)
+    length = runs.first_length(0.3, 1)
     before = runs.run(REPLICATIONS, length).throughputs
     gains = []
     for index, other, factor in _probes(

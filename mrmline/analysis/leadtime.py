@@ -114,7 +114,7 @@ def leadtime(
             raise ModelError("counts at an arbitrary time come from the exact method only")
         runs = LongRuns(spec, settings)
         runs.tracking = Tracking((0.0,) * (len(line.stations) + 6) + (1.0,), 1)
-        sums = sum(path.observed["sums"] for path in runs.run(4, runs.first_length(0.3)).paths)
+        sums = sum(path.observed["sums"] for path in runs.run(4, runs.first_length(0.3, 6)).paths)
         centres = np.asarray(sums)[:, 1] / np.maximum(np.asarray(sums)[:, 0], 1)
         typical = float(centres[len(line.stations) + records.LEAD_TIME]) or 1 / line.speed_limit
         times = _round_times(typical) if bounds is None else bounds

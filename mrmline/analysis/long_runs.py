@@ -118,10 +118,11 @@ class LongRuns:
         self.world = build_world(self.plant)
         self.tracking: runs.Tracking | None = None
 
-    def first_length(self, seconds: float = _FIRST_SECONDS) -> float:
+    def first_length(self, seconds: float = _FIRST_SECONDS, most: float = _RARE_SECONDS) -> float:
+        """What `seconds` of work buy, or up to `most` where the rarest event needs more."""
         affordable = seconds / (REPLICATIONS * self.cost)
         rare = _CYCLES_PER_RUN * effort.longest_cycle(self.plant)
-        return self.rounded(max(affordable, min(rare, affordable * _RARE_SECONDS / _FIRST_SECONDS)))
+        return self.rounded(max(affordable, min(rare, affordable * most / seconds)))
 
     def rounded(self, length: float) -> float:
         """Two digits, and whole slots."""

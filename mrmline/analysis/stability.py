@@ -87,7 +87,7 @@ def capacity(spec: Spec, line: Line, load: float, seed: int, seconds: float = 0.
             line.speed_limit, float(outputs[min(release.limit, len(outputs) - 1)]) / release.period
         )
     runs = LongRuns(spec, Settings(seed=seed), saturated(line))
-    length = runs.first_length(seconds)
+    length = runs.first_length(seconds, 20 * seconds)
     while True:
         found = statistics.jackknife(runs.run(REPLICATIONS, length).throughputs[:, None])[0]
         if (

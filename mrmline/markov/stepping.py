@@ -176,7 +176,7 @@ class LevelStepper:
         self.centre = self.time = 0.0
 
     def observe(self) -> Array:
-        return np.asarray(self.block.sum(axis=0) / (1 if self.system.forward else len(self.block)))
+        return column_sums(self.block) / (1 if self.system.forward else len(self.block))
 
     def advance(self, most: float = math.inf) -> tuple[Stretch, float]:
         count = int(min(self.length, most))

@@ -81,6 +81,7 @@ class System:
     """M·u' = N·u for the backward unknown u; a `forward` system is its transpose.
 
     Where M is singular, `idle` lists its zero rows and blocks hold the `busy` states only.
+    In discrete time M is the identity but for its leading block, `corner`.
     """
 
     discrete: bool
@@ -89,6 +90,7 @@ class System:
     forward: bool = True
     busy: Array | None = None
     idle: Array | None = None
+    corner: SeriesMatrix | None = None
 
     @property
     def terms(self) -> int:
@@ -121,9 +123,11 @@ class System:
         right = self._facing(self.right)
         if self.left is None:
             return right @ block
-        if self.discrete:
-            left = self._facing(self.left)
-            return right @ left.solve(block) if self.forward else left.solve(right @ block)
+        if self.corner is not None:
+            found = block.copy() if self.forward else right @ block
+            leading = found[: self.corner.terms[0][0].shape[0]]
+            leading[...] = self._facing(self.corner).solve(leading)
+            return right @ found if self.forward else found
         speeds = self.left.terms[0][0].diagonal()[self.busy].reshape(-1, *[1] * (block.ndim - 1))
         if self.forward:
             return np.asarray((right @ self.spread(block / speeds))[self.busy])
@@ -224,4 +228,5 @@ def level_system(model: RewardModel, terms: int, forward: bool = True) -> System
         place = sparse.coo_array(([1.0], ([0], [units - 1])), shape=(depth, depth))
         earn = earn + sparse.kron(place, matrix, format="csr")
     left = SeriesMatrix([(stay, one), (sparse.kron(corner, identity, format="csr"), clock)])
-    return System(True, left, SeriesMatrix([(earn, one)]), forward)
+    first = np.arange(size)
+    return System(True, left, SeriesMatrix([(earn, one)]), forward, corner=left.part(first, first))
