@@ -5,7 +5,7 @@ import mrmline
 line = mrmline.load(
     {
         "lot": 200,
-        "due": 336,
+        "due": 340,
         "machines": [
             {"name": "press", "mttf": 25, "mttr": 6, "crew": "mechanics"},
             {"name": "weld", "mttf": 20, "mttr": 6, "crew": "mechanics"},

@@ -64,7 +64,7 @@ def bielecki_kumar():
     return level, holding * (level + (1 - short) / decay)
 
 
-@pytest.mark.parametrize("strategy", ["exhaustive", "search"])
+@pytest.mark.parametrize("strategy", ["exhaustive", "search", "rsm"])
 @pytest.mark.parametrize(
     ("line", "low", "goal", "measure"),
     [
@@ -108,7 +108,7 @@ def test_the_smallest_crew_follows_from_the_machine_repair_model():
     with_two = weights @ [4, 3, 2, 1, 0] / weights.sum()
     for wanted, crew in [(with_two - 1e-6, 2), (with_two + 1e-6, 3)]:
         found = best(
-            line, {"crews.c": (1, 4)}, minimize="total_crew", require=f"throughput>={wanted}"
+            line, {"crews": (1, 4)}, minimize="total_crew", require=f"throughput>={wanted}"
         )
         assert (found.best, found.proven) == ({"crews.c": crew}, True)
 
@@ -157,6 +157,16 @@ def test_a_simulated_search_of_whole_numbers_is_as_good_as_the_exact_one():
     exact = best(THREE, {"buffers": (1, 10)}, **asked)
     found = best(THREE, {"buffers": (1, 10)}, **asked, **SHORT_RUNS)
     assert steady(THREE, found.best).throughput == pytest.approx(exact.objective, rel=1e-3)
+
+
+def test_designs_too_slow_to_solve_are_searched_by_simulation_and_finished_exactly(monkeypatch):
+    asked = {"maximize": "throughput", "require": "total_buffer<=10", "strategy": "search"}
+    exact = best(THREE, {"buffers": (1, 10)}, **asked)
+    monkeypatch.setattr("mrmline.design.strategy._SEARCH_SECONDS", 0)
+    runs = {"replications": 4, "run_length": 5000, "jobs": 1}
+    found = mrmline.optimize(mrmline.load(THREE), {"buffers": (1, 10)}, **asked, **runs)
+    assert (found.method, found.results[0].best) == ("exact", exact.best)
+    assert any("The search simulated" in note for note in found.notes)
 
 
 def test_a_simulated_requirement_holds_on_the_fresh_runs():
@@ -236,6 +246,19 @@ def test_the_best_workload_limit_is_the_peak_of_jansens_curve(reliability, at_ed
     assert found.results[0].best["release.limit"] == max(curve, key=curve.get)
     assert found.results[0].objective == pytest.approx(max(curve.values()), rel=1e-5)
     assert any("edge of stability" in note for note in found.notes) == at_edge
+
+
+def test_a_simulated_search_passes_over_limits_that_overload_the_shop():
+    # With two memoryless stations and n jobs in the loop, at most n / (n + 1) get through.
+    line = {
+        "flow": "parts",
+        "machines": [{"cycle_time": {"mean": 1}}] * 2,
+        "arrivals": {"rate": 0.71},
+        "release": {"policy": "conwip", "limit": 1},
+    }
+    runs = {"replications": 4, "run_length": 5000}
+    found = best(line, {"release.limit": (1, 3)}, minimize="shop_time.mean", **runs)
+    assert found.best == {"release.limit": 3}
 
 
 def test_an_unstable_start_is_no_obstacle():

@@ -84,6 +84,12 @@ def test_a_whole_number_gets_the_change_for_one_more():
     assert found["buffers.0"] == pytest.approx(chances[1].probability - chances[0].probability)
 
 
+def test_a_quantile_in_slots_warns_that_it_moves_in_steps():
+    spec = mrmline.load({"machines": [{"mttf": 9, "mttr": 3}]})
+    found = mrmline.sensitivity(spec, "completion.q90", "mttr", lot=20)
+    assert any("moves in whole slots" in note for note in found.notes)
+
+
 def test_a_kink_is_reported_with_both_slopes():
     spec = mrmline.load({"flow": "fluid", "machines": [{"rate": 1}, {"rate": 1}], "buffers": [0]})
     (note,) = mrmline.sensitivity(spec, wrt="machines.0.rate").notes

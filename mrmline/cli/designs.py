@@ -21,7 +21,7 @@ from mrmline.cli.output import tell
     "--wrt",
     multiple=True,
     metavar="PATH",
-    help="A number of the spec, or buffers, mttf, mttr or rates. Repeatable.",
+    help="A number of the spec, or buffers, crews, mttf, mttr or rates. Repeatable.",
 )
 @click.option(
     "--estimator",
@@ -90,7 +90,7 @@ def sweep(request: Request, spec_path: str, vary: tuple[str, ...], **arguments: 
     multiple=True,
     required=True,
     metavar="PATH=LOW..HIGH",
-    help="What may change; buffers means each. Repeatable.",
+    help="What may change; buffers or crews means each. Repeatable.",
 )
 @click.option("--minimize", metavar="MEASURE", help="The goal.")
 @click.option("--maximize", metavar="MEASURE", help="The goal.")

@@ -40,14 +40,20 @@ class Derivative:
 
 def by_differences(base: Point, paths: list[str]) -> tuple[Evaluation, list[Derivative]]:
     """The base design's figure, with any doubts among its notes, and a derivative for each path."""
-    found = required(outcome(base))
+    found, measure = required(outcome(base)), base.measures[0]
+    in_slots = base.spec.plant.discrete and isinstance(measure.figure, float)
+    if in_slots and not all(is_whole(base.spec, path) for path in paths):
+        found.notes.append(
+            f"Warning: {measure.name} moves in whole slots, so its slope in a real number is 0 "
+            "between steps; on_time and completion.mean are smooth."
+        )
     if found.method == "simulation":
         return _on_common_numbers(base, found, paths)
     base = replace(base, settings=base.settings | Settings(method="exact"))
     known = {path: own for path in paths if (own := _closed_form(base, path))}
     offsets = _offsets(base, [path for path in paths if path not in known], (-2, -1, 1, 2))
     for path, nearby in _nearby(base, offsets, _EXACT_STEP).items():
-        nearby[0] = found.values[base.measures[0].name]
+        nearby[0] = found.values[measure.name]
         known[path] = _from_exact_values(base, path, nearby, found.notes)
     return found, [known[path] for path in paths]
 

@@ -27,7 +27,9 @@ def buffer_paths(spec: Spec) -> list[str]:
 
 
 def expanded(spec: Spec, path: str) -> list[str]:
-    """The path `buffers` means each of them."""
+    """The paths `buffers` and `crews` mean each of them."""
+    if spec.locate(path) == ("crews",) and spec.document.crews:
+        return [f"crews.{paths.quoted(name)}" for name in spec.document.crews]
     if spec.locate(path) != ("buffers",):
         return [path]
     if not buffer_paths(spec):

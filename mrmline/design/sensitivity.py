@@ -89,7 +89,7 @@ def _with_method_for(estimator: Estimator, settings: Settings) -> Settings:
 
 
 def _paths(spec: Spec, wrt: str | Sequence[str] | None) -> list[str]:
-    """`buffers`, `mttf`, `mttr` and `rates` each stand for all of their kind."""
+    """`buffers`, `crews`, `mttf`, `mttr` and `rates` each stand for all of their kind."""
     kinds = _machine_paths(spec)
     if not wrt:
         found = buffer_paths(spec) + kinds["mttf"] + kinds["mttr"]

@@ -21,7 +21,8 @@ _SEARCH_SHARE = 0.35
 _ROUGH_SHARE, _RUNOFF_SHARE = 0.12, 4
 _FINALISTS = 5
 # Modelled seconds, so that every machine chooses alike.
-_PILOT_SECONDS, _SLOW_SECONDS, _EXHAUSTIVE_SECONDS = 1.0, 2.0, 40.0
+_PILOT_SECONDS, _SLOW_SECONDS, _EXHAUSTIVE_SECONDS, _SEARCH_SECONDS = 1.0, 2.0, 40.0, 80.0
+_DESIGNS_PER_PARAMETER = 40
 _PILOT_PRECISION = 0.9
 
 
@@ -42,7 +43,7 @@ def solve(problem: Problem, strategy: str) -> Solution:
     typical = _typical(problem)
     if strategy == "auto" and _is_small(problem, typical, _exact_seconds(problem.point(typical))):
         strategy = "exhaustive"
-    hurried = strategy != "exhaustive" and _is_slow(problem.point(typical))
+    hurried = strategy != "exhaustive" and _is_slow(problem.point(typical), _patience(problem))
     plans = _pilot(problem, typical, hurried)
     if strategy == "auto":
         strategy = _for_simulation(problem, typical) if plans else "search"
@@ -72,10 +73,20 @@ def _exact_seconds(point: Point) -> float:
     return max(route.seconds, (0.03 + 2e-5 * states) * (3 if transient else 1))
 
 
-def _is_slow(point: Point) -> bool:
-    """Whether `auto` would solve this design exactly, but too slowly for a search."""
+def _patience(problem: Problem) -> float:
+    """The seconds that one exact design may take in a search.
+
+    Whole numbers can give up sooner, since a few exact steps then finish a simulated search.
+    """
+    if problem.reals or not problem.wholes:
+        return _SLOW_SECONDS
+    return min(_SLOW_SECONDS, _SEARCH_SECONDS / (_DESIGNS_PER_PARAMETER * len(problem.wholes)))
+
+
+def _is_slow(point: Point, seconds: float = _SLOW_SECONDS) -> bool:
+    """Whether `auto` would solve this design exactly, but take longer than this."""
     auto = point.settings.get("method", "auto") == "auto"
-    return auto and _SLOW_SECONDS < _exact_seconds(point) < math.inf
+    return auto and seconds < _exact_seconds(point) < math.inf
 
 
 def _typical(problem: Problem) -> Design:
