@@ -56,10 +56,13 @@ class Cluster:
             assert scheduler.poll() is None, (self.folder / "0.log").read_text()
             time.sleep(0.1)
         self.address = json.loads(contact.read_text())["address"]
+        self.add_workers(2)
+
+    def add_workers(self, count):
         limits = ("--no-nanny", "--nthreads", 2, "--memory-limit", WORKER_MEMORY)
-        self.workers = [self._start("worker", self.address, *limits) for _ in range(2)]
+        self.workers = [self._start("worker", self.address, *limits) for _ in range(count)]
         with self.client() as client:
-            client.wait_for_workers(2, timeout=120)
+            client.wait_for_workers(count, timeout=120)
 
     def client(self):
         return distributed.Client(self.address, set_as_default=False)
@@ -156,17 +159,26 @@ def test_a_worker_of_another_release_is_refused(cluster, monkeypatch):
         sweep(scheduler=cluster.address)
 
 
-def test_results_survive_the_loss_of_a_worker_but_not_of_the_scheduler(tmp_path, monkeypatch):
-    local = sweep(jobs=1)
+def test_results_survive_a_killed_worker_and_a_sweep_survives_the_cluster(tmp_path, monkeypatch):
+    local, saved = sweep(jobs=1), tmp_path / "grid.csv"
+
+    def sweep_and_kill(process, **more):
+        with monkeypatch.context() as patch:
+            patch.setattr(feedback, "_listener", Saboteur(process))
+            return sweep(scheduler=cluster.address, **more)
+
+    monkeypatch.setattr(executors, "_WORKER_SECONDS", 1)
     with running_cluster(tmp_path) as cluster:
-        monkeypatch.setattr(feedback, "_listener", Saboteur(cluster.workers[0]))
-        assert sweep(scheduler=cluster.address) == local
+        assert sweep_and_kill(cluster.workers[0]) == local
         assert len(cluster.tasks_done()) == 1
-        monkeypatch.setattr(feedback, "_listener", Saboteur(cluster.processes[0]))
+        with pytest.raises(mrmline.ModelError, match="no worker left"):
+            sweep_and_kill(cluster.workers[1])
+        with pytest.raises(mrmline.InputError, match="has no worker; run `dask worker"):
+            sweep(scheduler=cluster.address)
+        cluster.add_workers(1)
         with pytest.raises(mrmline.ModelError, match="connection to the Dask scheduler was lost"):
-            sweep(scheduler=cluster.address, out=tmp_path / "rest.csv")
-    monkeypatch.undo()
-    resumed = sweep(out=tmp_path / "rest.csv", jobs=1)
+            sweep_and_kill(cluster.processes[0], out=saved)
+    resumed = sweep(out=saved, jobs=1)
     assert resumed["results"] == local["results"]
     assert "of 24 points were already in" in resumed["notes"][0]
 

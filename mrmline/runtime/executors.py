@@ -70,6 +70,7 @@ class LocalExecutor:
         from loky import get_reusable_executor
         from loky.process_executor import BrokenProcessPool
 
+        _start_quiet_tracker()
         pool = get_reusable_executor(
             granted.jobs, initializer=_follow_parent, initargs=(os.getpid(),)
         )
@@ -109,6 +110,18 @@ def _drain(
     finally:
         for future in running:
             future.cancel()
+
+
+@cache
+def _start_quiet_tracker() -> None:
+    """After Ctrl-C, loky's tracker process frees the pool's semaphores. It need not say so."""
+    from loky.backend import resource_tracker
+
+    sys.warnoptions.append("ignore:resource_tracker:UserWarning")
+    try:
+        resource_tracker.ensure_running()
+    finally:
+        sys.warnoptions.pop()
 
 
 def _follow_parent(parent: int) -> None:
