@@ -113,9 +113,11 @@ def test_the_smallest_crew_follows_from_the_machine_repair_model():
         assert (found.best, found.proven) == ({"crews.c": crew}, True)
 
 
+@pytest.mark.parametrize("strategy", ["search", "rsm"])
 @pytest.mark.parametrize("high", [10, 100_000])
-def test_a_real_capacity_is_found_however_generous_its_range(high):
-    found = best(FLUID, {"buffers": (0, high)}, minimize="total_buffer", require="throughput>=0.45")
+def test_a_real_capacity_is_found_however_generous_its_range(high, strategy):
+    asked = {"minimize": "total_buffer", "require": "throughput>=0.45", "strategy": strategy}
+    found = best(FLUID, {"buffers": (0, high)}, **asked)
     assert found.objective == pytest.approx(3.5, rel=1e-4)
     assert found.requirements[0].value >= 0.45 - 1e-11
 

@@ -22,6 +22,8 @@ _ROUGH_SHARE, _FINAL_SHARE, _ROUND_SHARE = 0.04, 0.2, 160
 _FIRST_SIZE, _SHRINKING = 0.3, 0.6
 # Relative to the objective.
 _ROUGH_MISFIT, _SIMULATED_MISFIT, _EXACT_MISFIT, _REGRET = 0.02, 5e-3, 1e-4, 2e-3
+# Shares of a parameter's span.
+_FIRST_STEP, _LAST_SIMULATED_STEP, _LAST_EXACT_STEP = 1 / 64, 4e-3, 1e-7
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,16 @@ class ResponseSurfaces:
             size *= _SHRINKING if share < _FINAL_SHARE else 1
             share = needed
             problem.use(scaled(plans, share, problem.base.settings))
-        return descend(problem, problem.trial(best.design), problem.wholes), region
+        return self._finished(best), region
+
+    def _finished(self, best: Trial) -> Trial:
+        """Single steps make up for rounding, and for a requirement's surface missing its bound."""
+        problem = self.problem
+        best = descend(problem, problem.trial(best.design), problem.wholes)
+        if not problem.requirements:
+            return best
+        last = _LAST_SIMULATED_STEP if problem.simulated else _LAST_EXACT_STEP
+        return descend(problem, best, problem.reals, _FIRST_STEP, last)
 
     def _tolerance(self, share: float) -> float:
         if not self.problem.simulated:
