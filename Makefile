@@ -8,7 +8,7 @@ demo: $(VENV)/installed-all
 	$(BIN)/mrmline completion examples/gearbox.yaml
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q --numprocesses auto --dist loadgroup
+	$(BIN)/pytest -q --numprocesses auto --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

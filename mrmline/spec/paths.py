@@ -8,7 +8,7 @@ from mrmline.line.plant import Line, Plant
 from mrmline.spec.durations import resolve_duration
 from mrmline.spec.faults import Location, suggestion
 from mrmline.spec.keys import key_name
-from mrmline.spec.schema import DurationSection, Section
+from mrmline.spec.schema import DurationSection, MatrixData, Section, VectorData
 
 _DEFAULT_NAMES = {"machines": "m", "buffers": "b", "failure_modes": "mode"}
 _DURATIONS = ("mttf", "mttr", "cycle_time")
@@ -118,6 +118,8 @@ def number_at(document: Section, location: Location, plant: Plant) -> float | No
     for key in location:
         if node is None:
             break
+        if isinstance(node, MatrixData | VectorData) and isinstance(key, int):
+            node = node.values
         node = getattr(node, str(key), None) if isinstance(node, Section) else _entry(node, key)
     if isinstance(node, DurationSection):
         law = resolve_duration(node, plant.slot if plant.discrete else None)

@@ -1,0 +1,78 @@
+"""The examples in the docs run as they are written, page by page.
+
+In a `console` block each `$ mrmline` line is run, and the lines after it must appear in its
+output (`...` skips some). `python` blocks are run. A `yaml` block that begins `# NAME.yaml` is
+saved under that name, and any that describes a line must load.
+"""
+
+import re
+import shlex
+import shutil
+from importlib.util import find_spec
+
+import click
+import pytest
+from conftest import ROOT
+from in_process import run
+
+import mrmline
+from mrmline.cli.main import mrmline as commands
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def run_console(block):
+    for session in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
+        command, *shown = session.splitlines()
+        program, *arguments = shlex.split(command, comments=True)
+        assert program == "mrmline"
+        printed = " ".join(run(*arguments).output.split())
+        for line in shown:
+            assert line.strip() == "..." or " ".join(line.split()) in printed, (command, line)
+
+
+def load_yaml(block, folder):
+    named = re.match(r"# (\S+\.yaml)\n", block)
+    path = folder / (named[1] if named else "unnamed.yaml")
+    path.write_text(block, encoding="utf-8")
+    if re.search(r"^(machines|chain):", block, re.MULTILINE):
+        mrmline.load(path)
+
+
+@every_page
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    for name in ("examples", "specs"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    text = page.read_text(encoding="utf-8")
+    for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        assert language in ("console", "python", "yaml", "json", "sh", "text", "csv")
+        if language == "console":
+            run_console(block)
+        elif language == "yaml":
+            load_yaml(block, tmp_path)
+        elif language == "python" and ("stormpy" not in block or find_spec("stormpy")):
+            exec(block, names)
+
+
+@every_page
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_references_name_every_flag_and_function():
+    reference = ROOT / "docs/reference"
+    text = (reference / "commands.md").read_text("utf-8")
+    for name, command in commands.commands.items():
+        flags = [own.opts for own in command.params if isinstance(own, click.Option)]
+        assert f"## {name}\n" in text
+        assert [own for own in flags if not any(f"`{flag}" in text for flag in own)] == []
+    text = (reference / "python.md").read_text("utf-8")
+    assert [name for name in mrmline.__all__ if f"`{name}" not in text] == []
