@@ -19,6 +19,7 @@ from mrmline.runtime.arrays import Array
 from mrmline.runtime.resources import spend
 
 _ENDLESS = 2**62
+_LONG_LINE = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +61,19 @@ class SlotLayout:
         self.starts: dict[int, dict[MidSlot, float]] = {}
         self.resting: dict[int, tuple[Group, list[MidSlot]]] = {}
         shape: list[int] = []
+        # A long line is stepped in halves. With the buffer between them as the last axis, both
+        # halves read runs of adjacent memory.
+        middle = [count // 2 - 1] if count >= _LONG_LINE else []
         for index in range(count):
             for group in (group for group in self.groups if group.stations[0] == index):
                 self.group_axis.update(dict.fromkeys(group.stations, len(shape)))
                 shape.append(self._explore(group, len(shape)))
-            if index < count - 1:
+            if index < count - 1 and index not in middle:
                 self.buffer_axis.append(len(shape))
                 shape.append(int(line.buffers[index].capacity) + 1)
+        for index in middle:
+            self.buffer_axis.insert(index, len(shape))
+            shape.append(int(line.buffers[index].capacity) + 1)
         self.shape = tuple(shape)
 
     def _explore(self, group: Group, axis: int) -> int:

@@ -95,6 +95,7 @@ def row_product(count: int, finishing: bool) -> Callable[..., None]:
 def tilt_product(count: int) -> Callable[..., None]:
     """Overwrite `count` lanes of a row with the row times some columns of a square matrix.
 
+    The matrix is upper triangular by lanes, so its later rows skip the first lanes.
     `band` is (the first of those columns, the first and the last row in which they are not zero).
     """
 
@@ -103,10 +104,14 @@ def tilt_product(count: int) -> Callable[..., None]:
         row = code.at(code.data(signature.args[0], rows), at)
         column, first, last = cgutils.unpack_tuple(builder, band)
         corner, totals = code.at(code.data(signature.args[2], matrix), column), code.zeros(count)
-        with cgutils.for_range(builder, last, start=first) as entry:
-            own = code.at(corner, builder.mul(entry.index, columns))
-            lanes = [code.lane(own, LANE * lane) for lane in range(count)]
-            code.add_products(totals, code.item(row, entry.index), lanes)
+        for skipped in range(count):
+            stop = builder.add(column, _INDEX(LANE * (skipped + 1)))
+            stop = builder.select(builder.icmp_signed("<", stop, last), stop, last)
+            with cgutils.for_range(builder, stop, start=first) as entry:
+                own = code.at(corner, builder.mul(entry.index, columns))
+                lanes = [code.lane(own, LANE * lane) for lane in range(skipped, count)]
+                code.add_products(totals[skipped:], code.item(row, entry.index), lanes)
+            first = builder.select(builder.icmp_signed("<", stop, first), first, stop)
         for lane, total in enumerate(totals):
             builder.store(builder.load(total), code.lane(code.at(row, column), LANE * lane), 8)
 

@@ -55,9 +55,9 @@ def revivals(
             np.linspace(low, high, math.ceil((high - low) / spacing) + 1) for low, high in arcs
         ]
         angles = np.concatenate(grids)
-        masses = Transform(
-            model, 1j * angles / model.unit, mean * model.unit, Band(time, time), alive / 100
-        ).mass
+        points, masses = 1j * angles[angles > 0] / model.unit, np.ones(len(angles))
+        scan = Transform(model, points, mean * model.unit, Band(time, time), alive / 100)
+        masses[angles > 0] = scan.mass
         for grid, mass in zip(
             grids, np.split(masses, np.cumsum([len(g) for g in grids])), strict=False
         ):

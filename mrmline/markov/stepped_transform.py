@@ -81,22 +81,18 @@ class Stepped:
         block = np.pad(vectors, ((0, 0), (0, padding))) if padding else vectors
         theta = np.pad(points, (0, padding))
         block = np.ascontiguousarray(block).view(float)
+        tilts: list[Tilt] = [None, *(np.exp(theta * impulse) for impulse in model.impulses[1:])]
         if model.discrete:
-            tilts: list[Tilt] = [
-                np.exp(theta * (impulse - self.drift)) for impulse in model.impulses
-            ]
             totals = [column_sums(block)]
             for _ in range(int(self.length)):
                 block, sums = model.operator.step(block, tilts)
                 totals.append(sums)
-            seen = np.array(totals)
+            # The drift is the same for all transitions, so it can wait for the end of the stretch.
+            turns = np.exp(-self.drift * np.outer(np.arange(len(totals)), theta))
+            seen = np.array(totals).view(complex) * turns
+            block.view(complex)[...] *= turns[-1]
         else:
-            tilts = [
-                None,
-                *(np.exp(theta * v) for v in model.impulses[1:]),
-                -theta * self.drift,
-                theta,
-            ]
+            tilts += [-theta * self.drift, theta]
             mean = model.pace * self.length
             block, seen = uniformise(model, block, tilts, mean, self.count)
         return block.view(complex)[:, :count], seen.view(complex)[:, :count]
