@@ -1,19 +1,16 @@
-"""Hedging levels for the lines of Lavoie, Kenné and Gharbi: how fast, and how good.
+"""Hedging levels for the lines of Lavoie, Kenné and Gharbi: how fast, and how good."""
 
-Run `python benchmarks/hedging.py`. It takes several minutes.
-"""
-
-import json
-import subprocess
-import sys
-import tempfile
-import time
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
+
+import yaml
 
 import mrmline
+from benchmarks.timing import ROOT, Row, command
 from mrmline.analysis.statistics import combined
 
-SPECS = Path(__file__).parent.parent / "specs" / "lavoie"
+SPECS = ROOT / "specs/lavoie"
 # The paper's table 8: the buffers' levels, then that of finished goods.
 PAPER_LEVELS = {1: (5.4, 9.2, 9.6, 20.8), 4: (4.5, 6.7, 9.1, 9.7, 10.4, 24.1)}
 TARGET_SECONDS = {1: 20, 4: 60}
@@ -21,21 +18,19 @@ TARGET_SECONDS = {1: 20, 4: 60}
 FRESH_RUNS = {"seed": 20_240, "replications": 64, "run_length": 2_000_000, "warmup": 20_000}
 
 
-def optimized(path, buffers, finished_goods):
+def optimized(spec: Path | dict[str, Any], buffers: str, finished_goods: str) -> tuple[Any, float]:
     """The command's result, and the seconds that it took from start to exit."""
     ranges = ["--vary", f"buffers={buffers}", "--vary", f"finished_goods={finished_goods}"]
-    command = [sys.executable, "-m", "mrmline", "optimize", path, *ranges, "--minimize", "cost"]
-    started = time.perf_counter()
-    done = subprocess.run([*command, "--format", "json"], stdout=subprocess.PIPE, check=True)
-    return json.loads(done.stdout)["results"][0], time.perf_counter() - started
+    run = command("optimize", spec, *ranges, "--minimize", "cost")
+    return run.document["results"][0], run.seconds
 
 
-def fresh_cost(spec, levels):
+def fresh_cost(spec: mrmline.Spec, levels: Sequence[float]) -> Any:
     design = spec.with_changes({"buffers": levels[:-1], "finished_goods": levels[-1]})
     return mrmline.steady(design, bottleneck=False, **FRESH_RUNS).results[0].cost
 
 
-def paper_case(case):
+def paper_case(case: int) -> Iterator[Row]:
     path = SPECS / f"case-{case}.yaml"
     spec, label = mrmline.load(path), f"Hedging levels, case {case}"
     # Priced first, so that the timed command finds its kernels compiled.
@@ -48,25 +43,17 @@ def paper_case(case):
     yield f"{label}: cost against table 8", measured, "at most +0.5%"
 
 
-def ten_machines():
+def ten_machines() -> Iterator[Row]:
     """Case 6 with ten machines, for which the paper expects 11 days."""
     machine = {"mttf": 1500, "mttr": 45, "rate": 1.1}
     changes = {"machines": [machine] * 10, "buffers": [150] * 9, "checks": []}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "ten-machines.yaml")
-        path.write_text(mrmline.load(SPECS / "case-6.yaml", changes).to_yaml(), encoding="utf-8")
-        found, seconds = optimized(path, "30..450", "75..900")
+    line = yaml.safe_load(mrmline.load(SPECS / "case-6.yaml", changes).to_yaml())
+    found, seconds = optimized(line, "30..450", "75..900")
     cost = f"{found['objective']:.0f} ± {found['half_width']['objective']:.0f}"
     yield "Hedging levels, ten machines", f"{seconds:.0f} s, to a cost of {cost}", "a few minutes"
 
 
-def measure():
-    """Yields a label, what was measured and the target."""
+def measure() -> Iterator[Row]:
     for case in PAPER_LEVELS:
         yield from paper_case(case)
     yield from ten_machines()
-
-
-if __name__ == "__main__":
-    for label, measured, target in measure():
-        print(f"{label}: {measured} (target: {target})", flush=True)
