@@ -16,7 +16,7 @@ from mrmline.markov.model import RewardModel
 LINE = {
     "flow": "parts",
     "machines": [{"cycle_time": {"mean": 1}, "mttf": 100, "mttr": 10}] * 6,
-    "buffers": [3, 4, 4, 4, 3],
+    "buffers": [5, 5, 5, 5, 5],
 }
 CYCLES, ORDER = 10_000, 3
 TIMED_CYCLES = (10, 30)

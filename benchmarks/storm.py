@@ -46,10 +46,10 @@ def measure() -> Iterator[Row]:
         path = Path(folder, "line.pm")
         path.write_text(program())
         parsed = stormpy.parse_prism_program(str(path))
-    question = stormpy.parse_properties_for_prism_program(f"R=? [C<={SLOTS}]", parsed)
+    question = stormpy.parse_properties(f"R=? [C<={SLOTS}]", parsed)
     model = stormpy.build_model(parsed, question)
     built = time.perf_counter() - start
-    mean = stormpy.model_checking(model, question[0]).at(model.initial_states[0])
+    mean = stormpy.model_checking(model, question[0]).get_value(model.initial_states[0])
     seconds = time.perf_counter() - start
     warm_exact_kernels()
     run = command("moments", SIX_MACHINES, "--horizon", SLOTS, tries=2)

@@ -41,19 +41,29 @@ def quantile(
             return lowest
         nearer = max(low - step, low - max(low / 3, whole), lowest)
         low, high, step = snapped(nearer if nearer > 1e-14 * mean else lowest), low, step * 1.5
-    # Regula falsi, with Illinois weights and a bisection whenever the bracket shrinks slowly.
-    weights, width = [1.0, 1.0], math.inf
-    for attempt in range(10_000):
-        if high - low <= (1 if whole else _RELATIVE * high):
-            break
-        below, above = -excess(low) * weights[0], excess(high) * weights[1]
-        share = below / (below + above)
-        if attempt % 3 == 2:
-            share, width = (0.5 if high - low > width / 4 else share), high - low
+    dropped = None
+    while high - low > (1 if whole else _RELATIVE * high):
         margin = 1 if whole else _RELATIVE * high / 3
-        guess = min(max(snapped(low + share * (high - low)), low + margin), high - margin)
-        if excess(guess) < 0:
-            low, weights = guess, [1.0, weights[1] / 2]
-        else:
-            high, weights = guess, [weights[0] / 2, 1.0]
+        guess = min(max(snapped(_guess(excess, low, high, dropped)), low + margin), high - margin)
+        if not low < guess < high:
+            break
+        dropped, low, high = (low, guess, high) if excess(guess) < 0 else (high, low, guess)
     return high
+
+
+def _guess(
+    excess: Callable[[float], float], low: float, high: float, dropped: float | None
+) -> float:
+    """Chandrupatla's rule: an inverse quadratic where that is monotone, else the middle."""
+    if dropped is None:
+        return low + (high - low) * excess(low) / (excess(low) - excess(high))
+    newest, other = (low, high) if dropped < low else (high, low)
+    at_newest, at_other, at_dropped = excess(newest), excess(other), excess(dropped)
+    place = (newest - other) / (dropped - other)
+    height = (at_newest - at_other) / (at_dropped - at_other)
+    if height**2 >= place or (1 - height) ** 2 >= 1 - place:
+        return (low + high) / 2
+    return newest + at_newest / (at_other - at_dropped) * (
+        (other - newest) * at_dropped / (at_other - at_newest)
+        - (dropped - newest) * at_other / (at_dropped - at_newest)
+    )

@@ -63,9 +63,9 @@ def geometric_series(decay: float, step: float, terms: int) -> Array:
 def poisson(means: Array | float, count: int) -> Array:
     """Chances of 0 to count − 1, along a new last axis."""
     mean, events = np.asarray(means, float)[..., None], np.arange(count)
-    return np.asarray(
-        np.exp(events * np.log(np.maximum(mean, 1e-300)) - mean - special.gammaln(events + 1))
-    )
+    logs = events * np.log(np.maximum(mean, 1e-300)) - mean - special.gammaln(events + 1)
+    # Subnormal numbers would slow every later product many times over.
+    return np.asarray(np.exp(logs, out=np.zeros_like(logs), where=logs > -230))
 
 
 def poisson_span(mean: float) -> int:

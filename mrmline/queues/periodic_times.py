@@ -5,10 +5,10 @@ as the J-th in the shop. Given (u, k, J), the rest is a sum of memoryless phases
 """
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
 from mrmline.errors import AccuracyError
 from mrmline.markov import series
@@ -104,9 +104,10 @@ class JobTimes:
         """From arrival to the end of `stage`: pool, queue or work."""
         chances = self._releases @ self._phases(stage)
         masses, more = chances.sum(axis=2), _more_than(chances)
+        carried = lru_cache(8)(partial(self._carried, more))
         return TimeLaw(
             lambda order: self._moments(chances, order + 1).scaled(self.shop.period),
-            lambda time: self._survival(masses, more, time / self.shop.period),
+            lambda time: self._survival(masses, more, carried, time / self.shop.period),
         )
 
     def _moments(self, chances: Array, terms: int) -> Moments:
@@ -126,7 +127,9 @@ class JobTimes:
         offset = float(about(0.0)[1])
         return Moments(worked + offset, about(offset))
 
-    def _survival(self, masses: Array, more: Array, time: float) -> float:
+    def _survival(
+        self, masses: Array, more: Array, carried_to: Callable[[int], Array], time: float
+    ) -> float:
         """The integrand jumps where the wait for the next release equals the time's fraction."""
         queue, last, pace = self.queue, len(masses) - 1, self.shop.pace
         whole, fraction = int(time), time % 1
@@ -139,14 +142,14 @@ class JobTimes:
         total = float(laps[whole + 1 :].sum() + after)
         waits = np.append(fraction * queue.nodes, fraction + (1 - fraction) * queue.nodes)
         weights = np.append(fraction * queue.weights, (1 - fraction) * queue.weights)
-        interpolate = legvander(1 - 2 * waits, len(queue.nodes) - 1) @ self._to_legendre
+        interpolate = self._interpolation(1 - waits)
         scale = math.exp(-self.lap_decay * max(whole - last, 0))
         early = interpolate[: len(queue.nodes)] @ more[min(whole, last)]
         running = (poisson(pace * (fraction - waits[: len(early)]), early.shape[1]) * early).sum(
             axis=1
         )
         late = np.append(running, interpolate[len(early) :] @ masses[min(whole, last)])
-        carried = interpolate @ self._carried(more, whole)
+        carried = interpolate @ carried_to(whole)
         earlier = (poisson(pace * (1 + fraction - waits), carried.shape[1]) * carried).sum(axis=1)
         return total + float(weights @ (scale * late + earlier))
 
@@ -168,12 +171,13 @@ class JobTimes:
                 )
         return found
 
-    @cached_property
-    def _to_legendre(self) -> Array:
+    def _interpolation(self, moments: Array) -> Array:
+        """Takes values at the Gauss nodes to values at `moments`, by the barycentric formula."""
         nodes, weights = self.queue.nodes, self.queue.weights
-        return np.asarray(
-            (legvander(2 * nodes - 1, len(nodes) - 1) * (2 * np.arange(len(nodes)) + 1)).T * weights
-        )
+        shares = (-1) ** np.arange(len(nodes)) * np.sqrt(nodes * (1 - nodes) * weights)
+        gaps = moments[:, None] - nodes
+        found = shares / np.where(gaps == 0, 1e-100, gaps)
+        return np.asarray(found / found.sum(axis=1, keepdims=True))
 
 
 def _more_than(chances: Array) -> Array:
