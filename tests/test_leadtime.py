@@ -237,3 +237,12 @@ def test_other_analyses_respect_arrivals_and_release():
     row = mrmline.steady(spec).results[0]
     assert (row.throughput, row.wip, row.machines[1].working) == approx((0.2, 0.8, 0.6), rel=0.01)
     assert mrmline.moments(spec.with_changes({"arrivals.rate": 50}), 401).results[0].mean == 100
+
+
+def test_a_wait_too_rare_to_pin_down_does_not_hold_back_the_other_means():
+    spec = constant_line([4, 5], 0.15, policy="dbr", limit=18)
+    answer = mrmline.leadtime(spec, method="simulation", precision=0.005)
+    rows = by_name(answer)
+    assert half_width(rows["lead_time"].mean) <= 0.005 * rows["lead_time"].mean
+    assert half_width(rows["pool_time"].mean) > 0.005 * rows["pool_time"].mean
+    assert answer.simulation.precision_met and "not reached for pool_time:" in answer.notes[-1]

@@ -12,6 +12,7 @@ from mrmline.analysis.long_runs import Batch, LongRuns
 from mrmline.analysis.method import Found, Route, answer
 from mrmline.analysis.results import Answer, Estimate, LeadTimeRow, WithinPoint
 from mrmline.analysis.settings import (
+    DEFAULT_PRECISION,
     QUANTILES,
     Numbers,
     Settings,
@@ -37,6 +38,8 @@ from mrmline.spec.faults import suggestion
 TIMES = ("lead_time", "pool_time", "shop_time")
 COUNTS = ("pool", "shop", "system")
 ANYTIME_COUNTS = tuple(f"{name}_anytime" for name in COUNTS)
+# As shares of the mean lead time: a mean that is only rounding, and one that hardly matters.
+_NOISE, _SLIGHT = 1e-9, 0.01
 _OBSTACLE = (
     "lead times are exact only for single reliable machines with constant cycles, "
     "unlimited buffers, "
@@ -127,9 +130,20 @@ def leadtime(
                 _sampled_row(name, names.index(name), batch, tracking, order)
                 for name in measures or names
             ]
-            return rows, [row.mean for row in rows if row.mean > 1e-9 * typical]
+            return rows, [row.mean for row in rows if row.mean > _NOISE * typical]
 
-        rows, used, remarks = runs.until_precise(summarise)
+        rows, used, remarks = runs.until_precise(summarise, _SLIGHT * typical)
+        precision = settings.get("precision") or DEFAULT_PRECISION
+        rough = {
+            row.measure: row.mean
+            for row in rows
+            if row.mean > _NOISE * typical and statistics.shortfall([row.mean], precision) > 1
+        }
+        if rough and max(rough.values()) < _SLIGHT * typical:
+            remarks.append(
+                f"The precision of {precision:g} was not reached for {', '.join(rough)}: under "
+                f"{_SLIGHT:.0%} of the lead time, and too rare to pin down. All other means met it."
+            )
         return Found(rows, None, used, remarks, extra)
 
     return answer("leadtime", spec, settings, lambda: leadtime_route(line), exact, simulated, notes)

@@ -153,9 +153,12 @@ class LongRuns:
         )
 
     def until_precise(
-        self, summarise: Callable[[Batch], tuple[Summary, list[float]]]
+        self, summarise: Callable[[Batch], tuple[Summary, list[float]]], slight: float = 0.0
     ) -> tuple[Summary, Simulation, list[str]]:
-        """`summarise` gives the result and the means that must meet the precision."""
+        """`summarise` gives the result and the means that must meet the precision.
+
+        A mean below `slight` is refined too, but it is no failure if that is beyond reach.
+        """
         settings = self.settings
         precision = settings.get("precision") or DEFAULT_PRECISION
         seconds = _ASKED_SECONDS if settings.get("precision") else _DEFAULT_SECONDS
@@ -171,9 +174,9 @@ class LongRuns:
         while True:
             batch = self.run(count, length)
             summary, means = summarise(batch)
-            factor = statistics.shortfall(means, precision)
             room = seconds / (count * length * self.cost)
-            growth = min(max(1.3 * factor, 2), room, 30) if 1 < factor < 2 * room else 0
+            factor = statistics.shortfall(means, precision, 2 * room)
+            growth = min(max(1.3 * factor, 2), room, 30) if factor > 1 else 0
             if not batch.settled and self.given_length is None:
                 growth = max(growth, min(4, room))
             if growth < 1.5 or (
@@ -187,7 +190,7 @@ class LongRuns:
                 else (count, self.rounded(length * growth))
             )
         notes = unmet(
-            factor,
+            statistics.shortfall([mean for mean in means if abs(mean) >= slight], precision),
             precision,
             settings
             | Settings(replications=settings.get("replications") if self.given_length else None),

@@ -84,14 +84,10 @@ def sample(spec: Spec, marks: Sequence[float], by_lot: bool, settings: Settings)
             )
         means = [statistics.sample_fields(column, 1)["mean"] for column in values.T]
         factor = statistics.shortfall(list(means), precision)
-        if (
-            factor <= 1
-            or settings.get("replications")
-            or count * factor > 1.5 * most
-            or count >= most
-        ):
+        affordable = statistics.shortfall(list(means), precision, 1.5 * most / count)
+        if affordable <= 1 or settings.get("replications") or count >= most:
             break
-        count = math.ceil(min(count * max(1.15 * factor, 1.3), most))
+        count = math.ceil(min(count * max(1.15 * affordable, 1.3), most))
     notes = unmet(factor, precision, settings)
     if 0 < count * cycles < 10:
         notes.append(

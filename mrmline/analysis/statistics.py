@@ -147,11 +147,14 @@ def sample_quantile(ordered: Array, level: float) -> Estimate:
     return Estimate(value, max(value - ordered[low], ordered[high] - value))
 
 
-def shortfall(means: list[float], precision: float) -> float:
-    """By what factor the work must grow for every mean to meet the relative precision."""
+def shortfall(means: list[float], precision: float, most: float = math.inf) -> float:
+    """By what factor the work must grow for every mean to meet the relative precision.
+
+    Means that need a factor above `most` are passed over.
+    """
     ratios = [
         m.half_width / (precision * abs(m))
         for m in means
         if isinstance(m, Estimate) and m and m.half_width > 0
     ]
-    return max(ratios, default=0.0) ** 2
+    return max((ratio**2 for ratio in ratios if ratio**2 <= most), default=0.0)

@@ -17,14 +17,13 @@ from mrmline.analysis.results import half_width
 from mrmline.report.blocks import shortened
 
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, GREY = (
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
     "#0072B2",
     "#E69F00",
     "#009E73",
     "#D55E00",
     "#CC79A7",
     "#56B4E9",
-    "#F0E442",
     "#777777",
 )
 _STYLE: dict[Any, Any] = {
