@@ -52,7 +52,8 @@ def measure() -> Iterator[Row]:
         expected = chain_route(mrmline.load(line).plant, SLOTS).seconds
         yield (
             f"{label}: {states:,} states",
-            f"{run}; {each[0]:.1f} µs and {each[1]:.0f} bytes a state; `auto` expects {expected:.2g} s",
+            f"{run}; {each[0]:.1f} µs and {each[1]:.0f} bytes a state; "
+            f"`auto` expects {expected:.3g} s",
             "",
         )
     run = command("completion", equal_machines(7), "--lot", 2000, "--method", "exact")

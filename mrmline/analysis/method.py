@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 from mrmline.analysis.assumptions import assumptions
 from mrmline.analysis.results import Answer, Method, Simulation
 from mrmline.analysis.settings import Settings, applied
+from mrmline.compiler.configurations import crew_groups
 from mrmline.compiler.size import Size, check_fits, size_of
 from mrmline.errors import NotExactError
 from mrmline.line.plant import Chain, Line, Plant
@@ -113,9 +114,13 @@ def _chain_seconds(line: Line, size: Size, span: float, columns: int) -> float:
         if stage.stay and not stage.rate
     ]
     stock = sum(buffer.capacity + 1 for buffer in line.buffers) / (line.speed_limit or 1)
-    mixing = min(span, 15 * (max(repairs, default=0) + stock))
+    memory = max(repairs, default=0) + stock
     if line.discrete:
-        return listing + mixing * size.states * (columns + 4) * 4e-10 * len(line.stations)
+        # Each station that shares a crew enlarges the state in mid-slot.
+        shared = max(len(group) for group in crew_groups(line))
+        step = 2e-10 * len(line.stations) * 1.5 ** (shared - 1) * size.states * (columns + 4)
+        return listing + min(span, 9 * memory) * step
+    mixing = min(span, 15 * memory)
     pace = sum(
         s.count * max((law.phase_type.fastest for law in s.durations), default=0)
         for s in line.stations

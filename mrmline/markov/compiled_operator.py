@@ -11,11 +11,10 @@ from mrmline.markov.factors import Factor, offsets
 from mrmline.markov.lanes import LANE
 from mrmline.markov.operators import Tilt
 from mrmline.markov.passes import Pass, plan
-from mrmline.runtime.arrays import Array, Sparse
-from mrmline.runtime.resources import allowance
+from mrmline.runtime.arrays import Array, Sparse, aligned_zeros, is_aligned
+from mrmline.runtime.resources import allowance, reserve
 from mrmline.runtime.threads import run_together
 
-_CACHE_LINE = 64
 _TILES_PER_THREAD = 3
 _ONE_THREAD_BELOW = 200_000
 
@@ -28,10 +27,11 @@ class CompiledOperator:
     def __init__(self, factors: Sequence[Factor]) -> None:
         self.passes, self.size = plan(factors), math.prod(factors[0].before)
         self.sweeps: tuple[tuple[int, bool] | None, list[_Sweep]] = None, []
+        self.outputs: list[Array | None] = []
 
     def seconds(self, columns: int) -> float:
-        work = sum(0.5 + 0.04 * sum(own.entries(own.cut)) for own in self.passes)
-        return 1e-4 + 0.8e-9 * work * self.size * (self.width(columns) + 1)
+        work = sum((0.5 + 0.04 * sum(own.entries(own.cut))) * own.states for own in self.passes)
+        return 1e-4 + 0.9e-9 * work * (self.width(columns) + 1)
 
     def width(self, columns: int) -> int:
         return -(-columns // LANE) * LANE
@@ -43,12 +43,16 @@ class CompiledOperator:
         if self.sweeps[0] != (width, backward):
             order = self.passes[::-1] if backward else self.passes
             self.sweeps = (width, backward), [_Sweep(own, width, backward) for own in order]
-        flat = block.ravel()
-        if flat.ctypes.data % _CACHE_LINE:
-            flat = _aligned(flat.size)
+            self.outputs.clear()
+            self.outputs += _outputs(self.sweeps[1], block.size)
+        home = flat = block.ravel()
+        if not is_aligned(flat):
+            home = flat = aligned_zeros(flat.size)
             flat[:] = block.ravel()
-        for sweep in self.sweeps[1]:
-            flat, sums = sweep.apply(flat, _tilting(tilts if sweep.earns else [None], width))
+        for sweep, spare in zip(self.sweeps[1], self.outputs, strict=True):
+            out = home if spare is None else spare
+            sums = sweep.apply(out, flat, _tilting(tilts if sweep.earns else [None], width))
+            flat = out
         return flat.reshape(-1, width), np.ascontiguousarray(sums.reshape(-1, width).T).sum(axis=1)
 
 
@@ -68,6 +72,7 @@ class _Sweep:
             for shape in shapes
         )
         self.size, self.in_place = math.prod(shapes[1]) * columns, shapes[0] == shapes[1]
+        self.shape = shapes[1]
         self.threads = allowance().jobs if self.size > _ONE_THREAD_BELOW else 1
         stride = columns * max(1, kernels.WIDEST // columns)
         self.tiles = -(-LANE * len(self.lanes_in) // stride)
@@ -78,13 +83,14 @@ class _Sweep:
         middle = np.arange(self.edges[-1]) * stride
         self.gathering = _addressed(halves.gathering, middle, rows_in)
         self.finishing = _addressed(halves.finishing, rows_out, middle)
-        self.scratch = [_aligned(len(middle) * stride) for _ in range(self.threads)[: self.tiles]]
+        self.scratch = [
+            aligned_zeros(len(middle) * stride) for _ in range(self.threads)[: self.tiles]
+        ]
 
-    def apply(self, block: Array, tilting: Tilting) -> tuple[Array, Array]:
-        """The new block, and partial sums of its columns."""
-        out = block if self.in_place else _aligned(self.size)
+    def apply(self, out: Array, block: Array, tilting: Tilting) -> Array:
+        """Write the new block, and return partial sums of its columns."""
         if self.tiles == 1:
-            return out, self._by_rows(out, block, tilting)
+            return self._by_rows(out, block, tilting)
         sums = np.zeros(LANE * len(self.lanes_out))
         ends, halves = (out, self.lanes_out, block, self.lanes_in), (self.gathering, self.finishing)
 
@@ -93,7 +99,7 @@ class _Sweep:
             kernels.sweep_tiles(ends, scratch, halves, self.edges, tilting, sums, tiles)
 
         self._share(self.tiles, work)
-        return out, sums
+        return sums
 
     def _by_rows(self, out: Array, block: Array, tilting: Tilting) -> Array:
         scratch = self.scratch[0], self.lanes
@@ -111,9 +117,21 @@ class _Sweep:
         run_together(work, [(thread, *span) for thread, span in enumerate(pairwise(edges))])
 
 
-def _aligned(size: int) -> Array:
-    spare = np.zeros(size + _CACHE_LINE // 8)
-    return spare[-spare.ctypes.data % _CACHE_LINE // 8 :][:size]
+def _outputs(sweeps: Sequence[_Sweep], size: int) -> list[Array | None]:
+    """Where each sweep writes: to the caller's block (None), or to one of two spares.
+
+    Crews enlarge the state in mid-slot. Fresh memory for that would cost more than the step.
+    """
+    places: list[int | None] = []
+    for sweep in sweeps:
+        last = places[-1] if places else None
+        returns = last is not None and sweep.shape == sweeps[-1].shape
+        places.append(last if sweep.in_place else None if returns else int(last == 0))
+    paired = list(zip(sweeps, places, strict=True))
+    sizes = [max((s.size for s, place in paired if place == own), default=0) for own in (0, 1)]
+    reserve(8 * (size + sum(sizes)), "one step of this model")
+    spares = [aligned_zeros(own) for own in sizes]
+    return [None if place is None else spares[place][: sweep.size] for sweep, place in paired]
 
 
 def _addressed(matrix: Sparse, targets: Array, sources: Array) -> tuple[Array, ...]:

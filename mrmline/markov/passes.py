@@ -39,6 +39,11 @@ class Pass:
         return max(math.prod(f.before[axis] for axis in self.axes) for f in self.factors)
 
     @property
+    def states(self) -> float:
+        """The mean of the sizes of the whole tensor before and after."""
+        return (math.prod(self.factors[0].before) + math.prod(self.factors[-1].after)) / 2
+
+    @property
     def earns(self) -> bool:
         return any(len(factor.pieces) > 1 for factor in self.factors)
 

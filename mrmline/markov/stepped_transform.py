@@ -1,6 +1,7 @@
 """The transform of a large model, stepped until it only turns and shrinks."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,18 +17,26 @@ from mrmline.markov.stepping import (
     stretch_length,
     uniformise,
 )
-from mrmline.runtime.arrays import Array
+from mrmline.runtime.arrays import Array, aligned_zeros
 
 # Until a point is nearly done, a sample of the states tells that it is not.
 _SAMPLED_FROM, _SAMPLE_STRIDE = 20_000, 31
+_ROWS_AT_ONCE = 4096
+
+
+def _column_totals(function: Callable[..., Array], *blocks: Array) -> Array:
+    """Sums of function(*blocks) over the rows, without a temporary of their size."""
+    starts = range(0, len(blocks[0]), _ROWS_AT_ONCE)
+    parts = (function(*(own[at : at + _ROWS_AT_ONCE] for own in blocks)) for at in starts)
+    return np.asarray(sum(part.sum(axis=0) for part in parts))
 
 
 def _as_eigenvectors(before: Array, after: Array, repeats: int) -> tuple[Array, Array]:
     """For each column its eigenvalue, and a bound on the error of using that so many times."""
-    ratio = np.einsum("ij,ij->j", before.conj(), after)
-    ratio /= np.linalg.norm(before, axis=0) ** 2 + 1e-300
+    ratio = _column_totals(lambda old, new: old.conj() * new, before, after)
+    ratio /= _column_totals(lambda old: old.real**2 + old.imag**2, before) + 1e-300
     ratio /= np.maximum(np.abs(ratio), 1)
-    residual = np.abs(after - ratio * before).sum(axis=0)
+    residual = _column_totals(lambda old, new: np.abs(new - ratio * old), before, after)
     return ratio, residual * np.minimum(repeats, 1 / np.maximum(1 - np.abs(ratio), 1e-300))
 
 
@@ -57,30 +66,40 @@ class Stepped:
         self.ends = np.zeros(len(points), np.int64)
         self.ratios, self.mass = np.ones(len(points), complex), np.zeros(len(points))
         live, sampled = np.arange(len(points)), model.size > _SAMPLED_FROM
-        vectors = np.zeros((model.size, len(points)), complex)
-        vectors[model.initial > 0] = model.initial[model.initial > 0, None]
+        block = self._zeros(len(points))
+        block[model.initial > 0, : len(points)] = model.initial[model.initial > 0, None]
         while len(live):
-            stride = _SAMPLE_STRIDE if sampled else 1
-            before = vectors[::stride].copy()
-            vectors, seen = self._stretch(vectors, points[live])
+            left = max(0.0, band.last / self.length - len(self.tables) - 1)
+            stride = _SAMPLE_STRIDE if sampled or (model.size > _SAMPLED_FROM and not left) else 1
+            before = block[::stride, : len(live)].copy()
+            block, seen = self._stretch(block, points[live])
+            vectors = block[:, : len(live)]
             budget.charge(1.1 * len(seen) * model.operator.seconds(2 * len(live)))
             self.tables.append(np.zeros((len(seen), len(points)), complex))
             self.tables[-1][:, live] = seen
-            left = max(0.0, band.last / self.length - len(self.tables))
             ratio, error = _as_eigenvectors(before, vectors[::stride], math.ceil(left))
+            del before
             done = (error <= tolerance) & (not sampled or not left)
             sampled = model.size > _SAMPLED_FROM and error.min() * stride > 3 * tolerance
             self.ends[live], self.ratios[live] = len(self.tables) - 1, ratio
             if done.any():
-                self.mass[live] = np.abs(vectors).sum(axis=0) * np.abs(ratio) ** left
-                live, vectors = live[~done], vectors[:, ~done]
+                self.mass[live] = _column_totals(np.abs, vectors) * np.abs(ratio) ** left
+                live = live[~done]
+                block = self._zeros(len(live))
+                for at in range(0, model.size if len(live) else 0, _ROWS_AT_ONCE):
+                    rows = slice(at, at + _ROWS_AT_ONCE)
+                    block[rows, : len(live)] = vectors[rows, ~done]
+            del vectors
 
-    def _stretch(self, vectors: Array, points: Array) -> tuple[Array, Array]:
+    def _zeros(self, points: int) -> Array:
+        """A block for so many points, as wide as the operator wants it."""
+        size, width = self.model.size, self.model.operator.width(2 * points)
+        return aligned_zeros(size * width).view(complex).reshape(size, width // 2)
+
+    def _stretch(self, block: Array, points: Array) -> tuple[Array, Array]:
         model, count = self.model, len(points)
-        padding = model.operator.width(2 * count) // 2 - count
-        block = np.pad(vectors, ((0, 0), (0, padding))) if padding else vectors
-        theta = np.pad(points, (0, padding))
-        block = np.ascontiguousarray(block).view(float)
+        theta = np.pad(points, (0, block.shape[1] - count))
+        block = block.view(float)
         tilts: list[Tilt] = [None, *(np.exp(theta * impulse) for impulse in model.impulses[1:])]
         if model.discrete:
             totals = [column_sums(block)]
@@ -95,7 +114,7 @@ class Stepped:
             tilts += [-theta * self.drift, theta]
             mean = model.pace * self.length
             block, seen = uniformise(model, block, tilts, mean, self.count)
-        return block.view(complex)[:, :count], seen.view(complex)[:, :count]
+        return block.view(complex), seen.view(complex)[:, :count]
 
     def at(self, time: float) -> Array:
         # The end of a stretch is read from that stretch: the next one may not have been stepped.

@@ -13,7 +13,7 @@ from mrmline.markov.model import RewardModel
 from mrmline.markov.moments import Moments
 from mrmline.markov.operators import Tilt, column_sums
 from mrmline.markov.systems import System
-from mrmline.runtime.arrays import Array
+from mrmline.runtime.arrays import Array, aligned_zeros
 from mrmline.runtime.resources import reserve
 
 EVENTS_PER_STRETCH = 256
@@ -93,7 +93,7 @@ class _OutputStepper:
         self.model, self.terms, self.backward = model, terms, backward
         width = model.operator.width(terms)
         reserve(8 * model.size * width * 3, f"{terms - 1} moments of {model.size:,} states")
-        self.block = np.zeros((model.size, width))
+        self.block = aligned_zeros(model.size * width).reshape(-1, width)
         self.block[:, 0] = 1 if backward else model.initial
         self.centre = self.time = self.drift = 0.0
 
