@@ -20,6 +20,7 @@ OUTSIDE = 1e-9
 _WINDOW_ORDER = 12
 _SERIES_ORDER = 20
 _BAND_RATIO = 1.25
+_LONE_STRAYS = 2
 
 
 class OutputLaw:
@@ -34,6 +35,7 @@ class OutputLaw:
         )
         self.evolution = Evolution(model, max(order, least), sharp=True)
         self.expected: list[Band] = []
+        self.strays = 0
         self.laws: dict[tuple[Band, float], LatticeLaw | ContinuumLaw] = {}
         self.arcs: dict[Band, list[tuple[float, float]]] = {}
 
@@ -64,7 +66,8 @@ class OutputLaw:
             moments = self.moments(time)
             if abs(moments.mean - amount) > moments.reach(OUTSIDE) + 1e-9 * amount:
                 return float(moments.mean > amount)
-            self.expect(*((time / _BAND_RATIO, time * _BAND_RATIO) if versus else (time, time)))
+            ratio = _BAND_RATIO if versus else self._stray_ratio(moments)
+            self.expect(time / ratio, time * ratio)
             band = self.expected[-1]
         if model.rates is None and (quick := self._from_cumulants(time, amount, band)) is not None:
             return quick
@@ -74,6 +77,13 @@ class OutputLaw:
         if isinstance(law, ContinuumLaw):
             return law.reach(time, amount, versus)
         return law.reach(time, model.units_needed(amount))
+
+    def _stray_ratio(self, moments: Moments) -> float:
+        """One unexpected time is cheapest alone; a run of them, as for a curve, shares bands."""
+        self.strays += 1
+        if self.strays <= _LONE_STRAYS:
+            return 1.0
+        return min(_BAND_RATIO, 1 + 3 * math.sqrt(moments.variance) / (moments.mean or 1))
 
     def _most(self, time: float) -> float:
         if self.model.discrete:

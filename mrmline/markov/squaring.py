@@ -46,7 +46,9 @@ class Squaring:
         if not system.discrete:
             self.stride = 0.25 / (float(np.abs(self.base[0].diagonal()).max()) or 1.0)
         self.powers = [
-            self._centred(self.base, 0.0) if system.discrete else self._short(self.stride)
+            self._centred(self.base, 0.0)
+            if system.discrete
+            else self._short(self.stride, self.identity)
         ]
 
     def _centred(self, matrices: Array, centre: float) -> tuple[Array, float]:
@@ -54,13 +56,13 @@ class Squaring:
         offset = float(self.weights @ matrices[0] @ matrices[1].sum(axis=1))
         return _shifted(matrices, offset), centre + offset
 
-    def _short(self, span: float) -> tuple[Array, float]:
+    def _short(self, span: float, start: Array, transposed: bool = False) -> tuple[Array, float]:
         drift = float(self.weights @ self.base[1].sum(axis=1))
         rates = self.base * span
         rates[1] -= drift * span * self.identity[0]
-        found = self.identity
+        rates, found = rates.transpose(0, 2, 1) if transposed else rates, start
         for term in range(_TAYLOR_TERMS + 2 * len(rates), 0, -1):
-            found = self.identity + _product(rates, found) / term
+            found = start + _product(rates, found) / term
         return found, drift * span
 
     def advance(self, block: Array, span: float) -> Moments:
@@ -70,7 +72,9 @@ class Squaring:
             self.powers.append(self._centred(_product(matrices, matrices), 2 * centre))
         chosen = [power for bit, power in enumerate(self.powers) if int(count) >> bit & 1]
         vectors, total = block.T[:, :, None], 0.0
-        for matrices, centre in [self._short(rest), *chosen] if rest else chosen:
+        if rest:
+            vectors, total = self._short(rest, vectors, self.system.forward)
+        for matrices, centre in chosen:
             vectors = _product(
                 matrices.transpose(0, 2, 1) if self.system.forward else matrices, vectors
             )
