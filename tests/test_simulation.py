@@ -124,3 +124,12 @@ def test_the_exact_method_on_a_named_law_is_called_fitted():
     assert answer.method == "fitted"
     # A renewal-reward process: its variance rate depends on two moments only.
     assert math.isclose(answer.results[0].variance_rate, (0.2**2 * 400 + 0.8**2 * 6.25) / 25)
+
+
+def test_added_runs_equal_as_many_made_at_once():
+    spec = mrmline.load({"machines": [PLAIN] * 2, "buffers": [3]})
+    asked = {"method": "simulation", "run_length": 20_000, "bottleneck": False}
+    grown = mrmline.steady(spec, precision=0.001, **asked)
+    assert grown.simulation.replications > 32
+    at_once = mrmline.steady(spec, replications=grown.simulation.replications, **asked)
+    assert grown.results[0].throughput == at_once.results[0].throughput

@@ -24,6 +24,7 @@ WARMUP_SHARE = 0.2
 _FIRST_SECONDS, _RARE_SECONDS, _DEFAULT_SECONDS, _ASKED_SECONDS = 1.0, 20, 60, 600
 _CYCLES_PER_RUN = 20
 _MOST_REPLICATIONS = 10_000
+_MOST_ADDED = 10
 
 
 def refuse_dead_ends(plant: Plant, consequence: str) -> None:
@@ -129,7 +130,8 @@ class LongRuns:
         length = float(f"{length:.2g}")
         return float(max(round(length), runs.SEGMENTS)) if self.plant.discrete else length
 
-    def run(self, count: int, length: float) -> Batch:
+    def run(self, count: int, length: float, begun: Batch | None = None) -> Batch:
+        """`begun` holds the first of these runs."""
         marks = np.linspace(0, length, runs.SEGMENTS + 1)
         warmup = WARMUP_SHARE * length if self.given_warmup is None else self.given_warmup
         if self.plant.discrete:
@@ -147,10 +149,10 @@ class LongRuns:
             1,
             self.tracking,
         )
-        work = [replace(template, first=index) for index in range(count)]
-        return Batch(
-            executors.run_all(runs.run, work, "Simulating", compiled=True), np.diff(marks), warmup
-        )
+        done = begun.paths if begun else []
+        work = [replace(template, first=index) for index in range(len(done), count)]
+        fresh = executors.run_all(runs.run, work, "Simulating", compiled=True)
+        return Batch([*done, *fresh], np.diff(marks), warmup)
 
     def until_precise(
         self, summarise: Callable[[Batch], tuple[Summary, list[float]]], slight: float = 0.0
@@ -171,24 +173,16 @@ class LongRuns:
                 f"long runs have a limit of {_MOST_REPLICATIONS:,} replications; "
                 "raise --run-length instead"
             )
+        batch = None
         while True:
-            batch = self.run(count, length)
+            batch = self.run(count, length, batch)
             summary, means = summarise(batch)
             room = seconds / (count * length * self.cost)
             factor = statistics.shortfall(means, precision, 2 * room)
-            growth = min(max(1.3 * factor, 2), room, 30) if factor > 1 else 0
-            if not batch.settled and self.given_length is None:
-                growth = max(growth, min(4, room))
-            if growth < 1.5 or (
-                self.given_length
-                and (settings.get("replications") or count * growth > _MOST_REPLICATIONS)
-            ):
+            size = self._next_size(count, length, factor, room, batch.settled)
+            if size == (count, length):
                 break
-            count, length = (
-                (math.ceil(count * growth), length)
-                if self.given_length
-                else (count, self.rounded(length * growth))
-            )
+            batch, (count, length) = batch if size[1] == length else None, size
         notes = unmet(
             statistics.shortfall([mean for mean in means if abs(mean) >= slight], precision),
             precision,
@@ -209,6 +203,26 @@ class LongRuns:
                 "so the half-widths may be too small."
             )
         return summary, used, notes
+
+    def _next_size(
+        self, count: int, length: float, factor: float, room: float, settled: bool
+    ) -> tuple[int, float]:
+        """More runs keep the work done so far. Longer ones start again, but lessen the bias."""
+        growth = min(max(1.15 * factor, 1.25), room) if factor > 1 else 1.0
+        may_add = not self.settings.get("replications")
+        if self.given_length:
+            more = math.ceil(count * min(growth, 30))
+            wanted = may_add and growth > 1.1 and more <= _MOST_REPLICATIONS
+            return more if wanted else count, length
+        if settled and may_add and growth <= min(_MOST_ADDED, _MOST_REPLICATIONS / count):
+            # The need is known only roughly from few runs, so a large one is met in two steps.
+            return math.ceil(count * min(growth, 3)) if growth > 1.1 else count, length
+        if factor > 1:
+            growth = min(growth / 4, 30) if may_add else min(1.15 * growth, room, 30)
+            growth = max(growth, min(2, room))
+        if not settled:
+            growth = max(growth, min(4, room))
+        return count, self.rounded(length * growth) if growth >= 1.5 else length
 
     def memory(self) -> float:
         """A time over which the line forgets its state."""

@@ -1,12 +1,14 @@
 """Orders in a parts line: linked lists of jobs, and tallies of their times."""
 
-import math
+import numpy as np
 
 from mrmline.runtime.arrays import Array, Record
-from mrmline.runtime.jit import helper, inlined
+from mrmline.runtime.jit import inlined
 from mrmline.simulation import records as r
 
-LOWEST_OCTAVE = -24
+# A float's exponent and leading digits number its bin; the first bin begins at 2**-25.
+_BIN_WIDTH = 2**52 // r.BINS_PER_OCTAVE
+_FIRST_BIN = int(np.float64(2**-25).view(np.int64)) // _BIN_WIDTH
 
 
 @inlined
@@ -26,7 +28,7 @@ def pop(jobs: Array, holder: Record) -> int:
     return int(job)
 
 
-@helper
+@inlined
 def observe(orders: r.Orders, measure: int, value: float) -> None:
     """The histogram's bins grow geometrically, in units of `centres[-1]`."""
     power, offset = 1.0, value - orders.centres[measure]
@@ -36,10 +38,7 @@ def observe(orders: r.Orders, measure: int, value: float) -> None:
     for bound in range(len(orders.within)):
         orders.counts[measure, bound] += value <= orders.within[bound]
     if orders.histogram.shape[1]:
-        fraction, octave = math.frexp(value / orders.centres[-1])
-        place = (
-            int((octave - LOWEST_OCTAVE + 2 * fraction - 1) * r.BINS_PER_OCTAVE) if value > 0 else 0
-        )
-        place = min(max(place, 0), orders.histogram.shape[1] - 1)
+        bits = np.float64(value / orders.centres[-1]).view(np.int64)
+        place = min(max(int(bits) // _BIN_WIDTH - _FIRST_BIN, 0), orders.histogram.shape[1] - 1)
         orders.histogram[measure, place, 0] += 1
         orders.histogram[measure, place, 1] += value
