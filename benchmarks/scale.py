@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import mrmline
-from benchmarks.timing import PLAIN, Row, command, warm_exact_kernels
+from benchmarks.timing import PLAIN, ROOT, Row, command, warm_exact_kernels
 from mrmline.analysis.method import chain_route
 
 SLOTS = 3000
+CAPACITIES = (100, 1000, 10_000)
+DEGRADING = ROOT / "specs/angius/degrading.yaml"
 
 
 def equal_machines(count: int, capacity: int = 5) -> dict[str, Any]:
@@ -39,9 +41,7 @@ def measure() -> Iterator[Row]:
     idle = command("moments", equal_machines(4), "--horizon", 1, tries=2)
     yield "start-up, which the figures for each state leave out", str(idle), ""
     lines = {f"{count} machines": equal_machines(count) for count in (5, 6, 7)}
-    lines |= {
-        f"2 machines, buffer {size:,}": equal_machines(2, size) for size in (100, 1000, 10**4)
-    }
+    lines |= {f"2 machines, buffer {size:,}": equal_machines(2, size) for size in CAPACITIES}
     for label, line in (lines | FEATURES).items():
         run = command("moments", line, "--horizon", SLOTS, "--method", "exact")
         states = run.document["states"]
@@ -56,5 +56,10 @@ def measure() -> Iterator[Row]:
             f"`auto` expects {expected:.3g} s",
             "",
         )
+    for size in CAPACITIES:
+        run = command("completion", equal_machines(2, size), "--lot", 2000, "--method", "exact")
+        yield f"2 machines, buffer {size:,}, `completion --lot 2000`", str(run), ""
+    run = command("completion", DEGRADING, "--set", "buffers.0=100", "--lot", 1000)
+    yield f"degrading machines, {run.document['states']:,} states, a lot of 1,000", str(run), ""
     run = command("completion", equal_machines(7), "--lot", 2000, "--method", "exact")
     yield "7 machines, `completion --lot 2000`", str(run), "minutes, 4 GB"

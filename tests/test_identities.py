@@ -14,6 +14,7 @@ from mrmline.markov.band import Band
 from mrmline.markov.budget import Budget
 from mrmline.markov.completion import CompletionTime
 from mrmline.markov.evolution import Evolution
+from mrmline.markov.pruning import pruned
 from mrmline.markov.steady import long_run
 
 PLAIN = {"mttf": 40, "mttr": 5}
@@ -150,6 +151,16 @@ def test_the_three_ways_to_the_transform_agree(flow):
     squared = transforms.Squared(*asked, keep=False).at(401)
     assert transforms.Stepped(*asked, 1e-11, Budget()).at(401) == approx(squared, abs=1e-9)
     assert transforms.Projected.attempt(*asked, 1e-10).at(401) == approx(squared, abs=1e-9)
+
+
+@pytest.mark.parametrize("flow", ["slotted", "parts"])
+def test_pruned_and_compiled_transforms_equal_the_plain_one(flow, monkeypatch):
+    model = compile_plant(mrmline.load(LINES[flow] | {"buffers": [400]}).plant).model
+    assert pruned(model, 60, 1e-11, 1000).size < model.size / 2
+    asked = (model, 1j * np.linspace(0.01, 3, 15), 0.8, Band(40, 60))
+    plain = transforms.Transform(*asked).at(51)
+    monkeypatch.setattr(transforms, "_HURRIED_FROM", 0)
+    assert transforms.Transform(*asked).at(51) == approx(plain, abs=1e-10)
 
 
 @pytest.mark.parametrize("flow", LINES)

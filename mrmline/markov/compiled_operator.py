@@ -28,6 +28,8 @@ class CompiledOperator:
         self.passes, self.size = plan(factors), math.prod(factors[0].before)
         self.sweeps: tuple[tuple[int, bool] | None, list[_Sweep]] = None, []
         self.outputs: list[Array | None] = []
+        self.tilts: Sequence[Tilt] = ()
+        self.tiltings: list[Tilting] = []
 
     def seconds(self, columns: int) -> float:
         work = sum((0.5 + 0.04 * sum(own.entries(own.cut))) * own.states for own in self.passes)
@@ -45,13 +47,16 @@ class CompiledOperator:
             self.sweeps = (width, backward), [_Sweep(own, width, backward) for own in order]
             self.outputs.clear()
             self.outputs += _outputs(self.sweeps[1], block.size)
+            self.tilts = ()
+        if tilts is not self.tilts:
+            self.tilts, self.tiltings = tilts, [_tilting(own, width) for own in ([None], tilts)]
         home = flat = block.ravel()
         if not is_aligned(flat):
             home = flat = aligned_zeros(flat.size)
             flat[:] = block.ravel()
         for sweep, spare in zip(self.sweeps[1], self.outputs, strict=True):
             out = home if spare is None else spare
-            sums = sweep.apply(out, flat, _tilting(tilts if sweep.earns else [None], width))
+            sums = sweep.apply(out, flat, self.tiltings[sweep.earns])
             flat = out
         return flat.reshape(-1, width), np.ascontiguousarray(sums.reshape(-1, width).T).sum(axis=1)
 

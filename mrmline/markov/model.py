@@ -11,7 +11,7 @@ from scipy import sparse
 
 from mrmline.errors import NotExactError
 from mrmline.markov.factors import Factor, flatten
-from mrmline.markov.operators import Operator, choose_operator
+from mrmline.markov.operators import Operator, SciPyOperator, choose_operator
 from mrmline.runtime.arrays import Array, Sparse
 
 _FINEST_UNIT = 10**6
@@ -25,6 +25,7 @@ class RewardModel:
     diagonal but for loops that earn an impulse, and states earn `rates` per time unit.
     A large discrete model comes as `factors`, whose product is built only when it must be.
     `leaks` are rates at which a part of a continuous model loses mass.
+    A `hurried` model steps with compiled kernels, however small it is.
     """
 
     discrete: bool
@@ -34,6 +35,7 @@ class RewardModel:
     matrices: Sequence[Sparse] | None = None
     factors: Sequence[Factor] | None = None
     leaks: Array | float = 0.0
+    hurried: bool = False
 
     @classmethod
     def from_triplets(
@@ -81,14 +83,20 @@ class RewardModel:
     def operator(self) -> Operator:
         """One step. In continuous time the last two kinds of tilt act on 1 and on `rates`."""
         if self.discrete:
-            return choose_operator(self.matrices, self.factors)
+            return choose_operator(self.matrices, self.factors, self.hurried)
         pieces = [matrix / self.pace for matrix in self.moves]
         pieces[0] = pieces[0] + sparse.diags_array(1 - self.leaving / self.pace)
         pieces += [
             sparse.eye_array(self.size) / self.pace,
             sparse.diags_array(self.earning / self.pace),
         ]
-        return choose_operator(pieces, None)
+        return choose_operator(pieces, None, self.hurried)
+
+    @cached_property
+    def for_long_work(self) -> "RewardModel":
+        """The same model, for work that repays the loading of numba."""
+        slow = isinstance(self.operator, SciPyOperator)
+        return replace(self, hurried=True) if slow else self
 
     @property
     def earning(self) -> Array:

@@ -34,12 +34,12 @@ class Operator(Protocol):
 
 
 def choose_operator(
-    matrices: Sequence[Sparse] | None, factors: Sequence[Factor] | None
+    matrices: Sequence[Sparse] | None, factors: Sequence[Factor] | None, hurried: bool
 ) -> Operator:
     if matrices is not None:
         shape = matrices[0].shape[:1]
         factors = [Factor((0,), shape, shape, matrices)]
-        if sum(matrix.nnz for matrix in matrices) < COMPILED_FROM_ENTRIES:
+        if not hurried and sum(matrix.nnz for matrix in matrices) < COMPILED_FROM_ENTRIES:
             return SciPyOperator(factors[0])
     from mrmline.markov.compiled_operator import CompiledOperator
 

@@ -20,7 +20,7 @@ from mrmline.markov.stepping import (
 from mrmline.runtime.arrays import Array, aligned_zeros
 
 # Until a point is nearly done, a sample of the states tells that it is not.
-_SAMPLED_FROM, _SAMPLE_STRIDE = 20_000, 31
+_SAMPLED_FROM, _SAMPLE_STRIDE = 1_000, 31
 _ROWS_AT_ONCE = 4096
 
 

@@ -10,6 +10,7 @@ from mrmline.markov.band import Band
 from mrmline.markov.budget import Budget, DirectIsCheaper
 from mrmline.markov.model import RewardModel
 from mrmline.markov.projected_transform import Projected, projection_seconds
+from mrmline.markov.pruning import pruned
 from mrmline.markov.squared_transform import Squared
 from mrmline.markov.stepped_transform import Stepped
 from mrmline.runtime import feedback
@@ -19,6 +20,10 @@ from mrmline.runtime.resources import allowance
 DENSE_UP_TO = 32
 _TOLERANCE = 2e-11
 _KEPT_BYTES = 10**8
+# States times points: some hundred steps of these take SciPy longer than numba takes to load.
+_HURRIED_FROM = 200_000
+# For each point, so that pruning costs less than the quickest stepping.
+_PRUNING_STEPS = 50
 
 
 class _Batch(Protocol):
@@ -60,8 +65,13 @@ def _batches(
         for start in range(0, len(points), count):
             yield Squared(model, points[start : start + count], drift, band, keep)
         return
+    if len(points) * model.size > _HURRIED_FROM:
+        # Off the imaginary axis, a rare path may weigh more than its chance.
+        if not points.real.any():
+            model = pruned(model, band.last, tolerance / 4, _PRUNING_STEPS * len(points))
+        model = model.for_long_work
     room = allowance().memory // (80 * model.size)
-    count = max(2, min(room, max(12, 60_000 // model.size)))
+    count = max(2, min(room, max(12, 120_000 // model.size)))
     leaping = False
     with feedback.task("Distribution") as report:
         for start in range(0, len(points), count):
