@@ -157,10 +157,11 @@ def test_the_three_ways_to_the_transform_agree(flow):
 def test_pruned_and_compiled_transforms_equal_the_plain_one(flow, monkeypatch):
     model = compile_plant(mrmline.load(LINES[flow] | {"buffers": [400]}).plant).model
     assert pruned(model, 60, 1e-11, 1000).size < model.size / 2
-    asked = (model, 1j * np.linspace(0.01, 3, 15), 0.8, Band(40, 60))
-    plain = transforms.Transform(*asked).at(51)
+    points, asked = 1j * np.linspace(0.01, 3, 300), (0.8, Band(40, 60))
+    plain = transforms.Transform(model, points[::37], *asked).at(51)
     monkeypatch.setattr(transforms, "_HURRIED_FROM", 0)
-    assert transforms.Transform(*asked).at(51) == approx(plain, abs=1e-10)
+    quick = transforms.Transform(model, points, *asked)
+    assert len(quick.batches) > 2 and quick.at(51)[::37] == approx(plain, abs=1e-10)
 
 
 @pytest.mark.parametrize("flow", LINES)

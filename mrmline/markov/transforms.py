@@ -1,6 +1,9 @@
 """G(θ, t) = E[exp(θ(Z(t) − drift·t))] at complex points, over a band of times."""
 
+import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
@@ -15,7 +18,7 @@ from mrmline.markov.squared_transform import Squared
 from mrmline.markov.stepped_transform import Stepped
 from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
-from mrmline.runtime.resources import allowance
+from mrmline.runtime.resources import Allowance, allow, allowance, spend
 
 DENSE_UP_TO = 32
 _TOLERANCE = 2e-11
@@ -24,6 +27,7 @@ _KEPT_BYTES = 10**8
 _HURRIED_FROM = 200_000
 # For each point, so that pruning costs less than the quickest stepping.
 _PRUNING_STEPS = 50
+_SIDE_BY_SIDE_UP_TO = 100_000
 
 
 class _Batch(Protocol):
@@ -65,24 +69,60 @@ def _batches(
         for start in range(0, len(points), count):
             yield Squared(model, points[start : start + count], drift, band, keep)
         return
-    if len(points) * model.size > _HURRIED_FROM:
+    if long_work := len(points) * model.size > _HURRIED_FROM:
         # Off the imaginary axis, a rare path may weigh more than its chance.
         if not points.real.any():
             model = pruned(model, band.last, tolerance / 4, _PRUNING_STEPS * len(points))
         model = model.for_long_work
     room = allowance().memory // (80 * model.size)
-    count = max(2, min(room, max(12, 120_000 // model.size)))
-    leaping = False
+    count = max(2, min(room, max(12, 60_000 // model.size)))
+    groups = [points[start : start + count] for start in range(0, len(points), count)]
     with feedback.task("Distribution") as report:
-        for start in range(0, len(points), count):
-            own = points[start : start + count]
-            try:
-                if leaping:
-                    raise DirectIsCheaper
-                budget = Budget(partial(projection_seconds, model, len(own)), 2e-5 * model.size)
-                yield Stepped(model, own, drift, band, tolerance, budget)
-            except DirectIsCheaper:
-                found = Projected.attempt(model, own, drift, band, tolerance)
-                leaping = found is not None
-                yield found or Stepped(model, own, drift, band, tolerance, Budget())
-            report((start + count) / len(points))
+        found = _one_by_one(model, groups, drift, band, tolerance)
+        yield (first := next(found))
+        if long_work and isinstance(first, Stepped) and model.size <= _SIDE_BY_SIDE_UP_TO:
+            threads = max(1, min(allowance().jobs, room // count))
+            found = _side_by_side(first.model, groups[1:], drift, band, tolerance, threads)
+        for done, batch in enumerate(found, 2):
+            yield batch
+            report(done / len(groups))
+
+
+def _one_by_one(
+    model: RewardModel, groups: list[Array], drift: float, band: Band, tolerance: float
+) -> Iterator[_Batch]:
+    leaping = False
+    for own in groups:
+        try:
+            if leaping:
+                raise DirectIsCheaper
+            budget = Budget(partial(projection_seconds, model, len(own)), 2e-5 * model.size)
+            yield Stepped(model, own, drift, band, tolerance, budget)
+        except DirectIsCheaper:
+            found = Projected.attempt(model, own, drift, band, tolerance)
+            leaping = found is not None
+            yield found or Stepped(model, own, drift, band, tolerance, Budget())
+
+
+def _side_by_side(
+    model: RewardModel,
+    groups: list[Array],
+    drift: float,
+    band: Band,
+    tolerance: float,
+    threads: int,
+) -> Iterator[_Batch]:
+    """A group for each core, since a step this short is not worth sharing between them."""
+    memory, copies = allowance().memory, dict[int, RewardModel]()
+
+    def stepped(own: Array) -> tuple[Stepped, float]:
+        # An operator keeps scratch space, so each thread needs its own.
+        copy, budget = copies.setdefault(threading.get_ident(), replace(model)), Budget()
+        with allow(Allowance(memory, 1)):
+            return Stepped(copy, own, drift, band, tolerance, budget), budget.used
+
+    with ThreadPoolExecutor(threads) as pool:
+        for start in range(0, len(groups), 2 * threads):
+            for found, seconds in pool.map(stepped, groups[start : start + 2 * threads]):
+                spend(seconds)
+                yield found
