@@ -23,8 +23,8 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
 def run_console(block):
-    for session in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
-        command, *shown = session.splitlines()
+    for example in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
+        command, *shown = example.splitlines()
         program, *arguments = shlex.split(command, comments=True)
         assert program == "mrmline"
         printed = " ".join(run(*arguments).output.split())
