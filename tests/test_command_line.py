@@ -72,6 +72,14 @@ def test_a_closed_pipe_gives_no_traceback(shell):
     assert process.returncode == 141
 
 
+@pytest.mark.parametrize("form", ["table", "csv"])
+def test_a_closed_pipe_does_not_lose_the_plot(shell, form):
+    with started(shell, "steady", "--plot", "shares.svg", "--format", form) as process:
+        process.stdout.close()
+        assert "Wrote shares.svg" in process.stderr.read()
+    assert process.returncode == 141 and "<svg" in shell.read("shares.svg")
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_stops_cleanly(shell):
     shell.write("line.yaml", shell.read("line.yaml").replace("[5]", "[40000]"))

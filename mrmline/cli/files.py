@@ -120,14 +120,14 @@ def fit(
     answer = analyse(
         **arguments, columns=columns, stop_states=list(filter(None, stop_states.split(",")))
     )
-    # The spec comes first, so that it is written even if the reader of the table leaves early.
+    # The files come first, so that they are written even if the reader of the table leaves early.
     try:
         if write:
             spec = fitted_spec(answer, cycle_time=cycle_time, buffer=buffer, named_laws=named_laws)
             write_atomically(write, _FITTED_HEADER + spec.to_yaml())
+        save_plot(answer, plot)
     finally:
         emit(answer, form)
-    save_plot(answer, plot)
     if write:
         tell(f"Wrote {write}.")
 

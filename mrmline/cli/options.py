@@ -126,15 +126,22 @@ class Request:
         blocks: "list[Block] | None" = None,
     ) -> None:
         """`picture` gives the denser answer that a plot needs."""
-        emit(answer, self.form, blocks)
-        if self.plot:
-            save_plot(picture() if picture else answer, self.plot)
+        try:
+            emit(answer, self.form, blocks)
+        except BrokenPipeError:
+            self._draw(answer, picture)  # the reader of the table left; the file is still wanted
+            raise
+        self._draw(answer, picture)
         if (
             self.settings.get("precision")
             and answer.simulation
             and not answer.simulation.precision_met
         ):
             sys.exit(3)
+
+    def _draw(self, answer: "Answer[Any]", picture: "Callable[[], Answer[Any]] | None") -> None:
+        if self.plot:
+            save_plot(picture() if picture else answer, self.plot)
 
 
 def prepare(plot: Path | None, *outputs: Path | None) -> None:

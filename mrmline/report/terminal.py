@@ -31,9 +31,15 @@ def show(blocks: Iterable[Block]) -> None:
             screen.paragraph(block)
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit with status 1, which here means a failed check."""
+        raise BrokenPipeError
+
+
 class _Screen:
     def __init__(self) -> None:
-        self.console = Console(highlight=False, markup=False, emoji=False)
+        self.console = _Console(highlight=False, markup=False, emoji=False)
         self.room = self.console.width
         # A redirected stream on Windows has a code page, which lacks most of our signs.
         lacking = {
