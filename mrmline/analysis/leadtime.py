@@ -125,19 +125,22 @@ def leadtime(
             (*centres.tolist(), typical), max(order, 3), tuple(times), tuple(wanted)
         )
 
+        def judged(rows: list[LeadTimeRow]) -> dict[str, float]:
+            return {row.measure: row.mean for row in rows if row.mean > _NOISE * typical}
+
         def summarise(batch: Batch) -> tuple[list[LeadTimeRow], list[float]]:
             rows = [
                 _sampled_row(name, names.index(name), batch, tracking, order)
                 for name in measures or names
             ]
-            return rows, [row.mean for row in rows if row.mean > _NOISE * typical]
+            return rows, list(judged(rows).values())
 
         rows, used, remarks = runs.until_precise(summarise, _SLIGHT * typical)
         precision = settings.get("precision") or DEFAULT_PRECISION
         rough = {
-            row.measure: row.mean
-            for row in rows
-            if row.mean > _NOISE * typical and statistics.shortfall([row.mean], precision) > 1
+            name: mean
+            for name, mean in judged(rows).items()
+            if statistics.shortfall([mean], precision) > 1
         }
         if rough and max(rough.values()) < _SLIGHT * typical:
             remarks.append(

@@ -24,7 +24,7 @@ WARMUP_SHARE = 0.2
 _FIRST_SECONDS, _RARE_SECONDS, _DEFAULT_SECONDS, _ASKED_SECONDS = 1.0, 20, 60, 600
 _CYCLES_PER_RUN = 20
 _MOST_REPLICATIONS = 10_000
-_MOST_ADDED = 10
+_MOST_GROWTH_BY_ADDING = 10
 
 
 def refuse_dead_ends(plant: Plant, consequence: str) -> None:
@@ -173,16 +173,17 @@ class LongRuns:
                 f"long runs have a limit of {_MOST_REPLICATIONS:,} replications; "
                 "raise --run-length instead"
             )
-        batch = None
+        begun = None
         while True:
-            batch = self.run(count, length, batch)
+            batch = self.run(count, length, begun)
             summary, means = summarise(batch)
             room = seconds / (count * length * self.cost)
             factor = statistics.shortfall(means, precision, 2 * room)
             size = self._next_size(count, length, factor, room, batch.settled)
             if size == (count, length):
                 break
-            batch, (count, length) = batch if size[1] == length else None, size
+            begun = batch if size[1] == length else None
+            count, length = size
         notes = unmet(
             statistics.shortfall([mean for mean in means if abs(mean) >= slight], precision),
             precision,
@@ -214,7 +215,11 @@ class LongRuns:
             more = math.ceil(count * min(growth, 30))
             wanted = may_add and growth > 1.1 and more <= _MOST_REPLICATIONS
             return more if wanted else count, length
-        if settled and may_add and growth <= min(_MOST_ADDED, _MOST_REPLICATIONS / count):
+        if (
+            settled
+            and may_add
+            and growth <= min(_MOST_GROWTH_BY_ADDING, _MOST_REPLICATIONS / count)
+        ):
             # The need is known only roughly from few runs, so a large one is met in two steps.
             return math.ceil(count * min(growth, 3)) if growth > 1.1 else count, length
         if factor > 1:

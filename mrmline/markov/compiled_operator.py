@@ -26,8 +26,8 @@ class CompiledOperator:
 
     def __init__(self, factors: Sequence[Factor]) -> None:
         self.passes, self.size = plan(factors), math.prod(factors[0].before)
-        self.sweeps: tuple[tuple[int, bool] | None, list[_Sweep]] = None, []
-        self.outputs: list[Array | None] = []
+        self.prepared_for: tuple[int, bool] | None = None
+        self.sweeps: list[tuple[_Sweep, Array | None]] = []
         self.tilts: Sequence[Tilt] = ()
         self.tiltings: list[Tilting] = []
 
@@ -42,23 +42,27 @@ class CompiledOperator:
         self, block: Array, tilts: Sequence[Tilt], backward: bool = False
     ) -> tuple[Array, Array]:
         width = block.shape[1]
-        if self.sweeps[0] != (width, backward):
-            order = self.passes[::-1] if backward else self.passes
-            self.sweeps = (width, backward), [_Sweep(own, width, backward) for own in order]
-            self.outputs.clear()
-            self.outputs += _outputs(self.sweeps[1], block.size)
-            self.tilts = ()
+        if self.prepared_for != (width, backward):
+            self._prepare(width, backward)
         if tilts is not self.tilts:
             self.tilts, self.tiltings = tilts, [_tilting(own, width) for own in ([None], tilts)]
         home = flat = block.ravel()
         if not is_aligned(flat):
             home = flat = aligned_zeros(flat.size)
             flat[:] = block.ravel()
-        for sweep, spare in zip(self.sweeps[1], self.outputs, strict=True):
+        for sweep, spare in self.sweeps:
             out = home if spare is None else spare
             sums = sweep.apply(out, flat, self.tiltings[sweep.earns])
             flat = out
         return flat.reshape(-1, width), np.ascontiguousarray(sums.reshape(-1, width).T).sum(axis=1)
+
+    def _prepare(self, width: int, backward: bool) -> None:
+        # The old spares are freed first, and the new ones may be refused.
+        self.prepared_for, self.sweeps, self.tilts = None, [], ()
+        order = self.passes[::-1] if backward else self.passes
+        sweeps = [_Sweep(own, width, backward) for own in order]
+        self.sweeps = list(zip(sweeps, _outputs(sweeps, self.size * width), strict=True))
+        self.prepared_for = width, backward
 
 
 class _Sweep:
@@ -125,7 +129,7 @@ class _Sweep:
 def _outputs(sweeps: Sequence[_Sweep], size: int) -> list[Array | None]:
     """Where each sweep writes: to the caller's block (None), or to one of two spares.
 
-    Crews enlarge the state in mid-slot. Fresh memory for that would cost more than the step.
+    Crews and Gershwin's rule enlarge the state in mid-slot, so not every sweep works in place.
     """
     places: list[int | None] = []
     for sweep in sweeps:

@@ -18,6 +18,7 @@ from mrmline.markov.squared_transform import Squared
 from mrmline.markov.stepped_transform import Stepped
 from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
+from mrmline.runtime.executors import drain
 from mrmline.runtime.resources import Allowance, allow, allowance, spend
 
 DENSE_UP_TO = 32
@@ -79,29 +80,30 @@ def _batches(
     groups = [points[start : start + count] for start in range(0, len(points), count)]
     with feedback.task("Distribution") as report:
         found = _one_by_one(model, groups, drift, band, tolerance)
-        yield (first := next(found))
-        if long_work and isinstance(first, Stepped) and model.size <= _SIDE_BY_SIDE_UP_TO:
+        batches = dict([next(found)])
+        if long_work and isinstance(batches[0], Stepped) and model.size <= _SIDE_BY_SIDE_UP_TO:
             threads = max(1, min(allowance().jobs, room // count))
-            found = _side_by_side(first.model, groups[1:], drift, band, tolerance, threads)
-        for done, batch in enumerate(found, 2):
-            yield batch
-            report(done / len(groups))
+            found = _side_by_side(model, groups, drift, band, tolerance, threads)
+        for index, batch in found:
+            batches[index] = batch
+            report(len(batches) / len(groups))
+    yield from (batches[index] for index in range(len(groups)))
 
 
 def _one_by_one(
     model: RewardModel, groups: list[Array], drift: float, band: Band, tolerance: float
-) -> Iterator[_Batch]:
+) -> Iterator[tuple[int, _Batch]]:
     leaping = False
-    for own in groups:
+    for index, own in enumerate(groups):
         try:
             if leaping:
                 raise DirectIsCheaper
             budget = Budget(partial(projection_seconds, model, len(own)), 2e-5 * model.size)
-            yield Stepped(model, own, drift, band, tolerance, budget)
+            yield index, Stepped(model, own, drift, band, tolerance, budget)
         except DirectIsCheaper:
             found = Projected.attempt(model, own, drift, band, tolerance)
             leaping = found is not None
-            yield found or Stepped(model, own, drift, band, tolerance, Budget())
+            yield index, found or Stepped(model, own, drift, band, tolerance, Budget())
 
 
 def _side_by_side(
@@ -111,8 +113,8 @@ def _side_by_side(
     band: Band,
     tolerance: float,
     threads: int,
-) -> Iterator[_Batch]:
-    """A group for each core, since a step this short is not worth sharing between them."""
+) -> Iterator[tuple[int, _Batch]]:
+    """All groups but the first, one to a core: a step this short is not worth sharing."""
     memory, copies = allowance().memory, dict[int, RewardModel]()
 
     def stepped(own: Array) -> tuple[Stepped, float]:
@@ -121,8 +123,8 @@ def _side_by_side(
         with allow(Allowance(memory, 1)):
             return Stepped(copy, own, drift, band, tolerance, budget), budget.used
 
+    # Not the shared pool, where the threads of a cluster's worker would queue behind each other.
     with ThreadPoolExecutor(threads) as pool:
-        for start in range(0, len(groups), 2 * threads):
-            for found, seconds in pool.map(stepped, groups[start : start + 2 * threads]):
-                spend(seconds)
-                yield found
+        for index, (found, seconds) in drain(pool, threads, stepped, enumerate(groups[1:], 1)):
+            spend(seconds)
+            yield index, found

@@ -49,7 +49,7 @@ class LocalExecutor:
         granted, count = allowance(), len(items)
         if compiled:
             # Even one job gets a thread, so that Ctrl-C need not wait for a kernel.
-            yield from _drain(threads.pool(granted.jobs), granted.jobs, work, enumerate(items))
+            yield from drain(threads.pool(granted.jobs), granted.jobs, work, enumerate(items))
             return
         done, started = 0, time.monotonic()
         while done < count:
@@ -79,14 +79,14 @@ class LocalExecutor:
             for i in range(first, len(items))
         )
         try:
-            yield from _drain(pool, granted.jobs, _on_one_core, calls)
+            yield from drain(pool, granted.jobs, _on_one_core, calls)
         except BrokenProcessPool:
             raise ModelError(
                 "a worker process died, perhaps for lack of memory; try --jobs 1"
             ) from None
 
 
-def _drain(
+def drain(
     pool: Pool,
     width: int,
     work: Callable[[Any], Result],
@@ -200,7 +200,7 @@ class DaskExecutor:
         try:
             width = max(2, sum(self.client.nthreads().values()))
             pool = self.client.get_executor(pure=False)
-            yield from _drain(pool, 2 * width, _on_worker, calls, self._require_worker)
+            yield from drain(pool, 2 * width, _on_worker, calls, self._require_worker)
         except KilledWorker:
             raise ModelError(
                 "one task ended several of the cluster's workers, perhaps for lack of memory; "
