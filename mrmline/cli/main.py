@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+from contextlib import suppress
 from typing import NoReturn
 
 import click
@@ -83,22 +84,40 @@ def main() -> None:
     # Most of a short run is spent importing: searching for plugins or for garbage only adds to it.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    status = 1
+    # Registered first, this runs after every other exit handler.
+    atexit.register(lambda: _skip_teardown(status))
+    status = _run()
+    sys.exit(status)
+
+
+def _skip_teardown(status: int) -> NoReturn:
+    """Taking all modules apart, object by object, is a twentieth of a short run."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError, AttributeError):  # It is closed, or there is none.
+            stream.flush()
+    _leave(status)
+
+
+def _run() -> int:
+    """Run the command, and give its exit status."""
     try:
         mrmline(prog_name="mrmline")
+    except SystemExit as leaving:
+        return int(leaving.code or 0)
     except MrmlineError as error:
         for line in str(error).split("\n"):
             tell(f"error: {line}")
-        sys.exit(error.exit_status)
+        return error.exit_status
     except MemoryError:
         tell(
             "error: the machine ran out of memory; shrink the model, "
             "or lower --memory so that it is simulated"
         )
-        sys.exit(2)
+        return 2
     except OSError as error:
         tell(f"error: {error}")
         _leave(2)
@@ -109,4 +128,5 @@ def main() -> None:
             f"error: mrmline itself failed ({type(error).__name__}: {error}); "
             "MRMLINE_DEBUG=1 shows where"
         )
-        sys.exit(3)
+        return 3
+    return 0

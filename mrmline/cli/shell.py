@@ -1,7 +1,6 @@
 """The command that sets up tab completion. Click itself answers the shell's questions."""
 
 import click
-from click.shell_completion import get_completion_class
 
 from mrmline.cli.options import choice
 
@@ -21,6 +20,8 @@ def shell_completion(context: click.Context, shell: str) -> None:
       mrmline shell-completion zsh >> ~/.zshrc
       mrmline shell-completion fish > ~/.config/fish/completions/mrmline.fish
     """
+    from click.shell_completion import get_completion_class
+
     script = get_completion_class(shell)
     assert script is not None
     print(script(context.find_root().command, {}, "mrmline", _ASKING).source())

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 
 from mrmline.errors import ModelError
-from mrmline.runtime import feedback, threads
+from mrmline.runtime import feedback
 from mrmline.runtime.resources import Allowance, allowance
 from mrmline.runtime.workers.tasks import (
     Call,
@@ -40,6 +40,8 @@ class LocalExecutor:
     ) -> Iterator[tuple[int, Result]]:
         granted, count = allowance(), len(items)
         if compiled:
+            from mrmline.runtime import threads
+
             # Even one job gets a thread, so that Ctrl-C need not wait for a kernel.
             yield from drain(threads.pool(granted.jobs), granted.jobs, work, enumerate(items))
             return

@@ -2,9 +2,11 @@
 
 Containers, Slurm and systemd confine a process with Linux control groups (cgroups), of which psutil
 knows nothing, and loky only the outermost CPU quota. Groups nest, and the limits of all apply.
+Linux is therefore asked directly, which also spares every command the import of both libraries.
 """
 
 import math
+import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,6 +15,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 _PROCESS = Path("/proc/self")
+_HOST_MEMORY = Path("/proc/meminfo")
 
 
 class _MemoryFiles(NamedTuple):
@@ -35,19 +38,31 @@ _MEMORY_FILES = (
 
 def free_memory() -> int:
     """Bytes that can be allocated now, without swapping or passing the limit of any cgroup."""
-    import psutil
-
     rooms = [room for group in _control_groups("memory") for room in _rooms_in(group)]
-    return max(0, min([int(psutil.virtual_memory().available), *rooms]))
+    return max(0, min([_free_on_host(), *rooms]))
 
 
 @cache
 def cores() -> int:
     """The cores that the affinity mask and the CPU quota of every cgroup allow."""
+    quotas = [quota for group in _control_groups("cpu") if (quota := _cpu_quota(group))]
+    return min([_cores_on_host(), *map(math.ceil, quotas)])
+
+
+def _free_on_host() -> int:
+    if kibibytes := re.search(r"MemAvailable: *(\d+)", _text(_HOST_MEMORY)):
+        return 1024 * int(kibibytes[1])
+    import psutil
+
+    return int(psutil.virtual_memory().available)
+
+
+def _cores_on_host() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
     from loky import cpu_count
 
-    quotas = [quota for group in _control_groups("cpu") if (quota := _cpu_quota(group))]
-    return min([int(cpu_count()), *map(math.ceil, quotas)])
+    return int(cpu_count())
 
 
 def _rooms_in(group: Path) -> Iterator[int]:

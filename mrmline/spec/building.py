@@ -14,7 +14,6 @@ from mrmline.notes import Note
 from mrmline.runtime import limits
 from mrmline.spec import paths, values
 from mrmline.spec.chains.chain_files import ChainFiles
-from mrmline.spec.chains.resolve import resolve_chain
 from mrmline.spec.faults import Fault, Faults, Location, Source
 from mrmline.spec.keys import ANCHOR_PREFIX, key_name, unknown_key
 from mrmline.spec.plant_terms import defaults
@@ -164,6 +163,8 @@ def _resolve(
     if document is None:
         return None
     if document.chain:
+        from mrmline.spec.chains.resolve import resolve_chain
+
         return resolve_chain(document, document.chain, files, faults, notes)
     if not document.machines:
         faults.add((), f"a spec needs machines or a chain ({EXAMPLE_HINT})", absent=True)

@@ -1,5 +1,6 @@
 """Memory and cores under the control groups of Docker, Slurm and systemd, as files in a folder."""
 
+import os
 from types import SimpleNamespace
 
 import loky
@@ -34,14 +35,22 @@ def confined(tmp_path, monkeypatch):
         return machine.free_memory(), machine.cores()
 
     monkeypatch.setattr(machine, "_PROCESS", tmp_path)
-    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=64 * GB))
-    monkeypatch.setattr(loky, "cpu_count", lambda: 32)
+    (tmp_path / "meminfo").write_text(f"MemFree: 1 kB\nMemAvailable:  {64 * GB // 1024} kB\n")
+    monkeypatch.setattr(machine, "_HOST_MEMORY", tmp_path / "meminfo")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: set(range(32)), raising=False)
     yield confine
     forget()
 
 
 def test_a_system_without_groups_gives_what_is_free(confined):
     assert confined("", "", {}) == (64 * GB, 32)
+
+
+def test_other_systems_are_asked_through_libraries(confined, monkeypatch):
+    monkeypatch.delattr(os, "sched_getaffinity")
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=7 * GB))
+    monkeypatch.setattr(loky, "cpu_count", lambda: 6)
+    assert confined("", "", {"meminfo": ""}) == (7 * GB, 6)
 
 
 def test_the_limits_of_a_slurm_job_bind_its_steps(confined):

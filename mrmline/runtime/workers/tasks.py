@@ -1,15 +1,16 @@
 """What all executors share: feeding a pool, and running one task on one core."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from concurrent.futures import Executor as Pool
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import islice
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 from mrmline.runtime.resources import Allowance, allow
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor as Pool
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -37,13 +38,15 @@ def using(executor: Executor) -> Iterator[None]:
 
 
 def drain(
-    pool: Pool,
+    pool: "Pool",
     width: int,
     work: Callable[[Any], Result],
     calls: Iterator[tuple[int, Any]],
     when_quiet: Callable[[], None] | None = None,
 ) -> Iterator[tuple[int, Result]]:
     """Keep `width` workers busy without submitting everything at once."""
+    from concurrent.futures import FIRST_COMPLETED, Future, wait
+
     running: dict[Future[Result], int] = {}
     try:
         while True:

@@ -10,7 +10,8 @@ from mrmline.line.plant import Chain
 from mrmline.notes import Note
 from mrmline.runtime.arrays import Array
 from mrmline.runtime.text import figure_text
-from mrmline.spec.chains.chain_files import ChainFiles, Shape
+from mrmline.spec.chains.chain_files import ChainFiles
+from mrmline.spec.chains.formats import Shape
 from mrmline.spec.chains.impulses import impulses_of_moves
 from mrmline.spec.chains.model_file import Entries
 from mrmline.spec.faults import Faults
