@@ -18,7 +18,7 @@ from mrmline.analysis.questions.leadtime import (
     ordered_line,
 )
 from mrmline.analysis.questions.output import moments
-from mrmline.analysis.questions.steady import steady
+from mrmline.analysis.questions.steady import steady, steady_throughput
 from mrmline.analysis.results import Answer, Estimate, Method, Simulation
 from mrmline.analysis.settings import (
     DEFAULT_SEED,
@@ -237,11 +237,7 @@ def evaluate(
                 else "exact"
             )
             continue
-        if (
-            plan
-            and family == "steady"
-            and {measure.name for measure in of_family} == {"throughput"}
-        ):
+        if plan and _is_throughput_alone(of_family):
             stability.require_stable(spec, local)
             evaluation.values["throughput"] = paired.planned_throughput(spec, plan)
             evaluation.methods[family], evaluation.plans[family] = "simulation", plan
@@ -260,6 +256,10 @@ def evaluate(
         if result.simulation:
             evaluation.plans[family] = result.simulation
     return evaluation
+
+
+def _is_throughput_alone(measures: Sequence[Measure]) -> bool:
+    return {measure.name for measure in measures} == {"throughput"}
 
 
 def _without_solving(spec: Spec, measure: Measure, settings: Settings) -> float:
@@ -284,6 +284,8 @@ def _analyse(
         key: question.need(spec, key, measure.name) for measure in measures for key in measure.needs
     }
     quantiles = [measure.figure for measure in measures if isinstance(measure.figure, float)]
+    if _is_throughput_alone(measures):
+        return steady_throughput(spec, settings)
     if family == "steady":
         return steady(spec, bottleneck=False, **settings)
     if family == "output":

@@ -62,7 +62,9 @@ def with_clock_last(cells: list[str]) -> list[str]:
 
 def find_date_order(cells: Iterable[str], given: str | None) -> str | None:
     """How to read 01/02/24 throughout the file; None if no date is written so."""
-    heads = {_WEEKDAY.sub("", plain(head)) for head in {cell[:14] for cell in cells}}
+    # Cut short, the cells of a long log have few distinct values.
+    heads = {iso[0] if (iso := _ISO_DATE.match(h)) else h for h in {cell[:14] for cell in cells}}
+    heads = {_WEEKDAY.sub("", plain(head)) for head in heads}
     dates = {m[0]: m for head in heads if (m := _NUMERIC_DATE.match(head))}
     if not dates:
         return None

@@ -5,6 +5,7 @@ from pytest import approx
 
 import mrmline
 from mrmline import half_width
+from mrmline.analysis.questions.steady import steady_throughput
 
 
 def row_of(written, **settings):
@@ -65,3 +66,14 @@ def test_pallets_are_named_only_while_they_are_scarce():
     limit = row_of(line | {"pallets": 3}).held_back_by
     assert (limit.kind, limit.added, limit.gain) == ("pallets", 1, approx(4 / 7 - 3 / 6))
     assert row_of(line | {"pallets": 20}).held_back_by is None
+
+
+def test_throughput_as_the_only_measure_comes_from_the_same_settled_runs():
+    # The buffer takes far longer to forget its start than the first runs last.
+    machine = {"cycle_time": 1, "mttf": 100, "mttr": 10}
+    spec = mrmline.load({"flow": "parts", "machines": [machine] * 2, "buffers": [2000]})
+    whole = mrmline.steady(spec, bottleneck=False, run_length=1000)
+    alone = steady_throughput(spec, {"run_length": 1000})
+    assert alone.results[0].throughput == approx(whole.results[0].throughput, rel=1e-12)
+    assert alone.notes == whole.notes and "had not settled" in alone.notes[-1]
+    assert "had not settled" not in str(steady_throughput(spec, {}).notes)

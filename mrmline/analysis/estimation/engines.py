@@ -142,6 +142,13 @@ def tallied_runs(simulator: Simulator, request: Request) -> list[runs.Paths]:
     return [paths for done in _run_all(tasks) for paths in done]
 
 
+def runs_with_stock(simulator: Recursion, request: Request) -> list[runs.Paths]:
+    """The path of each run without tallies, which would take five times as long."""
+    tasks = [simulator.task(part) for part in _split(request, simulator.width)]
+    done = executors.run_all(_perform_with_stock, tasks, "Simulating", compiled=True)
+    return [paths for group in done for paths in group]
+
+
 def run_seconds(simulator: Simulator, request: Request) -> float:
     """The modelled core seconds of one of the request's runs."""
     span = float(request.marks[-1]) / (effort.output_rate(simulator.plant) if request.by_lot else 1)
@@ -177,6 +184,15 @@ def _perform(task: runs.Runs | _RecursionTask) -> list[runs.Paths]:
     return [
         runs.Paths(values[[run]], tallies.areas[[run]], table, events=0)
         for run, table in enumerate(tables)
+    ]
+
+
+def _perform_with_stock(task: _RecursionTask) -> list[runs.Paths]:
+    assert isinstance(task.line, layout.Layout)
+    values, areas = recursion.outputs_and_areas(task.line, task.request)
+    return [
+        runs.Paths(values[[run]], areas[[run]], np.zeros((0, 0)), events=0)
+        for run in range(len(values))
     ]
 
 

@@ -136,7 +136,7 @@ class LongRuns:
     """Tallied runs of a spec's plant, or of another `plant` under the same settings.
 
     `cost` is the modelled core seconds of one run for each unit of its length. Set `tracking` to
-    follow jobs as well.
+    follow jobs as well, or `output_only` to let the recursion on parts skip its tallies.
     """
 
     def __init__(self, spec: Spec, settings: Settings, plant: Plant | None = None) -> None:
@@ -150,6 +150,7 @@ class LongRuns:
         self._simulator = engines.simulator_for(self.plant, tallying=True)
         self.cost = self._simulator.seconds_per_time * (1 + WARMUP_SHARE)
         self.tracking: runs.Tracking | None = None
+        self.output_only = False
 
     def first_length(self, seconds: float = _FIRST_SECONDS, most: float = _RARE_SECONDS) -> float:
         """What `seconds` of work buy, or up to `most` where the rarest event needs more."""
@@ -181,7 +182,11 @@ class LongRuns:
         simulator = self._simulator
         if self.tracking:
             simulator = engines.simulator_for(self.plant, tallying=True, tracking=self.tracking)
-        return Batch([*done, *engines.tallied_runs(simulator, request)], np.diff(marks), warmup)
+        if self.output_only and isinstance(simulator, engines.Recursion):
+            paths = engines.runs_with_stock(simulator, request)
+        else:
+            paths = engines.tallied_runs(simulator, request)
+        return Batch([*done, *paths], np.diff(marks), warmup)
 
     def until_precise(
         self, summarise: Callable[[Batch], tuple[Summary, list[float]]], slight: float = 0.0

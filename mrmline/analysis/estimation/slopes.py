@@ -33,6 +33,8 @@ from mrmline.simulation.recursion import layout, runs
 _COST_IN_RUNS = 5.0
 # The most bytes of causes that one task keeps. Further work goes into more runs, not longer ones.
 _MOST_BYTES = 2**26
+# Runs that only guide a search may be this much shorter than those behind a printed figure.
+_GUIDING_SHARE = 0.25
 # Laws under which two cycles can be exactly as long.
 _ATOMS = ("constant", "samples")
 
@@ -94,13 +96,12 @@ def throughput_slopes(line: Line, seed: int, seconds: float = 0.2, first: int = 
     first : int
         The number of the first run; runs with other numbers are independent.
     """
-    requests = _plan(line, seed, seconds, first)
+    requests = _plan(line, seed, seconds, first, paired.shortest_length(line))
     paths = runs.CriticalPaths.joined(
         executors.run_all(runs.critical_paths, requests, "Simulating", compiled=True)
     )
     path_time = paths.station_time.sum(axis=0)
     (throughput,) = statistics.jackknife(paths.throughput[:, None])
-    parts, margin = requests[0].parts, requests[0].margin
     slopes = _Slopes(paths.throughput, path_time)
     stations, stage = [], 0
     cycles = Counter(cycle for station in line.units for cycle in _constant_cycles(station))
@@ -114,17 +115,40 @@ def throughput_slopes(line: Line, seed: int, seconds: float = 0.2, first: int = 
         stations.append(_station_slopes(station, slopes, additive, has_twin, *times))
     return Slopes(
         throughput,
-        [slopes.of(-count / paths.throughput, unbiased=False) for count in paths.crossings],
+        _buffer_slopes(paths.throughput, paths.crossings, requests[0].parts),
         stations,
-        Simulation(seed, len(path_time), parts / throughput, margin / throughput),
+        _simulation(requests, throughput),
     )
 
 
-def _plan(line: Line, seed: int, seconds: float, first: int) -> list[runs.PathRequest]:
+def buffer_slopes(line: Line, seed: int, seconds: float) -> Slopes:
+    """The slopes in the buffers alone, to guide a search. The throughput may be a little low."""
+    requests = _plan(line, seed, seconds, 0, _GUIDING_SHARE * paired.shortest_length(line))
+    groups = executors.run_all(runs.crossings, requests, "Simulating", compiled=True)
+    each, crossings = (np.concatenate(part, axis=-1) for part in zip(*groups, strict=True))
+    (throughput,) = statistics.jackknife(each[:, None])
+    buffers = _buffer_slopes(each, crossings, requests[0].parts)
+    return Slopes(throughput, buffers, [], _simulation(requests, throughput))
+
+
+def _buffer_slopes(throughput: Array, crossings: Array, parts: int) -> list[Slope]:
+    """Each wait for room would make one more part in the time that the run's parts take."""
+    gains = statistics.jackknife((crossings * throughput / parts).T)
+    return [Slope(gain, unbiased=False) for gain in gains]
+
+
+def _simulation(requests: list[runs.PathRequest], throughput: float) -> Simulation:
+    first, count = requests[0], len(requests) * layout.LANES
+    return Simulation(first.seed, count, first.parts / throughput, first.margin / throughput)
+
+
+def _plan(
+    line: Line, seed: int, seconds: float, first: int, shortest: float
+) -> list[runs.PathRequest]:
     seconds_per_part = _COST_IN_RUNS * paired.run_seconds(line, 1 / line.speed_limit)
     affordable = seconds / seconds_per_part
     storable = _MOST_BYTES / (layout.STEP.itemsize * len(line.units) * (1 + WARMUP_SHARE))
-    fewest = paired.shortest_length(line) * line.speed_limit
+    fewest = shortest * line.speed_limit
     parts = math.ceil(max(fewest, min(affordable / REPLICATIONS, storable)))
     margin = math.ceil(WARMUP_SHARE * max(parts / 2, fewest))
     count = max(REPLICATIONS, round(affordable / parts))

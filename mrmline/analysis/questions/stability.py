@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from mrmline.analysis.estimation import statistics
+from mrmline.analysis.estimation import paired, statistics
 from mrmline.analysis.estimation.long_runs import REPLICATIONS, LongRuns
 from mrmline.analysis.method import chain_route
 from mrmline.analysis.results import half_width
@@ -106,7 +106,7 @@ def capacity(spec: Spec, line: Line, load: float, seed: int, seconds: float = 0.
     runs = LongRuns(spec, Settings(seed=seed), saturated(line))
     length = runs.first_length(seconds, 20 * seconds)
     while True:
-        most = statistics.jackknife(runs.run(REPLICATIONS, length).throughputs[:, None])[0]
+        (most,) = statistics.jackknife(paired.throughputs([runs.plant], seed, length).T)
         if (
             abs(most - load) > 2 * most.half_width
             or REPLICATIONS * length * runs.cost > _MOST_SECONDS

@@ -1,16 +1,18 @@
 """The long run: throughput, its variability, and where time and parts go."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Unpack
+from functools import partial
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from mrmline.analysis.bottleneck.probes import Bottleneck
 from mrmline.analysis.bottleneck.resources import held_back_by
 from mrmline.analysis.bottleneck.simulated import by_simulating
-from mrmline.analysis.estimation import statistics
+from mrmline.analysis.estimation import engines, statistics
 from mrmline.analysis.estimation.long_runs import Batch, LongRuns
-from mrmline.analysis.method import Solution, answer, chain_route, has_one_level
+from mrmline.analysis.method import Route, Solution, answer, chain_route, has_one_level
 from mrmline.analysis.questions.stability import require_stable
 from mrmline.analysis.questions.steady_rows import averages, steady_row, without_means
 from mrmline.analysis.results import Answer, SteadyRow
@@ -59,55 +61,89 @@ def steady(
     >>> round(row.throughput, 4), row.bottleneck
     (1.7037, 'mill')
     """
+    line = spec.plant if bottleneck and isinstance(spec.plant, Line) else None
+    exact, simulated = (partial(way, spec, settings, line) for way in (_solved, _simulated))
+    return answer("steady", spec, settings, partial(_route, spec), exact, simulated)
+
+
+class ThroughputRow(NamedTuple):
+    throughput: float
+
+
+def steady_throughput(spec: Spec, settings: Settings) -> Answer[SteadyRow | ThroughputRow]:
+    """The throughput of `steady`, sooner where simulation need not tally the other figures."""
     plant = spec.plant
-    line = plant if bottleneck and isinstance(plant, Line) else None
 
-    def with_limits(row: SteadyRow, named: Bottleneck, states: int | None) -> SteadyRow:
-        assert line is not None
-        limit = held_back_by(line, row, named, states, settings.get("seed", DEFAULT_SEED))
-        return replace(row, bottleneck=named.name, held_back_by=limit)
+    def simulated() -> Solution[Any]:
+        if not isinstance(engines.simulator_for(plant), engines.Recursion):
+            return _simulated(spec, settings, None)
 
-    def exact() -> Solution[SteadyRow]:
-        # These load SciPy, which a simulated answer should not wait for.
-        from mrmline.analysis.bottleneck import exact as exact_bottleneck
-        from mrmline.compiler.build import compile_plant
-        from mrmline.compiler.fluid.level import solve_level
-        from mrmline.markov.stationary.steady import long_run
+        def summarise(batch: Batch) -> tuple[ThroughputRow, list[float]]:
+            (throughput,) = statistics.jackknife(batch.throughputs[:, None] / plant.slot)
+            return ThroughputRow(throughput), [throughput]
 
-        require_stable(spec, settings)
-        if isinstance(plant, Line) and has_one_level(plant):
-            throughput, variance_rate, occupancy, states = solve_level(plant)
-            row = steady_row(plant, averages(plant, throughput, variance_rate, occupancy))
-            if line:
-                row = with_limits(row, exact_bottleneck.by_solving(line, throughput), states)
-            return Solution([row], states)
-        compiled = compile_plant(plant)
-        solved, states = long_run(compiled.model), compiled.whole.size
-        occupancy = compiled.occupancy(compiled.embedded(solved.distribution))
-        row = steady_row(plant, averages(plant, solved.rate, solved.variance_rate, occupancy))
-        if line:
-            named = exact_bottleneck.by_perturbing(line, compiled, solved, row.machines)
-            row = with_limits(row, named, states)
-        return Solution([row], states)
-
-    def simulated() -> Solution[SteadyRow]:
-        require_stable(spec, settings)
-
-        def summarise(batch: Batch) -> tuple[tuple[SteadyRow, list[str]], list[float]]:
-            row = _simulated_row(plant, batch)
-            return (row, _growing(plant, row, batch)), [row.throughput, row.cost or 0.0]
-
-        (row, growing), used, notes = LongRuns(spec, settings).until_precise(summarise)
-        if growing:
-            row, notes = without_means(row, growing), [*notes, _growth_note(growing)]
-        if line:
-            named = by_simulating(line, row.machines, settings)
-            row, notes = with_limits(row, named, None), [*notes, *named.notes]
+        long_runs = LongRuns(spec, settings)
+        long_runs.output_only = True
+        row, used, notes = long_runs.until_precise(summarise)
         return Solution([row], None, used, notes)
 
-    return answer(
-        "steady", spec, settings, lambda: chain_route(plant, long_run=True), exact, simulated
-    )
+    exact: Callable[[], Solution[Any]] = partial(_solved, spec, settings, None)
+    return answer("steady", spec, settings, partial(_route, spec), exact, simulated)
+
+
+def _route(spec: Spec) -> Route:
+    return chain_route(spec.plant, long_run=True)
+
+
+def _solved(spec: Spec, settings: Settings, line: Line | None) -> Solution[SteadyRow]:
+    """With the bottleneck of `line`, if that is given."""
+    # These load SciPy, which a simulated answer should not wait for.
+    from mrmline.analysis.bottleneck import exact as exact_bottleneck
+    from mrmline.compiler.build import compile_plant
+    from mrmline.compiler.fluid.level import solve_level
+    from mrmline.markov.stationary.steady import long_run
+
+    require_stable(spec, settings)
+    plant = spec.plant
+    if isinstance(plant, Line) and has_one_level(plant):
+        throughput, variance_rate, occupancy, states = solve_level(plant)
+        row = steady_row(plant, averages(plant, throughput, variance_rate, occupancy))
+        if line:
+            named = exact_bottleneck.by_solving(line, throughput)
+            row = _with_limits(line, row, named, states, settings)
+        return Solution([row], states)
+    compiled = compile_plant(plant)
+    solved, states = long_run(compiled.model), compiled.whole.size
+    occupancy = compiled.occupancy(compiled.embedded(solved.distribution))
+    row = steady_row(plant, averages(plant, solved.rate, solved.variance_rate, occupancy))
+    if line:
+        named = exact_bottleneck.by_perturbing(line, compiled, solved, row.machines)
+        row = _with_limits(line, row, named, states, settings)
+    return Solution([row], states)
+
+
+def _simulated(spec: Spec, settings: Settings, line: Line | None) -> Solution[SteadyRow]:
+    """With the bottleneck of `line`, if that is given."""
+    require_stable(spec, settings)
+
+    def summarise(batch: Batch) -> tuple[tuple[SteadyRow, list[str]], list[float]]:
+        row = _simulated_row(spec.plant, batch)
+        return (row, _growing(spec.plant, row, batch)), [row.throughput, row.cost or 0.0]
+
+    (row, growing), used, notes = LongRuns(spec, settings).until_precise(summarise)
+    if growing:
+        row, notes = without_means(row, growing), [*notes, _growth_note(growing)]
+    if line:
+        named = by_simulating(line, row.machines, settings)
+        row, notes = _with_limits(line, row, named, None, settings), [*notes, *named.notes]
+    return Solution([row], None, used, notes)
+
+
+def _with_limits(
+    line: Line, row: SteadyRow, named: Bottleneck, states: int | None, settings: Settings
+) -> SteadyRow:
+    limit = held_back_by(line, row, named, states, settings.get("seed", DEFAULT_SEED))
+    return replace(row, bottleneck=named.name, held_back_by=limit)
 
 
 def _simulated_row(plant: Plant, batch: Batch) -> SteadyRow:

@@ -21,7 +21,7 @@ from mrmline.design.paired.runs import (
     piloted,
     shortfall_of,
 )
-from mrmline.design.paired.shortlist import is_too_many, path_slopes, shortlisted
+from mrmline.design.paired.shortlist import most_changes, path_slopes, shortlisted
 from mrmline.design.points import Point
 from mrmline.errors import InputError, MrmlineError
 from mrmline.line.plant import Line
@@ -162,7 +162,7 @@ class _Study:
         """Choose the method, and on a long plain line the actions that are worth paired runs."""
         spec = self.base.spec
         runs = piloted(self.base, [contrast.after for contrast in self.contrasts], exact_seconds)
-        if is_too_many(len(self.actions)) and (slopes := path_slopes(runs)):
+        if len(self.actions) > most_changes(runs) and (slopes := path_slopes(runs)):
             promises = [
                 sum(
                     slopes[path].value * (value - spec.value(path)) if path in slopes else math.inf
@@ -170,7 +170,7 @@ class _Study:
                 )
                 for action in self.actions
             ]
-            chosen, self.notes = shortlisted(promises, "actions")
+            chosen, self.notes = shortlisted(promises, most_changes(runs), "actions")
             self.actions = [self.actions[index] for index in chosen]
             self.contrasts = [self.contrasts[index] for index in chosen]
         return runs

@@ -6,7 +6,7 @@ from mrmline.analysis.measures import Evaluation
 from mrmline.analysis.settings import DEFAULT_SEED, Settings
 from mrmline.design.effort import exact_seconds, scaled
 from mrmline.design.optimize.climb import proposals
-from mrmline.design.optimize.climb.ascent import at_the_bound
+from mrmline.design.optimize.climb.ascent import at_the_bound, rounded
 from mrmline.design.optimize.exhaustive import admissible, exhaustive
 from mrmline.design.optimize.local.descent import descend
 from mrmline.design.optimize.local.search import refine, search
@@ -28,6 +28,8 @@ _SEARCH_SHARE = 0.35
 _ROUGH_SHARE, _RUNOFF_SHARE = 0.12, 3
 # Modelled core seconds: of one exact design that is slow, of trying all, and of an exact search.
 _SLOW_SECONDS, _EXHAUSTIVE_SECONDS, _SEARCH_SECONDS = 2.0, 40.0, 80.0
+# Modelled core seconds for the first round among the designs that a climb proposes.
+_FIRST_RUNOFF_SECONDS = 3.0
 # Modelled core seconds for telling the best design from today's.
 _GAIN_SECONDS = 12.0
 # Modelled core seconds for telling whether one design meets a requirement.
@@ -182,12 +184,16 @@ def _searched(
         return _settled(problem, Solution(best, strategy, region=region), runs)
     problem.use(scaled(plans, _share(problem), problem.base.settings))
     if runs and isinstance(rough, proposals.Proposals):
-        share = _RUNOFF_SHARE * _SEARCH_SHARE
         if problem.solved_requirements:
             share = _share_for_bounds(runs)
             problem.use(runs.plans(share))
-        designs = dict.fromkeys([at_the_bound(problem, rough.summit).design, *rough.others])
-        winner = runoff(problem, runs, list(designs), share)
+            summit = at_the_bound(problem, rough.summit).design
+        else:
+            # The pilot of a long line is long, and a part of it tells these few designs apart.
+            affordable = runs.share_for(1 + len(rough.others), _FIRST_RUNOFF_SECONDS)
+            share = min(_RUNOFF_SHARE * _SEARCH_SHARE, max(affordable, runs.least_share))
+            summit = rounded(problem, rough.summit.position)
+        winner = runoff(problem, runs, list(dict.fromkeys([summit, *rough.others])), share)
         return Solution(winner.best, strategy, too_close=winner.too_close)
     if strategy == "exhaustive":
         best = exhaustive(problem)

@@ -19,6 +19,8 @@ from mrmline.runtime import feedback
 
 # So many changes get paired runs: all those of a line of some thirty stations.
 MOST_CHANGES = 130
+# Where runs must be very long, only as many as these modelled core seconds allow, but no fewer.
+_CHANGES_SECONDS, _FEWEST_CHANGES = 90.0, 40
 # Modelled core seconds for each station, so that a longer line is measured as well.
 _SECONDS_PER_STATION = 0.08
 
@@ -55,17 +57,18 @@ def path_slopes(runs: PairedRuns) -> dict[str, Slope]:
     return {lever.path: slope for lever in levers(spec) if (slope := derivative(lever))}
 
 
-def is_too_many(changes: int) -> bool:
-    return changes > MOST_CHANGES
+def most_changes(runs: PairedRuns) -> int:
+    affordable = int(_CHANGES_SECONDS / runs.seconds(1, runs.least_share))
+    return min(MOST_CHANGES, max(affordable, _FEWEST_CHANGES))
 
 
-def shortlisted(promises: Sequence[float], what: str) -> tuple[list[int], list[str]]:
+def shortlisted(promises: Sequence[float], most: int, what: str) -> tuple[list[int], list[str]]:
     """The indices of the most promising changes, in their order, and a note on the others."""
     order = sorted(range(len(promises)), key=lambda index: -promises[index])
-    if not is_too_many(len(order)):
+    if len(order) <= most:
         return sorted(order), []
     text = (
-        f"{len(order) - MOST_CHANGES:,} {what} are left out, because the line's critical path "
+        f"{len(order) - most:,} {what} are left out, because the line's critical path "
         "shows that they matter less than the others; `compare --try` measures any of them."
     )
-    return sorted(order[:MOST_CHANGES]), [Note("shortlisted", text)]
+    return sorted(order[:most]), [Note("shortlisted", text)]

@@ -7,7 +7,7 @@ from mrmline.analysis.estimation import statistics
 from mrmline.design.paired import ranking
 from mrmline.design.paired.racing import Race
 from mrmline.design.paired.runs import Contrast, Effect, Measured, PairedRuns
-from mrmline.design.paired.shortlist import path_slopes, shortlisted
+from mrmline.design.paired.shortlist import most_changes, path_slopes, shortlisted
 from mrmline.design.parameters import is_whole
 from mrmline.design.points import Point
 from mrmline.design.sensitivity.derivative import Derivative, Derivatives, moved, step_of
@@ -41,7 +41,7 @@ def by_simulating(runs: PairedRuns, paths: list[str], may_leave_out: bool) -> De
     if slopes and may_leave_out:
         value = runs.base.spec.value
         promises = [abs(slopes[p].value * value(p)) if p in slopes else math.inf for p in others]
-        chosen, notes = shortlisted(promises, "parameters")
+        chosen, notes = shortlisted(promises, most_changes(runs), "parameters")
         others = [others[index] for index in chosen]
     rest = by_differences(runs, others) if others else Derivatives(runs.pilot, {}, [])
     by_path |= rest.by_path

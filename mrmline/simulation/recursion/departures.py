@@ -21,6 +21,7 @@ from mrmline.simulation.draws import substream
 from mrmline.simulation.recursion import critical_path, cycle_times, marks, stops, tallies
 from mrmline.simulation.recursion.lanes import (
     Lanes,
+    add_to,
     first_lane,
     larger,
     least,
@@ -69,6 +70,8 @@ def simulate(state: State, task: Task, mode: int, tally: Array, steps: Array, pa
             elif mode == REPLAYING:
                 critical_path.add_critical_cycles(path, steps[exit_.parts], stations)
             departures = rings[stations[count - 1].newest].times
+            if mode == PLAIN and len(task.areas):
+                add_to(exit_.area, load(departures) - load(rings[stations[0].newest].times))
             marks.count_part(exit_, departures, task, first_row, state.tie)
 
 

@@ -107,7 +107,7 @@ class Task(NamedTuple):
     """Replications from `first` on, one for each row of `values[replication, mark]`.
 
     The marks are lots if `by_lot`, else times. They count from the end of a warm-up, which is
-    lengthened by a random share of `jitter`. `areas` is shaped like `values` when tallying.
+    lengthened by a random share of `jitter`. `areas` is shaped like `values`, or empty.
     """
 
     seed: int
@@ -120,7 +120,7 @@ class Task(NamedTuple):
     areas: Array
 
     @classmethod
-    def of(cls, request: Request, tallying: bool) -> "Task":
+    def of(cls, request: Request, with_areas: bool) -> "Task":
         """A request in the types that kernels are compiled for, with room for its results."""
         marks = np.array(request.marks, float)
         return cls(
@@ -131,7 +131,7 @@ class Task(NamedTuple):
             jitter=float(request.jitter),
             marks=marks,
             values=np.zeros((request.count, len(marks))),
-            areas=np.zeros((request.count if tallying else 0, len(marks))),
+            areas=np.zeros((request.count if with_areas else 0, len(marks))),
         )
 
 

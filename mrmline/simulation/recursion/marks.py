@@ -64,7 +64,7 @@ def _read(exit_: Record, lane: int, departure: float, task: Task, row: int, tie:
     while departure > exit_.due_time[lane] or exit_.parts >= exit_.due_count[lane]:
         mark = int(exit_.mark[lane])
         if mark == _WARMUP:
-            exit_.uncounted[lane] = exit_.parts - 1
+            exit_.uncounted[lane], exit_.area[lane] = exit_.parts - 1, 0.0
         elif task.by_lot:
             task.values[row, mark] = departure - exit_.opens[lane]
         else:

@@ -1,5 +1,6 @@
 """Runs of the recursion, from Python. Each function is pure, so any executor can call it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
@@ -124,10 +125,21 @@ class PathRequest:
     parts: int
     margin: int
 
+    @property
+    def runs(self) -> Request:
+        lots = np.cumsum([self.margin, self.parts, self.margin], dtype=float)
+        return Request(seed=self.seed, first=self.first, count=LANES, marks=lots, by_lot=True)
+
 
 def outputs(line: Layout, request: Request) -> Array:
     """`[run, mark]`: the output by each time, or the time that each lot takes."""
     return _simulate(line.fresh_state(), request, layout.PLAIN).values
+
+
+def outputs_and_areas(line: Layout, request: Request) -> tuple[Array, Array]:
+    """`outputs` by time, and the time in the line of all parts that had left by each mark."""
+    task = _simulate(line.fresh_state(), request, layout.PLAIN, with_areas=True)
+    return task.values, task.areas
 
 
 def tallied_outputs(line: Layout, request: Request) -> tuple[Array, Tallies]:
@@ -135,7 +147,7 @@ def tallied_outputs(line: Layout, request: Request) -> tuple[Array, Tallies]:
     assert request.count <= LANES and not request.by_lot
     tally = blank(layout.TALLY, line.station_count)
     state = line.fresh_state()
-    task = _simulate(state, request, layout.TALLYING, tally=tally)
+    task = _simulate(state, request, layout.TALLYING, tally=tally, with_areas=True)
     repaired_by = line.stages["crew"][:, None] == np.arange(line.crew_count)
     length = float(request.marks[-1])
 
@@ -167,24 +179,35 @@ def critical_paths(asked: PathRequest) -> CriticalPaths:
 
     That needs 6 bytes for each part and station, where keeping the times would need 128.
     """
-    from mrmline.simulation.recursion.critical_path import walk_back
-
-    line, parts, margin = asked.line, asked.parts, asked.margin
-    lots = np.array([margin, margin + parts, 2 * margin + parts], float)
-    request = Request(seed=asked.seed, first=asked.first, count=LANES, marks=lots, by_lot=True)
-    reserve(lots[-1] * line.station_count * layout.STEP.itemsize, "following the critical path")
-    steps = np.zeros((int(lots[-1]), line.station_count), layout.STEP)
-    state, path = line.fresh_state(), blank(layout.PATH, line.station_count)
-    times = _simulate(state, request, layout.RECORDING, steps=steps).values
-    walk_back(steps, state.stations, line.before_service, margin, margin + parts, path)
-    _simulate(state, request, layout.REPLAYING, steps=steps, path=path)
+    state = asked.line.fresh_state()
+    throughput, steps, path = _walked_back(state, asked)
+    _simulate(state, asked.runs, layout.REPLAYING, steps=steps, path=path)
     return CriticalPaths(
-        throughput=parts / (times[:, 1] - times[:, 0]),
+        throughput=throughput,
         station_time=path["time"].copy(),
         stage_time=state.stages["critical_time"].copy(),
         stage_visits=state.stages["critical_visits"].copy(),
         crossings=path["crossings"][:-1].copy(),
     )
+
+
+def crossings(asked: PathRequest) -> tuple[Array, Array]:
+    """The `throughput` and `crossings` of `critical_paths`, which need the runs only once."""
+    throughput, _, path = _walked_back(asked.line.fresh_state(), asked)
+    return throughput, path["crossings"][:-1].copy()
+
+
+def _walked_back(state: State, asked: PathRequest) -> tuple[Array, Array, Array]:
+    """Each run's throughput, its steps with the critical ones marked, and its path."""
+    from mrmline.simulation.recursion.critical_path import walk_back
+
+    line, parts, margin = asked.line, asked.parts, asked.margin
+    shape = (parts + 2 * margin, line.station_count)
+    reserve(math.prod(shape) * layout.STEP.itemsize, "following the critical path")
+    steps, path = np.zeros(shape, layout.STEP), blank(layout.PATH, line.station_count)
+    times = _simulate(state, asked.runs, layout.RECORDING, steps=steps).values
+    walk_back(steps, state.stations, line.before_service, margin, margin + parts, path)
+    return parts / (times[:, 1] - times[:, 0]), steps, path
 
 
 def _simulate(
@@ -194,9 +217,10 @@ def _simulate(
     tally: Array = _NO_TALLY,
     steps: Array = _NO_STEPS,
     path: Array = _NO_PATH,
+    with_areas: bool = False,
 ) -> Task:
     from mrmline.simulation.recursion.departures import simulate
 
-    task = Task.of(request, tallying=mode == layout.TALLYING)
+    task = Task.of(request, with_areas)
     simulate(state, task, mode, tally, steps, path)
     return task

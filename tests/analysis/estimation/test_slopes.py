@@ -77,6 +77,8 @@ def test_buffer_slopes_follow_the_paired_differences():
     guides = slopes.throughput_slopes(line, seed=2, seconds=0.05).buffers
     assert not any(guide.unbiased for guide in guides)
     assert np.corrcoef([guide.value for guide in guides], others - base)[0, 1] > 0.97
+    alone = slopes.buffer_slopes(line, seed=2, seconds=0.05).buffers
+    assert [guide.value for guide in alone] == [guide.value for guide in guides]
 
 
 def test_slopes_that_may_be_biased_say_so():

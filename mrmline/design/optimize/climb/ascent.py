@@ -7,10 +7,12 @@ step meets them to first order. The share shrinks for a parameter that turns bac
 (Riedmiller and Braun, 1993). Positions are real numbers; only what is simulated is rounded.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from mrmline.analysis.results import half_width
 from mrmline.design.optimize.climb.gradients import Gradient, Slopes
 from mrmline.design.optimize.problem import Design, Problem, Trial, best_of
 from mrmline.runtime.arrays import Array
@@ -18,6 +20,10 @@ from mrmline.runtime.arrays import Array
 # Shares of a parameter's scale: the first stride, and the largest.
 _FIRST_STRIDE, _LONGEST_STRIDE = 0.8, 1.0
 _AFTER_TURNING, _AFTER_GOING_ON = 0.6, 1.15
+# With more parameters than this all strides are shorter: any one of them can choke the line.
+_FEW_ENOUGH = 30
+# An objective that falls by so many half-widths shows that the last step was too long.
+_CLEAR_FALL = 3
 # Steps below this share of every scale change nothing that runs could show.
 _STANDSTILL = 0.004
 # The result averages this last part of the climb, which evens out the noise of single steps.
@@ -40,23 +46,28 @@ class Summit:
 
 def climb(problem: Problem, start: Design, gradient: Gradient, steps: int) -> Summit:
     """At most so many steps from a design."""
-    position = np.array(start, float)
-    strides, last_step = np.full(len(start), _FIRST_STRIDE), np.zeros(len(start))
+    position, last_step = np.array(start, float), np.zeros(len(start))
+    boldness = min(1.0, math.sqrt(_FEW_ENOUGH / len(problem.free)))
+    strides = np.full(len(start), boldness * _FIRST_STRIDE)
     positions, toward_room = [position], np.zeros(len(start))
+    before: Slopes | None = None
     for done in range(steps):
         scales = _scales(problem, position)
         slopes = gradient(rounded(problem, position), scales)
-        if slopes is None:
-            # The design jams or is unstable, so half of the last step is taken back.
+        if slopes is None or _has_fallen(problem, before, slopes.get(problem.objective)):
+            # The design jams, is unstable or is far worse, so half of the last step is taken back.
             last_step, strides = last_step / 2, strides / 2
             position = positions[-1] = position - last_step
             continue
+        before = None if problem.linear_violation(position) else slopes.get(problem.objective)
         balance = _Balance(problem, position, slopes)
         step = balance.step(strides * scales)
         turned = step * last_step < 0
         strides *= np.where(turned, _AFTER_TURNING, _AFTER_GOING_ON)
         # Noise turns a parameter half of the time, which must not freeze it.
-        strides = np.clip(strides, _FIRST_STRIDE / (2 + done), _LONGEST_STRIDE)
+        strides = np.clip(
+            strides, boldness * _FIRST_STRIDE / (2 + done), boldness * _LONGEST_STRIDE
+        )
         position, last_step = position + step, step
         positions.append(position)
         toward_room = balance.toward_room() * scales
@@ -64,6 +75,14 @@ def climb(problem: Problem, start: Design, gradient: Gradient, steps: int) -> Su
             return Summit(position, toward_room)
     last = positions[-max(1, round(_AVERAGED_PART * (len(positions) - 1))) :]
     return Summit(np.mean(last, axis=0), toward_room)
+
+
+def _has_fallen(problem: Problem, before: Slopes | None, now: Slopes | None) -> bool:
+    """Where a requirement needs solving, a worse objective may be the price of meeting it."""
+    if before is None or now is None or problem.solved_requirements:
+        return False
+    noise = math.hypot(half_width(before.value), half_width(now.value))
+    return problem.sign * (now.value - before.value) > _CLEAR_FALL * noise
 
 
 def _scales(problem: Problem, position: Array) -> Array:

@@ -152,7 +152,7 @@ def by_critical_path(problem: Problem, buffers: list[int], seed: int, seconds: f
             replace(b, capacity=sizes.get(i, b.capacity)) for i, b in enumerate(line.buffers)
         )
         changed = replace(line, buffers=tuple(resized))
-        path = critical_path.throughput_slopes(changed, next(seeds), seconds)
+        path = critical_path.buffer_slopes(changed, next(seeds), seconds)
         problem.evaluations += 1
         figures = [path.buffers[index].value for index in buffers]
         slopes, widths = np.array(figures, float), np.array([half_width(f) for f in figures])

@@ -67,6 +67,6 @@ def tallied_outputs(line: CrewedLayout, request: Request) -> tuple[Array, Tallie
 def _simulate(line: CrewedLayout, floor: Floor, request: Request, tally: Array) -> Task:
     from mrmline.simulation.recursion.crewed.flow import simulate
 
-    task = Task.of(request, tallying=len(tally) > 0)
+    task = Task.of(request, with_areas=len(tally) > 0)
     simulate(line.plain.fresh_state(rings=False), floor, task, tally)
     return task

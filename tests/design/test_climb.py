@@ -1,0 +1,45 @@
+"""The climb on exact slopes of a function that acts like a long line: its worst part rules."""
+
+import numpy as np
+import pytest
+
+import mrmline
+from mrmline.analysis import measures
+from mrmline.analysis.results import Estimate
+from mrmline.design.optimize.climb.ascent import climb
+from mrmline.design.optimize.climb.gradients import Slopes
+from mrmline.design.optimize.problem import Problem
+from mrmline.design.parameters import Requirement, ranges
+from mrmline.design.points import Point
+
+POWER = 40
+
+
+def sharing(count):
+    spec = mrmline.load({"flow": "fluid", "machines": [{}] * (count + 1), "buffers": [10] * count})
+    question = measures.Question()
+    base = Point(
+        spec, measures.prepare(spec, ["throughput", "total_buffer"], question), question, {}
+    )
+    budget = Requirement("total_buffer", False, 10 * count)
+    return Problem(base, ranges(spec, {"buffers": (1, 60)}, None), "throughput", True, [budget])
+
+
+@pytest.mark.parametrize("count", [10, 300])
+def test_a_climb_gains_where_any_one_number_can_choke_the_whole(count):
+    needs = np.random.default_rng(1).uniform(9, 11, count)
+
+    def value(sizes):
+        return float(np.sum((needs / sizes) ** POWER) ** (-1 / POWER))
+
+    def gradient(design, _):
+        shortages = (needs / design) ** POWER
+        slopes = value(design) * shortages / shortages.sum() / design
+        return {"throughput": Slopes(Estimate(value(design), 0.001), slopes, 0 * slopes)}
+
+    problem = sharing(count)
+    # Equal slopes, by Lagrange's rule.
+    shares = needs ** (POWER / (POWER + 1))
+    today, best = value(problem.today), value(10 * count * shares / shares.sum())
+    reached = value(climb(problem, problem.today, gradient, 20).position)
+    assert reached - today > 0.9 * (best - today)
