@@ -73,7 +73,7 @@ def memoryless(law: Record, owner: Record, stream: Integer) -> float:
 @inlined
 def draw(laws: Array, picks: Array, number: int, owner: Record, stream: Integer) -> float:
     """A time from row `number` of the laws."""
-    law = laws[number]
+    law = laws[np.uint64(number)]
     if law.kind == EXPONENTIAL or law.kind == GEOMETRIC:
         time = memoryless(law, owner, stream)
     elif law.kind == CONSTANT:

@@ -44,11 +44,12 @@ def record(whole: str = "", real: str = "", streams: int = 0, rows: str = "") ->
     """A record type from the names of its integer and real fields, and its random streams.
 
     `rows` only ever index other arrays. Unsigned, they spare numba its test for a negative index.
+    In memory they lie between the last integers and the first reals, so list the busiest there.
     """
     fields: list[tuple[object, ...]] = [(name, np.int64) for name in whole.split()]
+    fields += [(name, np.uint32) for name in rows.split()]
     fields += [(name, np.float64) for name in real.split()]
     fields += [("streams", np.uint64, (streams,))] * bool(streams)
-    fields += [(name, np.uint32) for name in rows.split()]
     return np.dtype(fields, align=True)
 
 

@@ -50,6 +50,7 @@ _MONTH = re.compile(
 _SERIAL_OF_1970 = 25569
 _YEAR_2100 = 4102444800
 _MOST_FORMATS = 24
+_SAMPLED_CELLS = 1000
 
 
 def with_clock_last(cells: list[str]) -> list[str]:
@@ -124,7 +125,10 @@ def time_of_day(cell: str) -> float:
 
 def read_moments(cells: list[str], order: str | None) -> Array:
     """Each cell as seconds since 1970. `zones.split_zones` takes off the names of zones first."""
-    codes, distinct = pd.factorize(np.array(cells, dtype=object))
+    codes, distinct = np.arange(len(cells)), np.array(cells, dtype=object)
+    # Dates repeat and are read once each; looking for repeats among time stamps only takes time.
+    if len(set(cells[:_SAMPLED_CELLS])) < _SAMPLED_CELLS / 2:
+        codes, distinct = pd.factorize(distinct)
     moments = _by_forms(pd.Series(distinct, dtype=object), order or "dmy", tries=1)
     if len(left := np.flatnonzero(np.isnan(moments))):
         tidied = [_tidied(cell) for cell in distinct[left]]

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from mrmline.line.occupancy import BLOCKED, OFF, STARVED, WAITING, WORKING
 from mrmline.runtime.arrays import Array, Record
 from mrmline.runtime.jit import helper, inlined, kernel
@@ -40,9 +42,10 @@ def _next_expiry(world: r.World, span: float) -> tuple[float, int]:
     due = r.NOBODY
     for number in range(len(world.machines)):
         machine = world.machines[number]
-        pace = 0.0 if machine.stop in (WAITING, OFF) else 1.0
-        if not machine.stop and not machine.time_dependent:
-            station = world.stations[machine.station]
+        station = world.stations[machine.station]
+        if machine.stop | machine.time_dependent:
+            pace = 0.0 if machine.stop in (WAITING, OFF) else 1.0
+        else:
             pace = station.speed / station.top
         machine.pace = pace
         if machine.clock < span * pace:
@@ -53,33 +56,40 @@ def _next_expiry(world: r.World, span: float) -> tuple[float, int]:
 @inlined
 def _moved(level: float, change: float, floor: float, capacity: float) -> float:
     """A level that ends within rounding of a bound is put on it, so no event can be missed."""
-    after, slack = level + change, speeds.ROUNDING * abs(change)
-    if change > 0 and after + slack >= capacity:
-        return capacity
-    return floor if change < 0 and after - slack <= floor else after
+    bound = capacity if change > 0 else floor
+    return bound if abs(bound - level) <= abs(change) * (1 + speeds.ROUNDING) else level + change
 
 
 @inlined
 def _flow(world: r.World, span: float) -> None:
     run = world.run[0]
+    goods, tallying = run.goods, run.tallying
     for index in range(len(world.places)):
         place = world.places[index]
-        before, floor = place.level, -math.inf if index == run.goods else 0.0
-        after = place.level = _moved(before, place.drift * span, floor, place.capacity)
+        before = place.level
+        after = place.level = _moved(before, place.drift * span, place.floor, place.capacity)
+        if not tallying:
+            continue
+        row, area = world.tally[place.row], span * (before + after) / 2
+        run.area += area * place.is_stock
+        if index == goods:
+            _tally_stock(row, before, after, span)
+        else:
+            still = span if place.drift == 0 else 0.0
+            row[r.LEVEL] += area
+            row[r.EMPTY] += still if before <= 0 else 0.0
+            row[r.FULL] += still if before >= place.capacity else 0.0
+
+
+@helper
+def _make_available(places: Array, stations: Array, span: float) -> None:
+    """On a conveyor, only what has arrived is there for the taking."""
+    for place in places:
         if place.transit:
-            gain = speeds.net(place.arriving, world.stations[place.taker].speed * place.outflow)
+            gain = speeds.net(place.arriving, stations[place.taker].speed * place.outflow)
             place.available = _moved(place.available, gain * span, 0.0, place.capacity)
         else:
-            place.available = after
-        if not run.tallying:
-            continue
-        run.area += span * (before + after) / 2 * place.is_stock
-        if index == run.goods:
-            _tally_stock(world.tally[place.row], before, after, span)
-        elif place.drift == 0:
-            machines.tally_level(world.tally[place.row], before, place.capacity, span)
-        else:
-            world.tally[place.row, r.LEVEL] += span * (before + after) / 2
+            place.available = place.level
 
 
 @inlined
@@ -107,7 +117,7 @@ def _tally_shares(world: r.World, span: float) -> None:
         else:
             working = span * (station.speed / station.top)
             row[WORKING] += working
-            row[STARVED if station.starved else BLOCKED] += span - working
+            row[STARVED if station.supply <= station.speed else BLOCKED] += span - working
             row[r.CYCLES] += working * machine.rate
     crews.tally(world, span)
 
@@ -127,11 +137,11 @@ def _advance(world: r.World, orders: r.Orders, until: float, goal: float) -> Non
             crews.change(world, world.machines[number])
         if run.plain:
             bound = speeds.sweep_series(run, stations, places)
-            rate = stations[run.stations - 1].speed
+            rate = stations[np.uint64(run.stations - 1)].speed
         else:
             bound, rate = speeds.sweep_network(run, stations, places, world.transits)
-        if rate == 0 and bound == math.inf and run.may_jam:
-            _check_standstill(world)
+            if rate == 0 and bound == math.inf and run.may_jam:
+                _check_standstill(world)
         end, finish = min(until, run.next_switch), (goal - run.output) / rate
         span, due = _next_expiry(world, min(bound, end - run.now, finish))
         if span == math.inf:
@@ -140,6 +150,8 @@ def _advance(world: r.World, orders: r.Orders, until: float, goal: float) -> Non
         if run.tallying:
             _tally_shares(world, span)
         _flow(world, span)
+        if not run.plain:
+            _make_available(places, stations, span)
         for number in range(len(world.machines)):
             machine = world.machines[number]
             machine.clock = max(machine.clock - span * machine.pace, 0.0)
@@ -159,7 +171,7 @@ def _expire(world: r.World, due: int) -> None:
     """Machines whose fixed times end together must all change, even if the first stops the rest."""
     run = world.run[0]
     for number in range(0 if run.ties else due, len(world.machines) if run.ties else due + 1):
-        machine = world.machines[number]
+        machine = world.machines[np.uint64(number)]
         if number == due or (machine.clock <= run.tiny and machine.pace > 0):
             machines.expire(world, machine, 0.0)
             crews.ask(world, machine)

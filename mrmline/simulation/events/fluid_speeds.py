@@ -21,12 +21,18 @@ ROUNDING = 1e-12
 def update_top(world: r.World, index: int) -> None:
     """A station's top speed, after one of its machines has changed."""
     station = world.stations[index]
-    station.top = 0.0
-    for number in range(station.first_unit, station.last_unit):
+    if len(world.machines) == world.run[0].stations:  # one machine each needs no sums
+        unit = world.units[index]
+        station.top = unit.top = 0.0 if unit.off else world.machines[index].rate
+        return
+    total = 0.0
+    for number in range(np.uint64(station.first_unit), np.uint64(station.last_unit)):
         unit, top = world.units[number], 0.0
-        for machine in range(unit.first_machine, unit.last_machine):
-            top += 0.0 if unit.off else world.machines[machine].rate
-        unit.top, station.top = top, station.top + top
+        for machine in range(np.uint64(unit.first_machine), np.uint64(unit.last_machine)):
+            top += world.machines[machine].rate
+        unit.top = top = 0.0 if unit.off else top
+        total += top
+    station.top = total
     if station.first_unit + 1 < station.last_unit:
         update_yields(station, world.units, world.arcs, world.places)
 
@@ -54,27 +60,24 @@ def sweep_series(run: Record, stations: Array, places: Array) -> float:
 
     Its places run from the last to the first, after the finished goods if there are any.
     """
-    last, first_buffer = np.uint64(run.stations - 1), np.uint64(run.goods + 1)
-    speed = stations[0].speed = stations[0].top
-    for index in range(np.uint64(1), last + np.uint64(1)):
-        empty = places[first_buffer + last - index].level <= 0
+    count, first_buffer = np.uint64(run.stations), np.uint64(run.goods + 1)
+    speed = stations[0].supply = stations[0].top
+    for index in range(np.uint64(1), count):
+        level = places[first_buffer + count - np.uint64(1) - index].level
         station = stations[index]
-        station.starved = empty & (speed < station.top)
-        speed = station.speed = min(station.top, speed if empty else math.inf)
-    stations[0].starved, span = 0, math.inf
-    drain = stations[run.stations].speed = stations[run.stations].top
+        speed = station.supply = min(station.top, speed if level <= 0 else math.inf)
+    stations[count - np.uint64(1)].speed, span = speed, math.inf
+    drain = stations[count].speed = stations[count].top
     drain = drain if first_buffer else speed
     for index in range(len(places)):
         place = places[index]
         giver = stations[place.giver]
-        speed = min(giver.speed, drain if place.level >= place.capacity else math.inf)
-        giver.starved &= speed == giver.speed
+        speed = min(giver.supply, drain if place.level >= place.capacity else math.inf)
         giver.speed, place.drift = speed, speed - drain
-        if speed > drain:
-            span = min(span, (place.capacity - place.level) / (speed - drain))
-        elif speed < drain and index != run.goods:
-            span = min(span, place.level / (drain - speed))
-        drain = speed
+        # A level that stands still gives inf or NaN, and needs no branch of its own.
+        bound = place.capacity if speed > drain else place.floor
+        left = abs((bound - place.level) / (speed - drain))
+        span, drain = left if left < span else span, speed
     return span
 
 
@@ -84,7 +87,7 @@ def sweep_network(
 ) -> tuple[float, float]:
     """Set the speeds. Returns how long they hold if no machine changes, and the rate of output."""
     _set_speeds(run, stations, places)
-    span, rate = _time_to_bound(run, stations, places), 0.0
+    span, rate = _time_to_bound(stations, places), 0.0
     if len(transits):
         span = min(span, _load_conveyors(run, stations, places, transits))
     for station in stations:
@@ -96,7 +99,7 @@ def sweep_network(
 def _set_speeds(run: Record, stations: Array, places: Array) -> None:
     """An empty place passes a limit down and a full one up, until none lowers a speed."""
     for index in range(len(stations)):
-        stations[index].speed, stations[index].starved = stations[index].top, 0
+        stations[index].speed, stations[index].supply = stations[index].top, math.inf
     # Finished goods, if any, are the first place, and backlog keeps them from ever being empty.
     first_buffer, sweeps, changed = run.goods + 1, 0, True
     while changed:
@@ -110,14 +113,14 @@ def _set_speeds(run: Record, stations: Array, places: Array) -> None:
                 if place.transit:
                     limit = place.arriving / place.outflow
                 if limit < taker.speed * (1 - ROUNDING):
-                    taker.speed, taker.starved = limit * factor, 1
+                    taker.speed = taker.supply = limit * factor
         changed = False
         for index in range(len(places)):
             place = places[index]
             if place.level >= place.capacity:
                 giver, drain = stations[place.giver], stations[place.taker].speed
                 if drain < giver.speed * place.ratio * (1 - ROUNDING):
-                    giver.speed, giver.starved = factor * drain / place.ratio, 0
+                    giver.speed, giver.supply = factor * drain / place.ratio, math.inf
                     changed = run.branched > 0
         sweeps += 1
 
@@ -129,7 +132,7 @@ def net(entering: float, leaving: float) -> float:
 
 
 @inlined
-def _time_to_bound(run: Record, stations: Array, places: Array) -> float:
+def _time_to_bound(stations: Array, places: Array) -> float:
     """Set each place's `drift`, and return the time until one fills or runs empty."""
     span = math.inf
     for index in range(len(places)):
@@ -140,8 +143,8 @@ def _time_to_bound(run: Record, stations: Array, places: Array) -> float:
             span = min(span, (place.capacity - place.level) / drift)
         if place.transit:
             drift = net(place.arriving, leaving)
-        if drift < 0 and index != run.goods:
-            span = min(span, -place.available / drift)
+        if drift < 0:
+            span = min(span, (place.floor - place.available) / drift)
     return span
 
 

@@ -49,9 +49,8 @@ def expire(world: r.World, machine: Record, slot: float) -> None:
         target = _struck(machine, world.clocks, world.laws, world.picks, slot, tiny)
     if target == r.NOBODY:
         stream = UP_STREAM if machine.rate > 0 else DOWN_STREAM
-        target = int(
-            world.picks[pick(world.picks, world.stages[machine.stage], machine, stream)].value
-        )
+        chosen = pick(world.picks, world.stages[machine.stage], machine, stream)
+        target = int(world.picks[np.uint64(chosen)].value)
         if machine.rate > 0 and machine.first_clock < machine.last_clock:
             _renew(machine, target, world.clocks, world.laws, world.picks)
     _enter(machine, target, world.stages, world.clocks, world.laws, world.picks, tiny)
@@ -90,7 +89,7 @@ def _enter(
     picks: Array,
     tiny: float,
 ) -> None:
-    stage = stages[target]
+    stage = stages[np.uint64(target)]
     machine.asks_again |= (stage.rate > 0) != (machine.rate > 0)
     machine.stage, machine.rate, machine.slowness = target, stage.rate, 1 / stage.rate
     stay = span = draw(

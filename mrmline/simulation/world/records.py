@@ -58,8 +58,9 @@ UNIT = record(
     "rework top output_chance",
     rows="cycle_law loading_law first_arc first_outcome last_outcome",
 )
-# In fluid flow, the units of a station run together. The last row is the demand.
-STATION = record("first_unit last_unit starved", "top speed output_chance")
+# In fluid flow, the units of a station run together. The last row is the demand. A station
+# below its top speed is starved if it runs as fast as its `supply`, and otherwise blocked.
+STATION = record("first_unit last_unit", "top speed supply output_chance")
 # One end of a place: a unit, and which of its arcs this is.
 END = record(rows="unit slot")
 # Places are in settling order; `row` is the tally's. What is `moving` waits in the ring of its
@@ -67,17 +68,18 @@ END = record(rows="unit slot")
 # and `offered_by` and `wanted_by` add up their claims, so that a single one needs no search.
 PLACE = record(
     "first_giver first_taker last_taker offers wants offered_by wanted_by marked carries_jobs "
-    "is_stock controlled conveyor head moving first_job last_job riding_at_start",
-    "level capacity start transit since available inflow outflow ratio drift entering arriving",
+    "controlled conveyor head moving first_job last_job riding_at_start is_stock",
+    "level floor capacity drift start transit since available inflow outflow ratio entering "
+    "arriving",
     rows="row giver taker",
 )
-_ALL_FLOWS = "stop time_dependent crew served rank asks_again first_clock last_clock stay_ends"
+_ALL_FLOWS = "crew served rank asks_again first_clock last_clock stay_ends stop time_dependent"
 _SLOTTED = "move least room countdown ticks cycles"
 _PARTS = "task lacking held begun touched fresh first_job last_job"
 # `stop` is the share in which a machine that cannot work is tallied, and otherwise 0.
 MACHINE = record(
-    f"{_SLOTTED} {_ALL_FLOWS} {_PARTS}",
-    "rate slowness clock span asked_at pace work next_cycle next_loading done_at since work_end "
+    f"{_SLOTTED} {_PARTS} {_ALL_FLOWS}",
+    "clock pace rate slowness span asked_at work next_cycle next_loading done_at since work_end "
     "clock_end",
     streams=5,
     rows="number unit station stage source target",

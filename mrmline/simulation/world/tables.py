@@ -140,6 +140,7 @@ class _LineTables:
             row["giver"] = buffer.sources[0] if buffer else line.layout.outputs[0]
             row["taker"] = buffer.sinks[0] if buffer else len(line.stations)
             row["outflow"] = line.stations[row["taker"]].takes[index] if buffer else 1.0
+            row["floor"] = 0.0 if buffer else -math.inf
         return row
 
     def _station_rows(self) -> list[Row]:
