@@ -40,11 +40,11 @@ def averages(
         figures[Key("inventory")] = stocked + goods
     first = 0
     for index, station in enumerate(plant.stations):
-        units = range(first, first := first + len(station.units))
-        counts = [unit.count for unit in station.units]
-        shares = np.average(occupancy.shares[units], axis=0, weights=counts)
-        figures |= _machine_figures("station", index, shares, cycles[units].sum())
-        for unit in units if station.is_parallel else ():
+        start, first = first, first + len(station.units)
+        counts = np.array([unit.count for unit in station.units])
+        shares = counts / counts.sum() @ occupancy.shares[start:first]
+        figures |= _machine_figures("station", index, shares, cycles[start:first].sum())
+        for unit in range(start, first) if station.is_parallel else ():
             figures |= _machine_figures("unit", unit, occupancy.shares[unit], cycles[unit])
     for index, levels in enumerate(occupancy.levels):
         figures |= {Key(n, "buffer", index): x for n, x in zip(_LEVEL_FIGURES, levels, strict=True)}

@@ -146,8 +146,9 @@ class PairedRuns:
         """A design that several contrasts share is evaluated once."""
         points = {id(end): end for pair in contrasts for end in (pair.before, pair.after)}
         known: dict[int, Outcome] = {}
-        if plans == self._latest_base.plans:
-            known[id(self.base)] = self._latest_base
+        for done in (self.pilot, self._latest_base):
+            if plans == done.plans:
+                known[id(self.base)] = done
         new = {
             key: self._planned(point, plans) for key, point in points.items() if key not in known
         }
