@@ -1,7 +1,5 @@
 """The compiled step, against plain sparse products."""
 
-import sys
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -9,9 +7,8 @@ from scipy import sparse
 
 import mrmline
 from mrmline.compiler.slotted.model import compile_slotted
-from mrmline.markov import operators
 from mrmline.markov.core import series
-from mrmline.markov.operators import compiled, kernels
+from mrmline.markov.operators.factors import Factor, flatten
 from mrmline.markov.operators.operator import Operator
 
 PLAIN = {"mttf": 30, "mttr": 4}
@@ -66,19 +63,21 @@ def test_a_small_model_changes_to_the_compiled_step_once_scipy_has_worked_long(m
     assert operator.compiled
 
 
-def test_plain_numba_takes_over_if_its_internals_change(monkeypatch):
-    monkeypatch.delitem(sys.modules, "mrmline.markov.operators.lanes", raising=False)
-    monkeypatch.delattr(operators, "lanes", raising=False)
-    monkeypatch.delattr("numba.extending.intrinsic")
-    monkeypatch.setattr(compiled, "sweep_kernel", compiled.sweep_kernel.__wrapped__)
-    assert compiled.sweep_kernel() is kernels.sweep
-    model = four_machines("gershwin")
-    for width in (4, 24):
-        check_two_steps(Operator(model.factors), model.moves, width)
+@pytest.mark.parametrize("states", [(7, 5, 3), (5, 3, 29), (101, 2, 2)])
+def test_a_last_tile_that_is_not_full_is_summed_once(states):
+    def pieces(axis, count):
+        shape = (states[axis],) * 2
+        return [sparse.random_array(shape, density=0.5, rng=k).tocsr() / 9 for k in range(count)]
+
+    factors = [Factor((axis,), states, states, pieces(axis, 1 + axis // 2)) for axis in range(3)]
+    for width in (4, 8):
+        check_two_steps(Operator(factors), flatten(factors), width)
 
 
-def test_this_numba_builds_the_vector_kernel():
-    assert compiled.sweep_kernel() is not kernels.sweep
+def test_more_distinct_weights_than_short_codes_can_tell_apart():
+    moves = [sparse.random_array((300, 300), density=0.5, rng=k).tocsr() / 300 for k in (1, 2)]
+    assert sum(matrix.nnz for matrix in moves) > 2**16
+    check_two_steps(Operator.flat(moves), moves, 8)
 
 
 def test_a_uniformised_step_serves_two_blocks_in_turn():

@@ -1,21 +1,19 @@
-"""The step of a large model, run by numba kernels on all cores.
+"""The step of a model in machine code, on all cores if it is large.
 
 This module lays the passes of a step out in memory, for one width of block and one direction.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
 from mrmline.markov.operators import kernels
 from mrmline.markov.operators.factors import Tilt, offsets
-from mrmline.markov.operators.kernels import BAND, Matrix, Tilting, View, Work
+from mrmline.markov.operators.kernels import BAND, EDGES, Addresses, Matrix, Tilting
 from mrmline.markov.operators.passes import Pass
-from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array, Sparse, aligned_zeros, is_aligned
 from mrmline.runtime.resources import allowance, reserve
 from mrmline.runtime.threads import run_together
@@ -30,8 +28,11 @@ _CHUNK_ROWS = 512
 _SHARED_FROM_DOUBLES = 200_000
 # A stepper alternates between a few lists of tilts.
 _KEPT_TILTINGS = 16
-# The fields of `Work` that have an entry for each piece.
-_PER_PIECE = ("tiles", "edges", "firsts", "lasts", "sums")
+# So few partial sums are added one after another.
+_FEW_SUMS = 32
+
+# The pieces that one thread works through: the address of their table, their number, the table.
+_Share = tuple[int, int, Array]
 
 
 class CompiledStep:
@@ -40,11 +41,12 @@ class CompiledStep:
     def __init__(self, passes: Sequence[Pass], width: int, backward: bool) -> None:
         self.width = width
         self.sweeps = [_Sweep(one, width, backward) for one in passes[:: -1 if backward else 1]]
-        self.spares = _spares(self.sweeps)
         only, *others = self.sweeps
         self.alternating = _Alternating(only) if only.begins_with_copy and not others else None
-        self.untilted = _tilting([None], width)
-        self.tiltings: dict[int, tuple[Sequence[Tilt], Tilting]] = {}
+        self.spares = [] if self.alternating else _spares(self.sweeps)
+        self.kinds = max(sweep.kinds for sweep in self.sweeps)
+        self.untilted = _tilting([None] * self.kinds, width)
+        self.tiltings: dict[int, tuple[Sequence[Tilt], Addresses]] = {}
 
     def __call__(self, block: Array, tilts: Sequence[Tilt]) -> tuple[Array, Array]:
         if id(tilts) not in self.tiltings:
@@ -53,23 +55,28 @@ class CompiledStep:
             # The list is kept too, so that no other can take its id.
             self.tiltings[id(tilts)] = tilts, _tilting(tilts, self.width)
         _, tilting = self.tiltings[id(tilts)]
+        # The kernel checks no bounds.
+        assert len(tilts) >= self.kinds and block.nbytes == 8 * self.sweeps[-1].size
         if self.alternating:
-            block, sums = self.alternating(block, tilting)
+            block = self.alternating(block, tilting, tilts[0] is not None)
         else:
-            block, sums = self._through_passes(block, tilting)
+            block = self._through_passes(block, tilting)
+        sums = self.sweeps[-1].sums
+        if len(sums) <= _FEW_SUMS:
+            return block, np.add.reduce(sums)
         # Along a contiguous axis NumPy adds pairwise, which rounds far less.
-        return block, np.ascontiguousarray(sums.reshape(-1, self.width).T).sum(axis=1)
+        return block, np.ascontiguousarray(sums.T).sum(axis=1)
 
-    def _through_passes(self, block: Array, tilting: Tilting) -> tuple[Array, Array]:
+    def _through_passes(self, block: Array, tilting: Addresses) -> Array:
         if not (block.flags.c_contiguous and is_aligned(block)):
             given, block = block, aligned_zeros(block.size).reshape(block.shape)
             block[:] = given
-        values = block.ravel()
+        source = in_place = block.ctypes.data
         for sweep, spare in zip(self.sweeps, self.spares, strict=True):
-            out = block.ravel() if spare is None else spare
-            sums = sweep(out, values, tilting if sweep.earns else self.untilted)
-            values = out
-        return block, sums
+            out = in_place if spare is None else spare.ctypes.data
+            sweep.run(sweep.phases, tilting if sweep.earns else self.untilted, out, source)
+            source = out
+        return block
 
 
 class _Sweep:
@@ -79,22 +86,9 @@ class _Sweep:
         before, after = (one.factors[0].before, one.factors[-1].after)[:: -1 if backward else 1]
         every = range(len(before))
         others = [axis for axis in every if axis not in one.axes]
-        starts = [
-            np.add.outer(offsets(shape, others, every) * width, range(0, width, BAND)).ravel()
-            for shape in (before, after)
-        ]
-        paired = all(np.array_equal(bands[::2] + BAND, bands[1::2]) for bands in starts)
-        self.lane = 2 * BAND if paired else BAND
-        self.lanes_in, self.lanes_out = (bands[:: self.lane // BAND].copy() for bands in starts)
         self.width, self.shape, self.size = width, after, math.prod(after) * width
-        self.earns, self.kernel = one.earns, sweep_kernel()
-
-        halves = one.halves(backward)
-        rows_in, rows_out = (offsets(shape, one.axes, every) for shape in (before, after))
-        in_scratch = np.arange(halves.edges[-1])
-        self.gathering = _addressed(halves.gathering, in_scratch, rows_in)
-        self.finishing = _addressed(halves.finishing, rows_out, in_scratch)
-        self.edges, states = halves.edges, self.size // width
+        self.earns, halves = one.earns, one.halves(backward)
+        self.edges, self.kinds, states = halves.edges, len(halves.edges) - 1, math.prod(after)
         # In a uniformised flat chain every state may stay, so kind 0 gathers the whole block.
         self.begins_with_copy = bool(
             len(before) == len(one.factors) == 1
@@ -102,53 +96,98 @@ class _Sweep:
             and halves.gathering.indptr[states] == states
         )
         self.threads = allowance().jobs if self.size > _SHARED_FROM_DOUBLES else 1
-        doubles, tile = self.lane * len(self.lanes_in), width * max(1, _TILE_DOUBLES // width)
-        if doubles >= tile * _TILES_PER_THREAD * self.threads:
-            self.phases = self._by_tiles(halves.edges, tile, -(-doubles // tile))
+
+        starts = [offsets(shape, others, every) * width for shape in (before, after)]
+        copies = len(starts[0])
+        per_tile = min(copies, max(1, _TILE_DOUBLES // width))
+        # The last tile is filled up with repeats, which write the same numbers again.
+        bands = [
+            np.add.outer(np.pad(start, (0, -copies % per_tile), "edge"), range(0, width, BAND))
+            for start in starts
+        ]
+        paired = per_tile * width % (2 * BAND) == 0 and all(
+            np.array_equal(band.ravel()[::2] + BAND, band.ravel()[1::2]) for band in bands
+        )
+        lane = 2 * BAND if paired else BAND
+        lanes_in, lanes_out = (band.ravel()[:: lane // BAND] for band in bands)
+        tiles = len(bands[0]) // per_tile
+        self.by_tiles = tiles >= _TILES_PER_THREAD * self.threads
+        self.tile = width * per_tile * (1 if self.by_tiles else tiles)
+
+        rows_in, rows_out = (offsets(shape, one.axes, every) for shape in (before, after))
+        in_scratch = np.arange(self.edges[-1])
+        weights = np.unique(np.append(halves.gathering.data, halves.finishing.data))
+        gathering = _addressed(halves.gathering, weights, in_scratch, rows_in, lanes_in)
+        finishing = _addressed(halves.finishing, weights, rows_out, in_scratch, lanes_out)
+        lanes = self.tile // lane
+        together = max(n for n in range(1, _TILE_DOUBLES // lane + 1) if lanes % n == 0)
+        self.kernel = kernels.sweep_kernel(lane, together, 8 * finishing.codes.itemsize)
+
+        if self.by_tiles:
+            # A piece takes one tile through both halves while it is in cache.
+            pieces, firsts = self._pieces(tiles), lanes_out[::lanes]
+            pieces[:, kernels.LANE] = lanes * np.arange(tiles)
+            pieces[:, kernels.LAST], pieces[:, EDGES:] = len(rows_out), self.edges
+            pieces[:-1, kernels.AHEAD] = np.diff(firsts)
         else:
-            self.phases = self._by_rows(halves.edges, doubles)
+            # All rows are gathered into one scratch space before any is finished.
+            chunks = np.append(np.arange(0, len(rows_out), _CHUNK_ROWS), len(rows_out))
+            pieces = self._pieces(len(chunks) - 1)
+            pieces[:, kernels.FIRST], pieces[:, kernels.LAST] = chunks[:-1], chunks[1:]
+        # Row 0 takes the sums of pieces that finish nothing.
+        pieces[:, kernels.SUMS] = self.tile * np.arange(1, len(pieces) + 1)
+        sums = np.zeros((len(pieces) + 1, self.tile))
+        self._copies, self._sums, self.finishing = copies, sums[1:], pieces
+        sizes = np.array([width, width // BAND, self.tile, self.kinds], np.int64)
+        self.layout = Addresses(*gathering, *finishing, sizes, sums)
+        gathered = [] if self.by_tiles else [self.gathering(0, self.edges[-1])]
+        self.phases = self.shared([*gathered, pieces])
 
-    def __call__(self, out: Array, block: Array, tilting: Tilting) -> Array:
-        """Write the new block, and return partial sums of its columns."""
-        target = View(out, self.width, self.lanes_out, self.lane)
-        source = View(block, self.width, self.lanes_in, self.lane)
-        for shares in self.phases:
-            calls = [(work, tilting, target, source, scratch) for work, scratch in shares]
-            run_together(self.kernel, calls)
-        return self.sums
+    @property
+    def sums(self) -> Array:
+        """Partial sums of the columns that the latest run wrote, without the repeats."""
+        if self.by_tiles:
+            return self._sums.reshape(-1, self.width)[: self._copies]
+        return self._sums[:, : self._copies * self.width].reshape(-1, self.width)
 
-    def _by_tiles(self, edges: Array, tile: int, count: int) -> list[list[tuple[Work, View]]]:
-        """A piece takes one tile through both halves while it is in cache."""
-        self.sums, rows = np.zeros((count, tile)), len(self.finishing.targets)
-        pieces = np.arange(count), np.tile(edges, (count, 1)), np.zeros(count, np.int64)
-        shares = self._shared(*pieces, np.full(count, rows), self.sums)
-        return [[(work, self._scratch(tile)) for work in shares]]
+    def _pieces(self, count: int) -> Array:
+        return np.zeros((count, EDGES + self.kinds + 1), np.int64)
 
-    def _by_rows(self, edges: Array, tile: int) -> list[list[tuple[Work, View]]]:
-        """All rows are gathered into one scratch space before any is finished."""
-        firsts = np.arange(0, len(self.finishing.targets), _CHUNK_ROWS)
-        lasts = np.append(firsts[1:], len(self.finishing.targets))
-        self.sums, nothing = np.zeros((len(firsts), tile)), np.zeros((len(firsts), 1), np.int64)
-        finishing = self._shared(0 * firsts, nothing * edges, firsts, lasts, self.sums)
-        phases, self.sums = _schedule([self.gathering_work(0, edges[-1]), finishing], self.sums)
-        self.finishing_work, scratch = finishing, self._scratch(tile)
-        return [[(work, scratch) for work in shares] for shares in phases]
+    def gathering(self, start: int, stop: int) -> Array:
+        """The pieces that gather and tilt these rows of a single tile."""
+        firsts = np.arange(start, stop, _CHUNK_ROWS)[:, None]
+        pieces = self._pieces(len(firsts))
+        pieces[:, EDGES:] = np.clip(self.edges, firsts, firsts + _CHUNK_ROWS).clip(0, stop)
+        return pieces
 
-    def gathering_work(self, start: int, stop: int) -> list[Work]:
-        """Each thread's share of gathering and tilting these rows of a single tile."""
-        firsts = np.arange(start, stop, _CHUNK_ROWS)
-        edges = np.clip(self.edges, firsts[:, None], firsts[:, None] + _CHUNK_ROWS).clip(0, stop)
-        zeros, sums = 0 * firsts, np.zeros((len(firsts), self.sums.shape[1]))
-        return self._shared(zeros, edges, zeros, zeros, sums)
+    def shared(self, phases: list[Array]) -> list[list[_Share]]:
+        """Each thread's part of each phase. A single thread does them all in one call."""
+        phases = [np.concatenate(phases)] if self.threads == 1 else phases
+        parts = (np.array_split(pieces, self.threads) for pieces in phases)
+        return [[(part.ctypes.data, len(part), part) for part in phase] for phase in parts]
 
-    def _shared(self, *tables: Array) -> list[Work]:
-        parts = zip(*(np.array_split(table, self.threads) for table in tables), strict=True)
-        return [Work(self.gathering, self.finishing, self.width, *part) for part in parts]
-
-    def _scratch(self, tile: int) -> View:
-        size = len(self.gathering.targets) * tile
+    def scratch(self) -> Array:
+        size = int(self.edges[-1]) * self.tile
         reserve(8 * (size + self.size), "one step of this model")
-        return View(aligned_zeros(size), tile, np.arange(0, tile, self.lane), self.lane)
+        return aligned_zeros(size)
+
+    @cached_property
+    def _scratches(self) -> Addresses:
+        """One for each thread, which is the same one unless they work on different tiles."""
+        own = [self.scratch() for _ in range(self.threads if self.by_tiles else 1)]
+        return Addresses(*own * (self.threads // len(own)))
+
+    def run(
+        self, phases: list[list[_Share]], tilting: Addresses, out: int, block: int, scratch: int = 0
+    ) -> None:
+        """From the block at one address to that at another."""
+        spaces = [scratch] * self.threads if scratch else self._scratches.table.tolist()
+        for shares in phases:
+            calls = [
+                (self.layout.address, pieces, count, tilting.address, out, block, space)
+                for (pieces, count, _), space in zip(shares, spaces, strict=True)
+            ]
+            run_together(self.kernel, calls)
 
 
 class _Alternating:
@@ -158,59 +197,25 @@ class _Alternating:
 
     def __init__(self, sweep: _Sweep) -> None:
         self.sweep = sweep
-        self.views: list[View] = []
-        later_kinds = sweep.gathering_work(sweep.edges[1], sweep.edges[-1])
-        first_kind = sweep.gathering_work(0, sweep.edges[1])
-        finishing = sweep.finishing_work
+        self.spaces: list[tuple[Array, int]] = []
+        later_kinds = sweep.gathering(sweep.edges[1], sweep.edges[-1])
         # The first kind is tilted where it stands, after the others have read it.
-        self.untilted = _schedule([later_kinds, finishing], sweep.sums)
-        self.tilted = _schedule([later_kinds, first_kind, finishing], sweep.sums)
+        first_kind = sweep.gathering(0, sweep.edges[1])
+        self.untilted = sweep.shared([later_kinds, sweep.finishing])
+        self.tilted = sweep.shared([later_kinds, first_kind, sweep.finishing])
 
-    def __call__(self, block: Array, tilting: Tilting) -> tuple[Array, Array]:
+    def __call__(self, block: Array, tilting: Addresses, tilts_first_kind: bool) -> Array:
         sweep = self.sweep
-        if not self.views or not np.may_share_memory(block, self.views[0].values):
+        if not self.spaces or not np.may_share_memory(block, self.spaces[0][0]):
             # The last block that was returned may still be in use, so its space is left to it.
-            spaces = (aligned_zeros(sweep.edges[-1] * sweep.width) for _ in range(2))
-            self.views = [View(space, sweep.width, sweep.lanes_in, sweep.lane) for space in spaces]
-            self.views[0].values[: sweep.size] = block.ravel()
-        source, target = self.views
-        phases, sums = self.tilted if tilting.active[0] else self.untilted
-        for shares in phases:
-            run_together(sweep.kernel, [(work, tilting, target, source, source) for work in shares])
-        self.views.reverse()
-        return target.values[: sweep.size].reshape(block.shape), sums
-
-
-def _schedule(phases: list[list[Work]], sums: Array) -> tuple[list[list[Work]], Array]:
-    """The calls to make, and where they leave their sums.
-
-    A call costs as much as a small model's step, so a single thread does all phases in one.
-    """
-    if any(len(shares) > 1 for shares in phases):
-        return phases, sums
-    works = [shares[0] for shares in phases]
-    tables = (np.concatenate([getattr(work, name) for work in works]) for name in _PER_PIECE)
-    joined = Work(works[0].gathering, works[0].finishing, works[0].width, *tables)
-    return [[joined]], joined.sums[-len(sums) :]
-
-
-@cache
-def sweep_kernel() -> Callable[..., None]:
-    """The kernel with vector instructions, or the plain one if this numba cannot build that."""
-    empty = np.zeros(0, np.int64)
-    matrix, view = (
-        _addressed(sparse.csr_array((0, 0)), empty, empty),
-        View(1.0 * empty, 0, empty, 0),
-    )
-    no_work = Work(matrix, matrix, 0, empty, empty.reshape(0, 0), empty, empty, np.zeros((0, 0)))
-    try:
-        from mrmline.markov.operators import lanes
-
-        lanes.sweep(no_work, _tilting([None], BAND), view, view, view)
-    except Exception:  # a change in numba's internals can raise anything
-        feedback.notice("This numba cannot build the quickest kernel, so a plain one runs.")
-        return kernels.sweep
-    return lanes.sweep
+            heads = [sweep.scratch()[: sweep.size].reshape(block.shape) for _ in range(2)]
+            self.spaces = [(head, head.ctypes.data) for head in heads]
+            heads[0][...] = block
+        (_, source), (result, target) = self.spaces
+        phases = self.tilted if tilts_first_kind else self.untilted
+        sweep.run(phases, tilting, target, source, source)
+        self.spaces.reverse()
+        return result
 
 
 def _spares(sweeps: Sequence[_Sweep]) -> list[Array | None]:
@@ -231,29 +236,39 @@ def _spares(sweeps: Sequence[_Sweep]) -> list[Array | None]:
     return [None if place is None else spares[place] for place in places]
 
 
-def _addressed(matrix: Sparse, targets: Array, sources: Array) -> Matrix:
+def _addressed(
+    matrix: Sparse, weights: Array, targets: Array, sources: Array, lanes: Array
+) -> Matrix:
     """The matrix with its rows and columns renumbered."""
-    weights = np.unique(matrix.data)
-    code_type = np.uint16 if len(weights) <= 2**16 else np.uint32
     return Matrix(
         targets.astype(np.uint32),
         matrix.indptr.astype(np.uint32),
         sources.astype(np.uint32)[matrix.indices],
-        weights.searchsorted(matrix.data).astype(code_type),
+        weights.searchsorted(matrix.data).astype(np.uint16 if len(weights) <= 2**16 else np.uint32),
         weights,
+        lanes,
     )
 
 
-def _tilting(tilts: Sequence[Tilt], width: int) -> Tilting:
-    matrices = np.zeros((len(tilts), width, width))
-    for matrix, tilt in zip(matrices, tilts, strict=True):
-        if tilt is not None and tilt.ndim == 1:
-            real, imaginary = np.arange(0, width, 2), np.arange(1, width, 2)
-            matrix[real, real] = matrix[imaginary, imaginary] = tilt.real
-            matrix[real, imaginary], matrix[imaginary, real] = tilt.imag, -tilt.imag
-        elif tilt is not None:
-            matrix[: len(tilt), : len(tilt)] = tilt
-    used = np.abs(matrices).reshape(len(tilts), width, -1, BAND).sum(axis=3) > 0
-    first = used.argmax(axis=1)
-    last = (width - used[:, ::-1].argmax(axis=1)) * used.any(axis=1)
-    return Tilting(np.array([tilt is not None for tilt in tilts]), matrices, first, last)
+def _tilting(tilts: Sequence[Tilt], width: int) -> Addresses:
+    firsts, counts, weights = zip(*(_bands(tilt, width) for tilt in tilts), strict=True)
+    edges = np.cumsum(np.pad(counts, ((0, 0), (1, 0)))).reshape(len(tilts), -1)
+    active = np.array([tilt is not None for tilt in tilts], np.int64)
+    tables = (np.array(table, np.int64) for table in (edges, firsts))
+    return Addresses(*Tilting(active, *tables, np.concatenate(weights)))
+
+
+def _bands(tilt: Tilt, width: int) -> tuple[Array, Array, Array]:
+    """For each band of a tilt's matrix, its first row that is not 0, how many follow, and those."""
+    starts = np.arange(0, width, BAND)
+    if tilt is None:
+        return starts, 0 * starts, np.zeros((0, BAND))
+    if tilt.ndim == 1:
+        rows = np.zeros((len(starts), 2, 2, 2), complex)
+        for pair in range(2):
+            rows[:, pair, :, pair] = np.outer(tilt[pair::2], [1, 1j])
+        return starts, 0 * starts + BAND, rows.view(float).reshape(-1, BAND)
+    bands = np.pad(tilt, (0, width - len(tilt))).reshape(width, -1, BAND).swapaxes(0, 1)
+    used = bands.any(axis=2)
+    used = np.logical_or.accumulate(used, 1) & np.logical_or.accumulate(used[:, ::-1], 1)[:, ::-1]
+    return used.argmax(axis=1), used.sum(axis=1), bands[used]

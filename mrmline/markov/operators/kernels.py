@@ -1,128 +1,182 @@
-"""The inner loop of the compiled step, in plain numba. `lanes.py` holds a quicker version.
+"""The inner loop of the compiled step, in vector instructions.
 
 A pass is cut into pieces of work: some of its rows, on one tile of its lanes. A lane is a run of
 four or eight adjacent doubles. One sparse product gathers rows into scratch space, the tilts act
-on them there, and a second product writes them out.
+on them there, and a second product writes them out. LLVM will not keep rows this short in
+registers by itself, so the loops are written in its own instructions.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mrmline.markov.operators.passes import ROWS_PER_TILT
 from mrmline.runtime.arrays import Array
-from mrmline.runtime.jit import helper, kernel, template
+from mrmline.runtime.kernels.llvm import Function, Value
 
 # A tilt makes so many columns at a time: one 256-bit vector.
 BAND = 4
-
-
-class View(NamedTuple):
-    """Lane l of row r starts at values[r * stride + lanes[l]], and is `lane` doubles long."""
-
-    values: Array
-    stride: int
-    lanes: Array
-    lane: int
+# The columns of a table of pieces. A piece takes the lanes from `LANE` on, and gathers the rows
+# between its `EDGES`, which part the kinds of tilt. It then finishes rows `FIRST` to `LAST`, and
+# leaves their totals at `SUMS`. The next piece's output lies `AHEAD` of this one's.
+LANE, FIRST, LAST, SUMS, AHEAD, EDGES = range(6)
 
 
 class Matrix(NamedTuple):
-    """A CSR matrix whose row i is written to row `targets[i]` of a view.
+    """A CSR matrix whose row i is written to row `targets[i]`.
 
     Entry e is weights[codes[e]]. A line has few distinct weights, and short codes halve the memory
-    that a large matrix must read.
+    that a large matrix must read. Lane l of row r of the block that the matrix reads, or else
+    writes, starts at r × width + lanes[l].
     """
 
-    targets: Array
-    pointers: Array
-    sources: Array
-    codes: Array
-    weights: Array
-
-
-class Work(NamedTuple):
-    """Pieces of work with the two halves of a pass, on blocks of `width` columns.
-
-    Piece p works on tile tiles[p]. It gathers rows edges[p, k] to edges[p, k + 1] and gives them
-    tilt k, then finishes rows firsts[p] to lasts[p], and leaves their lane totals in sums[p].
-    """
-
-    gathering: Matrix
-    finishing: Matrix
-    width: int
-    tiles: Array
-    edges: Array
-    firsts: Array
-    lasts: Array
-    sums: Array
+    targets: Any
+    pointers: Any
+    sources: Any
+    codes: Any
+    weights: Any
+    lanes: Any
 
 
 class Tilting(NamedTuple):
     """Each kind's tilt as a real matrix, which is upper triangular by bands of columns.
 
-    Band b of matrix k is zero outside rows first[k, b] to last[k, b]. A kind that is not `active`
-    is left as it is.
+    Band b of kind k has the rows `edges[k, b]` to `edges[k, b + 1]` of `weights`, which stand for
+    the matrix's rows from `firsts[k, b]` on. A kind that is not `active` is left as it is.
     """
 
-    active: Array
-    matrices: Array
-    first: Array
-    last: Array
+    active: Any
+    edges: Any
+    firsts: Any
+    weights: Any
 
 
-@template
-def sweep_with(
-    product: Any, tilt: Any, work: Work, tilting: Tilting, out: View, block: View, scratch: View
-) -> None:
-    per_tile = len(scratch.lanes)
-    for piece, edges in enumerate(work.edges):
-        at, sums = work.tiles[piece] * per_tile, work.sums[piece]
-        source = View(block.values, block.stride, block.lanes[at : at + per_tile], block.lane)
-        target = View(out.values, out.stride, out.lanes[at : at + per_tile], out.lane)
-        product(scratch, source, work.gathering, edges[0], edges[-1], sums[:0], 0)
-        for kind, active in enumerate(tilting.active):
-            start, stop = edges[kind] * scratch.stride, edges[kind + 1] * scratch.stride
-            for place in range(start, stop if active else start, ROWS_PER_TILT * work.width):
+class Addresses:
+    """A table of where some arrays are, for the kernel. It keeps them alive."""
+
+    def __init__(self, *arrays: Array) -> None:
+        self.arrays = [np.ascontiguousarray(array) for array in arrays]
+        self.table = np.array([array.ctypes.data for array in self.arrays], np.int64)
+        self.address = self.table.ctypes.data
+
+
+@cache
+def sweep_kernel(lane: int, together: int, code_bits: int) -> Callable[..., None]:
+    """For lanes of this length, so many of which are summed `together` in registers."""
+    return _Sweep(lane, together, code_bits).code.compiled()
+
+
+class _Sweep:
+    """Writes the kernel. Its arguments are addresses, but for the `count` of pieces.
+
+    `layout` lists the two matrices, an array of sizes, and the array for the sums.
+    """
+
+    def __init__(self, lane: int, together: int, code_bits: int) -> None:
+        self.code, self.lane, self.together = Function(7), lane, together
+        layout, pieces, count, tilting, *spaces = self.code.arguments
+        self.out, self.block, self.scratch = (address.reals() for address in spaces)
+        listed, fields = layout.wholes(), len(Matrix._fields)
+        self.gathering, self.finishing = (
+            Matrix(
+                *(table[field].wholes(bits) for field, bits in enumerate((32, 32, 32, code_bits))),
+                table[4].reals(),
+                table[5].wholes(),
+            )
+            for table in (listed, listed + fields)
+        )
+        sizes = listed[2 * fields].wholes()
+        self.width, self.bands, self.tile, self.kinds = (sizes[index] for index in range(4))
+        self.sums, self.tilting = listed[2 * fields + 1].reals(), tilting.wholes()
+        columns = self.kinds + (EDGES + 1)
+        self.code.loop(0, count, lambda index: self._piece(pieces.wholes() + index * columns))
+
+    def _piece(self, piece: Value) -> None:
+        code, edges, doubles = self.code, piece + EDGES, self.lane * self.together
+
+        def lanes(matrix: Matrix, space: Value, done: Value) -> list[Value]:
+            return [space + matrix.lanes[done + index] for index in range(self.together)]
+
+        def in_scratch(column: Value) -> list[Value]:
+            return [self.scratch + column + self.lane * index for index in range(self.together)]
+
+        def gather(column: Value, done: Value) -> list[Value]:
+            source = lanes(self.gathering, self.block, done), self.width
+            rows = edges[0], edges[self.kinds]
+            self._product(self.gathering, rows, source, (in_scratch(column), self.tile))
+            return [done + self.together]
+
+        def finish(column: Value, done: Value) -> list[Value]:
+            target = lanes(self.finishing, self.out, done), self.width
+            rows, source = (piece[FIRST], piece[LAST]), (in_scratch(column), self.tile)
+            totals = self._product(self.finishing, rows, source, target, piece[AHEAD])
+            for index, total in enumerate(totals):
+                (self.sums + piece[SUMS] + column + self.lane * index).store(total)
+            return [done + self.together]
+
+        code.loop(0, self.tile, gather, [piece[LANE]], doubles)
+        code.loop(0, self.kinds, lambda kind: self._tilt(kind, edges[kind], edges[kind + 1]))
+        code.loop(0, self.tile, finish, [piece[LANE]], doubles)
+
+    def _product(
+        self,
+        matrix: Matrix,
+        rows: tuple[Value, Value],
+        source: tuple[list[Value], Value],
+        target: tuple[list[Value], Value],
+        ahead: Value | None = None,
+    ) -> list[Value]:
+        """`source` and `target` are the lanes of row 0, and the distance between rows.
+
+        With `ahead`, it asks the cache for what lies that far on, and returns the rows' totals.
+        """
+        code, zeros = self.code, [self.code.zeros(self.lane)] * self.together
+
+        def add_entry(entry: Value, *totals: Value) -> list[Value]:
+            weight = (matrix.weights + matrix.codes[entry]).repeated(self.lane)
+            row = matrix.sources[entry] * source[1]
+            values = [(start + row).vector(self.lane) for start in source[0]]
+            return [total + weight * value for total, value in zip(totals, values, strict=True)]
+
+        def write_row(index: Value, *sums: Value) -> list[Value]:
+            totals = code.loop(matrix.pointers[index], matrix.pointers[index + 1], add_entry, zeros)
+            row = matrix.targets[index] * target[1]
+            for start, total in zip(target[0], totals, strict=True):
+                (start + row).store(total)
+                if ahead:
+                    (start + (row + ahead)).prefetch()
+            return [so_far + total for so_far, total in zip(sums, totals, strict=False)]
+
+        return code.loop(*rows, write_row, zeros if ahead else [])
+
+    def _tilt(self, kind: Value, first: Value, last: Value) -> None:
+        """Overwrite these rows of the scratch space with themselves times the kind's matrix."""
+        code, width = self.code, self.width
+        tilting = Tilting(*(self.tilting[field].wholes() for field in range(3)), self.tilting[3])
+        weights, bands = tilting.weights.reals(), self.bands
+        edges, firsts = tilting.edges + kind * (bands + 1), tilting.firsts + kind * bands
+
+        def some_rows(place: Value) -> None:
+            rows = [self.scratch + place + width * row for row in range(ROWS_PER_TILT)]
+
+            def one_band(done: Value) -> None:
                 # From the right, so that no band is overwritten before its last use.
-                for band in range(work.width // BAND - 1, -1, -1):
-                    low, high = tilting.first[kind, band], tilting.last[kind, band]
-                    tilt(scratch.values, place, tilting.matrices, kind, BAND * band, low, high)
-        next_tile = out.lanes[min(at + per_tile, len(out.lanes) - 1)] - out.lanes[at]
-        first, last = work.firsts[piece], work.lasts[piece]
-        sums[:] = 0
-        product(target, scratch, work.finishing, first, last, sums, next_tile)
+                band = bands - done - 1
+                lag = firsts[band] - edges[band]
 
+                def add_entry(entry: Value, *totals: Value) -> list[Value]:
+                    factors, column = (weights + entry * BAND).vector(BAND), entry + lag
+                    values = [(row + column).repeated(BAND) for row in rows]
+                    return [total + x * factors for total, x in zip(totals, values, strict=True)]
 
-@helper
-def _product(
-    out: View, block: View, matrix: Matrix, first: int, last: int, sums: Array, _: int
-) -> None:
-    for row in range(first, last):
-        for lane in range(min(len(out.lanes), len(block.lanes))):
-            target = matrix.targets[row] * out.stride + out.lanes[lane]
-            for column in range(out.lane):
-                total, source = 0.0, block.lanes[lane] + column
-                for entry in range(matrix.pointers[row], matrix.pointers[row + 1]):
-                    value = block.values[matrix.sources[entry] * block.stride + source]
-                    total += matrix.weights[matrix.codes[entry]] * value
-                out.values[target + column] = total
-                if len(sums):
-                    sums[lane * out.lane + column] += total
+                zeros = [code.zeros(BAND)] * ROWS_PER_TILT
+                totals = code.loop(edges[band], edges[band + 1], add_entry, zeros)
+                for row, total in zip(rows, totals, strict=True):
+                    (row + band * BAND).store(total)
 
+            code.loop(0, bands, one_band)
 
-@helper
-def _tilt(
-    values: Array, place: int, matrices: Array, kind: int, column: int, first: int, last: int
-) -> None:
-    width = matrices.shape[1]
-    for row in range(place, place + ROWS_PER_TILT * width, width):
-        one = two = three = four = 0.0
-        for entry in range(first, last):
-            value, weights = values[row + entry], matrices[kind, entry, column:]
-            one, two = one + value * weights[0], two + value * weights[1]
-            three, four = three + value * weights[2], four + value * weights[3]
-        for offset, total in enumerate((one, two, three, four)):
-            values[row + column + offset] = total
-
-
-@kernel
-def sweep(work: Work, tilting: Tilting, out: View, block: View, scratch: View) -> None:
-    sweep_with(_product, _tilt, work, tilting, out, block, scratch)
+        stop = last * self.tile * tilting.active[kind]
+        code.loop(first * self.tile, stop, some_rows, step=width * ROWS_PER_TILT)

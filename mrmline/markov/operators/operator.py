@@ -13,10 +13,10 @@ from mrmline.markov.operators.factors import Factor, Tilt
 from mrmline.markov.operators.passes import Halves, Pass, plan
 from mrmline.runtime.arrays import Array, Sparse, aligned_zeros
 
-# From so many transitions on, a few hundred steps with SciPy take as long as numba takes to load.
+# From so many transitions on, a few dozen steps with SciPy take as long as compiling one does.
 COMPILED_FROM_ENTRIES = 150_000
 # A smaller model changes to the compiled step once SciPy has worked about that long.
-_SCIPY_SECONDS = 0.3
+_SCIPY_SECONDS = 0.08
 
 _Step = Callable[[Array, Sequence[Tilt]], tuple[Array, Array]]
 
@@ -54,8 +54,10 @@ class Operator:
 
     @staticmethod
     def width(columns: int) -> int:
-        """How many columns a block must have to carry this many: whole vector registers."""
-        return 4 if columns <= 4 else -(-columns // 8) * 8
+        """How many columns a block must have to carry this many: whole sets of registers."""
+        if columns <= 8:
+            return 4 if columns <= 4 else 8
+        return min(-(-columns // size) * size for size in (16, 24))
 
     def zeros(self, columns: int) -> Array:
         """A block that can carry so many columns."""

@@ -1,1 +1,1 @@
-"""Keeping compiled kernels on disk."""
+"""Machine code: numba's kernels kept on disk, and small loops that LLVM compiles directly."""

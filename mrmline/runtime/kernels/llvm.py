@@ -1,0 +1,144 @@
+"""Small loops on vectors of doubles, written in LLVM's own instructions and compiled on the spot.
+
+That takes hundredths of a second, where loading numba takes half a second. Nothing optimises the
+code above the level of instructions, so what a loop does not change is worked out before it.
+"""
+
+import ctypes
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import binding, ir
+
+_WHOLE, _SHORT, _REAL = ir.IntType(64), ir.IntType(32), ir.DoubleType()
+# Lets a product and a sum become one instruction.
+_FUSED = ["contract"]
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """A whole number, a pointer or a vector of the function that is being written."""
+
+    builder: Any
+    raw: Any
+
+    def _other(self, other: "Value | int") -> Any:
+        return other.raw if isinstance(other, Value) else _WHOLE(other)
+
+    def __add__(self, other: "Value | int") -> "Value":
+        builder, right = self.builder, self._other(other)
+        if isinstance(self.raw.type, ir.PointerType):
+            return Value(builder, builder.gep(self.raw, [right]))
+        if self.raw.type == _WHOLE:
+            return Value(builder, builder.add(self.raw, right))
+        return Value(builder, builder.fadd(self.raw, right, flags=_FUSED))
+
+    def __sub__(self, other: "Value | int") -> "Value":
+        return Value(self.builder, self.builder.sub(self.raw, self._other(other)))
+
+    def __mul__(self, other: "Value | int") -> "Value":
+        builder, right = self.builder, self._other(other)
+        if self.raw.type == _WHOLE:
+            return Value(builder, builder.mul(self.raw, right))
+        return Value(builder, builder.fmul(self.raw, right, flags=_FUSED))
+
+    def __getitem__(self, index: "Value | int") -> "Value":
+        """An item of an array of whole numbers, which have no sign unless they have 64 bits."""
+        return Value(self.builder, self.builder.zext(self.builder.load((self + index).raw), _WHOLE))
+
+    def wholes(self, bits: int = 64) -> "Value":
+        """This address as that of an array of whole numbers."""
+        return Value(self.builder, self.builder.inttoptr(self.raw, ir.IntType(bits).as_pointer()))
+
+    def reals(self) -> "Value":
+        """This address as that of an array of doubles."""
+        return Value(self.builder, self.builder.inttoptr(self.raw, _REAL.as_pointer()))
+
+    def vector(self, length: int) -> "Value":
+        """So many doubles from here on."""
+        pointer = self.builder.bitcast(self.raw, ir.VectorType(_REAL, length).as_pointer())
+        return Value(self.builder, self.builder.load(pointer, align=8))
+
+    def repeated(self, length: int) -> "Value":
+        """The double here, so many times."""
+        builder, zeros = self.builder, ir.VectorType(_REAL, length)(None)
+        first = builder.insert_element(zeros, builder.load(self.raw), _SHORT(0))
+        everywhere = ir.VectorType(_SHORT, length)(None)
+        return Value(builder, builder.shuffle_vector(first, zeros, everywhere))
+
+    def store(self, vector: "Value") -> None:
+        pointer = self.builder.bitcast(self.raw, vector.raw.type.as_pointer())
+        self.builder.store(vector.raw, pointer, align=8)
+
+    def prefetch(self) -> None:
+        """Ask the second-level cache for what is here."""
+        module, byte = self.builder.module, ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [byte, _SHORT, _SHORT, _SHORT])
+        call = module.globals.get("llvm.prefetch") or ir.Function(module, kind, "llvm.prefetch")
+        read, second_level, data = _SHORT(0), _SHORT(2), _SHORT(1)
+        self.builder.call(call, [self.builder.bitcast(self.raw, byte), read, second_level, data])
+
+
+class Function:
+    """A function of so many whole numbers, such as addresses, that returns nothing."""
+
+    def __init__(self, arguments: int) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [_WHOLE] * arguments)
+        function = ir.Function(ir.Module(), kind, "kernel")
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.arguments = [Value(self.builder, argument) for argument in function.args]
+
+    def zeros(self, length: int) -> Value:
+        return Value(self.builder, ir.VectorType(_REAL, length)(None))
+
+    def loop(
+        self,
+        start: Value | int,
+        stop: Value | int,
+        body: Callable[..., Sequence[Value] | None],
+        carried: Sequence[Value] = (),
+        step: Value | int = 1,
+    ) -> list[Value]:
+        """`carried = body(index, *carried)` for each index of a range; returns the last of them."""
+        builder = self.builder
+        first, end = (x.raw if isinstance(x, Value) else _WHOLE(x) for x in (start, stop))
+        before, inside, after = builder.block, *(builder.append_basic_block() for _ in range(2))
+        builder.cbranch(builder.icmp_signed("<", first, end), inside, after)
+        builder.position_at_end(inside)
+        entering = [first, *(value.raw for value in carried)]
+        index, *values = variables = [Value(builder, builder.phi(raw.type)) for raw in entering]
+        results = body(index, *values) or ()
+        leaving, last = [(index + step).raw, *(value.raw for value in results)], builder.block
+        builder.cbranch(builder.icmp_signed("<", leaving[0], end), inside, after)
+        builder.position_at_end(after)
+        finals = [Value(builder, builder.phi(raw.type)) for raw in entering]
+        for variable, initial, latest in zip(
+            variables + finals, entering * 2, leaving * 2, strict=True
+        ):
+            variable.raw.add_incoming(initial, before)
+            variable.raw.add_incoming(latest, last)
+        return finals[1:]
+
+    def compiled(self) -> Callable[..., None]:
+        """For this processor. A call releases the interpreter lock."""
+        self.builder.ret_void()
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        features = ""
+        with suppress(RuntimeError):  # some systems cannot list them
+            features = binding.get_host_cpu_features().flatten()
+        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
+            binding.get_host_cpu_name(), features, jit=True
+        )
+        context = binding.create_context()
+        module = binding.parse_assembly(str(self.builder.module), context)
+        module.triple = machine.triple
+        engine = binding.create_mcjit_compiler(module, machine)
+        engine.finalize_object()
+        signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(self.arguments))
+        call: Any = signature(engine.get_function_address("kernel"))
+        # The machine code lives as long as these.
+        call.owners = engine, context
+        return call  # type: ignore[no-any-return]
