@@ -19,6 +19,8 @@ def pool(threads: int) -> ThreadPoolExecutor:
 
 def run_together(work: Callable[..., None], calls: Sequence[tuple[Any, ...]]) -> None:
     """Make all calls at once, the first on this thread."""
+    if len(calls) == 1:
+        return work(*calls[0])
     others = [pool(len(calls) - 1).submit(work, *arguments) for arguments in calls[1:]]
     work(*calls[0])
     for other in others:

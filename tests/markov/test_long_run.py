@@ -49,10 +49,10 @@ def chain(matrix, discrete=False):
     return RewardModel.from_triplets(discrete, start, triplets, 1.0 * (moves.row == 0))
 
 
-@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize("threaded", [False, True])
 @pytest.mark.parametrize("name", LINES)
-def test_sweeps_agree_with_factors(name, compiled, monkeypatch):
-    monkeypatch.setattr(preconditioners, "_COMPILED_FROM_ENTRIES", 0 if compiled else 10**9)
+def test_sweeps_agree_with_factors(name, threaded, monkeypatch):
+    monkeypatch.setattr(preconditioners, "_THREADED_FROM_ENTRIES", 0 if threaded else 10**9)
     model = compile_plant(mrmline.load(LINES[name]).plant).model
     assert_same(solved(model, "iteration"), solved(model, "factorisation"))
 

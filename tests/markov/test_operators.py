@@ -8,6 +8,7 @@ from scipy import sparse
 import mrmline
 from mrmline.compiler.slotted.model import compile_slotted
 from mrmline.markov.core import series
+from mrmline.markov.core.factorise import Factors
 from mrmline.markov.operators.factors import Factor, flatten
 from mrmline.markov.operators.operator import Operator
 
@@ -93,3 +94,13 @@ def test_a_uniformised_step_serves_two_blocks_in_turn():
         blocks[turn], _ = operator.step(blocks[turn], [None, None])
     for block, start in zip(blocks, starts, strict=True):
         assert block == approx(whole @ (whole @ (whole @ start)))
+
+
+@pytest.mark.parametrize("density", [0.004, 0.03], ids=["small components", "one component"])
+def test_factors_give_the_same_solutions_once_their_solves_are_compiled(density, monkeypatch):
+    monkeypatch.setattr("mrmline.markov.core.factorise._COMPILED_FROM_ROWS", 0)
+    matrix = sparse.random_array((200, 200), density=density, rng=1) + 9 * sparse.eye_array(200)
+    factors = Factors(matrix)
+    for right in np.random.default_rng(1).random((30, 200)):
+        assert factors.solve(right) == approx(np.linalg.solve(matrix.toarray(), right), rel=1e-12)
+    assert "_compiled" in vars(factors)

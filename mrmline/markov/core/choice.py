@@ -48,6 +48,8 @@ _TIMES_ASKED, _USUAL_POINTS = 60, 150
 _SHORTEST_STRETCH, _LONGEST_STRETCH, _ROOT_OF_STEPS, _CACHED_STATES = 24, 240, 60, 10_000
 # The stretches that the slow modes usually need, and the most that are kept.
 _USUAL_BASIS, _LARGEST_BASIS, _BASIS_BYTES = 30, 64, 4e8
+# The most points that are stepped together.
+_LARGEST_GROUP = 480
 # Output with less headroom has kinks, which take so many points. Otherwise most points die within
 # this share of the steps.
 _SMOOTH_HEADROOM, _KINKED_POINTS, _DYING_SHARE = 2.5, 1_000, 0.1
@@ -66,10 +68,11 @@ _FLAT_ENTRIES = 5e6
 
 @dataclass(frozen=True)
 class Effort:
-    """Modelled seconds for one factorisation and for one solve."""
+    """Modelled seconds for one factorisation, and for one solve in real or complex numbers."""
 
     factor: float
     solve: float
+    complex_solve: float
 
 
 def factorising(model: RewardModel) -> Effort:
@@ -86,8 +89,8 @@ def factorising(model: RewardModel) -> Effort:
     fill = model.size * (4 + 2 * width**0.8)
     factor = 5e-4 + 5e-8 * fill + 1e-10 * fill**2 / model.size
     if factor > _LONGEST_FACTORISATION or 40 * fill > allowance().memory:
-        return Effort(math.inf, math.inf)
-    return Effort(factor, 4e-5 + 1.5e-9 * fill + 3e-8 * model.size)
+        return Effort(math.inf, math.inf, math.inf)
+    return Effort(factor, 3e-5 + 8e-10 * fill, 4e-5 + 1.5e-9 * fill + 3e-8 * model.size)
 
 
 def ranked(task: str, seconds: Mapping[str, float]) -> list[str]:
@@ -223,7 +226,7 @@ class TransformChoice:
         model, krylov = self.model, math.inf
         if self.rounding(np.complex128) <= _MOST_ROUNDING:
             effort = factorising(model)
-            krylov = 2e-3 + 2 * effort.factor + 30 * (effort.solve + 8e-8 * model.size)
+            krylov = 1e-3 + effort.factor + 15 * (effort.complex_solve + 8e-8 * model.size)
             if model.discrete and krylov < math.inf:
                 krylov += 450 * 3e-9 * model.links.nnz
         return {"squaring": self.squaring_seconds, "krylov": krylov}
@@ -241,7 +244,8 @@ class TransformChoice:
         """How many points are solved together: enough to share overheads, within the cache."""
         size = self.model.size
         if solver == "stepping":
-            return max(2, min(allowance().memory // (80 * size), max(12, 60_000 // size), 96))
+            most = min(allowance().memory // (80 * size), max(12, 60_000 // size))
+            return max(2, min(most, _LARGEST_GROUP))
         return max(1, 200_000 // size**2 if solver == "squaring" else min(32, 10_000 // size))
 
     def solvers(self) -> Iterator[tuple[str, Callable[[], Budget]]]:
@@ -302,7 +306,7 @@ def occupation_seconds(model: RewardModel, events: int, width: int) -> float:
     if 8 * intervals * width * (events + 3 * model.size) > allowance().memory:
         return math.inf
     columns = width * (intervals * width / 2 + events - width)
-    column = 4e-9 * model.size + 4e-10 * float(model.links.nnz)
+    column = 2.5e-9 * model.size + 4e-10 * float(model.links.nnz)
     return events * intervals * 3e-5 + columns * column
 
 

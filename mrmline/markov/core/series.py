@@ -21,8 +21,14 @@ def monomial(power: int, terms: int) -> Array:
 
 def growth(rate: float | Array, terms: int) -> Array:
     """The series of exp(rate θ)."""
-    ratios = np.asarray(rate, float)[..., None] / np.arange(1, terms)
-    return np.cumprod(np.concatenate([np.ones((*ratios.shape[:-1], 1)), ratios], -1), -1)
+    rate = np.asarray(rate, float)
+    if not rate.ndim:
+        return np.cumprod(np.append(1.0, rate / np.arange(1, terms)))
+    # Order by order, since a running product along a short axis is slow.
+    orders = np.ones((terms, *rate.shape))
+    for order in range(1, terms):
+        np.multiply(orders[order - 1], rate / order, out=orders[order])
+    return np.moveaxis(orders, 0, -1)
 
 
 def multiplier(factor: Array) -> Array:

@@ -7,11 +7,12 @@ from convex combinations, serve all times and amounts, and hold the atoms and ki
 They have shape (intervals, values of K, values of L).
 """
 
+from collections.abc import Callable
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from mrmline.markov.core.model import RewardModel
 from mrmline.markov.core.solvers import record
@@ -93,6 +94,27 @@ class OccupationLaw:
 def _accumulate(rows: Array, factor: float) -> Array:
     """Add to each column `factor` times the new value of the one before, and return the last."""
     if factor:
-        band = np.full((2, rows.shape[1]), -factor)
-        rows[...] = lapack.dtbtrs(band, rows.T, uplo="L", diag="U")[0].T
+        strides, factors = (stride // rows.itemsize for stride in rows.strides), np.array([factor])
+        _accumulation()(*rows.shape, *strides, rows.ctypes.data, factors.ctypes.data)
     return rows[:, -1]
+
+
+@cache
+def _accumulation() -> Callable[..., None]:
+    """Each entry waits for the one before it, which NumPy has no quick way to do."""
+    from mrmline.runtime.kernels.llvm import Function, Value
+
+    code = Function(6)
+    rows, columns, row_stride, stride, first, factors = code.arguments
+    factor = factors.reals().vector(1)
+
+    def one_row(row: Value) -> None:
+        def add(column: Value, before: Value) -> list[Value]:
+            place = first.reals() + (row * row_stride + column * stride)
+            place.store(total := place.vector(1) + before * factor)
+            return [total]
+
+        code.loop(0, columns, add, [code.zeros(1)])
+
+    code.loop(0, rows, one_row)
+    return code.compiled()

@@ -252,10 +252,9 @@ def _addressed(
 
 def _tilting(tilts: Sequence[Tilt], width: int) -> Addresses:
     firsts, counts, weights = zip(*(_bands(tilt, width) for tilt in tilts), strict=True)
-    edges = np.cumsum(np.pad(counts, ((0, 0), (1, 0)))).reshape(len(tilts), -1)
+    edges = np.cumsum(np.pad(counts, ((0, 0), (1, 0))), dtype=np.int64).reshape(len(tilts), -1)
     active = np.array([tilt is not None for tilt in tilts], np.int64)
-    tables = (np.array(table, np.int64) for table in (edges, firsts))
-    return Addresses(*Tilting(active, *tables, np.concatenate(weights)))
+    return Addresses(*Tilting(active, edges, np.array(firsts, np.int64), np.concatenate(weights)))
 
 
 def _bands(tilt: Tilt, width: int) -> tuple[Array, Array, Array]:
@@ -269,6 +268,6 @@ def _bands(tilt: Tilt, width: int) -> tuple[Array, Array, Array]:
             rows[:, pair, :, pair] = np.outer(tilt[pair::2], [1, 1j])
         return starts, 0 * starts + BAND, rows.view(float).reshape(-1, BAND)
     bands = np.pad(tilt, (0, width - len(tilt))).reshape(width, -1, BAND).swapaxes(0, 1)
-    used = bands.any(axis=2)
+    used = np.abs(bands).sum(axis=2) > 0
     used = np.logical_or.accumulate(used, 1) & np.logical_or.accumulate(used[:, ::-1], 1)[:, ::-1]
     return used.argmax(axis=1), used.sum(axis=1), bands[used]

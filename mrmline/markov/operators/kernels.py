@@ -68,6 +68,12 @@ def sweep_kernel(lane: int, together: int, code_bits: int) -> Callable[..., None
     return _Sweep(lane, together, code_bits).code.compiled()
 
 
+def _matrix_at(table: Value, code_bits: int) -> Matrix:
+    targets, pointers, sources = (table[field].wholes(32) for field in range(3))
+    codes, weights, lanes = table[3].wholes(code_bits), table[4].reals(), table[5].wholes()
+    return Matrix(targets, pointers, sources, codes, weights, lanes)
+
+
 class _Sweep:
     """Writes the kernel. Its arguments are addresses, but for the `count` of pieces.
 
@@ -80,12 +86,7 @@ class _Sweep:
         self.out, self.block, self.scratch = (address.reals() for address in spaces)
         listed, fields = layout.wholes(), len(Matrix._fields)
         self.gathering, self.finishing = (
-            Matrix(
-                *(table[field].wholes(bits) for field, bits in enumerate((32, 32, 32, code_bits))),
-                table[4].reals(),
-                table[5].wholes(),
-            )
-            for table in (listed, listed + fields)
+            _matrix_at(table, code_bits) for table in (listed, listed + fields)
         )
         sizes = listed[2 * fields].wholes()
         self.width, self.bands, self.tile, self.kinds = (sizes[index] for index in range(4))
@@ -154,9 +155,9 @@ class _Sweep:
     def _tilt(self, kind: Value, first: Value, last: Value) -> None:
         """Overwrite these rows of the scratch space with themselves times the kind's matrix."""
         code, width = self.code, self.width
-        tilting = Tilting(*(self.tilting[field].wholes() for field in range(3)), self.tilting[3])
-        weights, bands = tilting.weights.reals(), self.bands
-        edges, firsts = tilting.edges + kind * (bands + 1), tilting.firsts + kind * bands
+        active, edges, firsts = (self.tilting[field].wholes() for field in range(3))
+        weights, bands = self.tilting[3].reals(), self.bands
+        edges, firsts = edges + kind * (bands + 1), firsts + kind * bands
 
         def some_rows(place: Value) -> None:
             rows = [self.scratch + place + width * row for row in range(ROWS_PER_TILT)]
@@ -178,5 +179,5 @@ class _Sweep:
 
             code.loop(0, bands, one_band)
 
-        stop = last * self.tile * tilting.active[kind]
+        stop = last * self.tile * active[kind]
         code.loop(first * self.tile, stop, some_rows, step=width * ROWS_PER_TILT)

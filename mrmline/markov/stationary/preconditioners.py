@@ -9,19 +9,16 @@ product, and `leading_to` masks the states from which a recurrent state can be r
 `two_threads`, a forward and a backward solve may run at once.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
 
 from mrmline.markov.core import choice
 from mrmline.markov.core.model import RewardModel
 from mrmline.markov.operators.factors import Tilt
 from mrmline.runtime.arrays import Array
 
-# From so many transitions on, compiled sweeps repay the loading of numba.
-_COMPILED_FROM_ENTRIES = 400_000
+# From so many transitions on, a sweep is long enough for a thread of its own.
+_THREADED_FROM_ENTRIES = 400_000
 # So many steps cost more than the vector arithmetic between them. A prime, because a chain whose
 # period shared a factor with it would seem to have more than one stationary distribution.
 _STEPS = 7
@@ -35,15 +32,17 @@ class GaussSeidel:
     """
 
     def __init__(self, model: RewardModel, recurrent: Array) -> None:
+        from mrmline.markov.operators.triangular import Triangles
+
         loops = model.links.diagonal()
         self.moves = model.links - sparse.diags_array(loops) if loops.any() else model.links
-        self.moves.sort_indices()
+        self.triangles = Triangles(self.moves)
         self.leaving = self.moves @ np.ones(model.size)
         # Any stay will do for an absorbing state; refinement makes up for the difference.
         self.stays = 1 / np.where(self.leaving > 0, self.leaving, model.pace)
         self.start = np.bincount(recurrent, minlength=model.size) / len(recurrent)
         self.seconds = choice.long_run_product_seconds(model)
-        self.two_threads = self.moves.nnz >= _COMPILED_FROM_ENTRIES
+        self.two_threads = self.moves.nnz >= _THREADED_FROM_ENTRIES
 
     def flow(self, vector: Array, forward: bool) -> Array:
         return np.asarray(
@@ -66,37 +65,7 @@ class GaussSeidel:
         return np.ones(len(self.start), bool)
 
     def _solve(self, vector: Array, upper: bool, transposed: bool) -> Array:
-        """May overwrite `vector`."""
-        if not self.two_threads:
-            return np.asarray(self._triangles[upper].solve(vector, "T" if transposed else "N"))
-        from mrmline.markov.stationary.triangular import substitute
-
-        pointers, middles, targets = self._rows
-        triangle = (middles, pointers[1:]) if upper else (pointers[:-1], middles)
-        substitute(*triangle, targets, self.moves.data, self.stays, vector, upper, transposed)
-        return vector
-
-    @cached_property
-    def _rows(self) -> tuple[Array, Array, Array]:
-        from mrmline.markov.stationary.triangular import find_diagonal
-
-        pointers = self.moves.indptr.astype(np.uint32)
-        targets = self.moves.indices.astype(np.int32, copy=False).view(np.uint32)
-        middles = np.empty_like(pointers[1:])
-        find_diagonal(pointers, targets, middles)
-        return pointers, middles, targets
-
-    @cached_property
-    def _triangles(self) -> list[linalg.SuperLU]:
-        """A triangular matrix is its own factor, so SuperLU only substitutes."""
-        identity, jumps = (
-            sparse.eye_array(len(self.stays)),
-            sparse.diags_array(self.stays) @ self.moves,
-        )
-        return [
-            linalg.splu(sparse.csc_array(identity - half(jumps)), "NATURAL", 0.0)
-            for half in (sparse.tril, sparse.triu)
-        ]
+        return self.triangles.solve(vector, self.stays, upper, transposed)
 
 
 class Powers:

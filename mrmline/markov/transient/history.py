@@ -35,8 +35,9 @@ _COMPARED = 4
 _KEPT_CHANGES = 10
 # The fit costs the cube of this, and rounding keeps it from gaining by more.
 _MOST_SAMPLES = 120
-# What a round of forecasts costs; stepping works as long again before the next.
-_FORECAST_SECONDS_PER_ORDER = 0.003
+# What a round of forecasts costs, for each order and for each step that one of its samples mixes.
+# Stepping works as long again before the next.
+_FORECAST_SECONDS_PER_ORDER, _FORECAST_SECONDS_PER_STEP = 0.003, 3e-6
 # Farther from the stationary distribution, no forecast has been seen to succeed.
 _FORECAST_BELOW = 0.02
 # An unexplained drift may move the distribution so far by the horizon.
@@ -196,9 +197,11 @@ class History:
         return self._relative(np.abs(best.transient(time)), best.line(time)) <= TOLERANCE
 
     def _forecast_is_due(self) -> bool:
+        mixed_steps = len(self.stretches[-1].terms)
+        per_order = _FORECAST_SECONDS_PER_ORDER + _FORECAST_SECONDS_PER_STEP * mixed_steps
         return bool(
             self.stepper.smooth
-            and self.seconds_since_forecast > _FORECAST_SECONDS_PER_ORDER * len(self.cumulants)
+            and self.seconds_since_forecast > per_order * len(self.cumulants)
             and len(self.changes) == _KEPT_CHANGES
             and self.unsettled() < _FORECAST_BELOW
             and self.cumulants[2] > 1e-6
