@@ -9,13 +9,14 @@ from numba.core import event
 
 from mrmline.runtime import feedback
 from mrmline.runtime.kernels.cache import KernelCache
+from mrmline.runtime.kernels.helpers import HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they can run without numba's reference counting.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 # Python never calls a helper, and the wrappers for that would take much of the compile time.
-_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_UNCALLED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
 _SECONDS_BETWEEN_LINES = 4
 
 
@@ -28,12 +29,12 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """A function that only kernels call."""
-    return cast(Function, numba.njit(**_NO_WRAPPERS, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_UNCALLED, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """A helper on a hot path."""
-    return cast(Function, numba.njit(forceinline=True, **_NO_WRAPPERS, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_UNCALLED, **_OPTIONS)(function))
 
 
 def template(function: Function) -> Function:
