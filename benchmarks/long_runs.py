@@ -9,9 +9,11 @@ from pathlib import Path
 from unittest import mock
 
 from benchmarks.recursion import CREWED, THIRTY
-from benchmarks.timing import Row, Run, command
+from benchmarks.timing import ROOT, Row, Run, command
 
 TARGETS = {THIRTY: "2 s", CREWED[0]: "3 s", CREWED[1]: "6 s"}
+# Operators and maintenance take it from the recursions to the general simulator.
+CELL = ROOT / "examples/machining_cell.yaml"
 
 
 @contextmanager
@@ -34,13 +36,11 @@ def measure() -> Iterator[Row]:
         run = command("steady", spec, tries=3)
         named = run.document["results"][0]["bottleneck"]
         yield f"`steady`, {spec.stem}", f"{run}; the bottleneck is {named}", target
-    for spec in (THIRTY, CREWED[0]):
+    for spec in (THIRTY, CREWED[0], CELL):
         with without_kernels():
-            yield (
-                f"the first `steady` after installing, {spec.stem}",
-                str(command("steady", spec)),
-                "15 s",
-            )
+            first, second = command("steady", spec), command("steady", spec)
+        compiling = f"{first}, of which {first.seconds - second.seconds:.3g} s compiling"
+        yield f"the first `steady` after installing, {spec.stem}", compiling, "15 s of compiling"
     if platform.machine() in ("x86_64", "AMD64"):
         native = lots(THIRTY).document["results"]
         with without_kernels(NUMBA_CPU_NAME="x86-64", NUMBA_CPU_FEATURES=""):

@@ -72,6 +72,7 @@ class Laws:
     def __init__(self) -> None:
         self.laws: list[dict[str, Any]] = [{"kind": NEVER}]
         self.picks: list[dict[str, float]] = []
+        self._rows: dict[frozenset[tuple[str, Any]], int] = {}
 
     def arrays(self) -> tuple[Array, Array]:
         """The tables of `LAW` and of `PICK`."""
@@ -91,8 +92,11 @@ class Laws:
         row = self._row(duration) | {"scale": stretch}
         if duration.discrete and (duration.phases is None or stretch != 1):
             row |= {"rounded": 1, "scale": stretch * _rounding_scale(duration)}
-        self.laws.append(row)
-        return len(self.laws) - 1
+        # Equal laws share a row, so that more of a long line stays in the processor's cache.
+        number = self._rows.setdefault(frozenset(row.items()), len(self.laws))
+        if number == len(self.laws):
+            self.laws.append(row)
+        return number
 
     def _row(self, duration: Duration) -> dict[str, Any]:
         if duration.memoryless:

@@ -80,7 +80,9 @@ def _fresh(world: r.World, room: int, **settings: Any) -> r.World:
 
     def padded(array: Array) -> Array:
         """Padding keeps threads off each other's cache lines."""
-        return np.concatenate([array, np.zeros((16, *array.shape[1:]), array.dtype)])[: len(array)]
+        copied = np.zeros((len(array) + 16, *array.shape[1:]), array.dtype)[: len(array)]
+        copied[...] = array
+        return copied
 
     copy = r.World(
         *(
