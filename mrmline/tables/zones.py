@@ -39,7 +39,6 @@ _ABBREVIATIONS = {
 ZONE_HOURS = {name: hours for hours, names in _ABBREVIATIONS.items() for name in names.split()}
 _NAME, _OFFSET = r"(?![AP]M\b)[A-Z]{1,5}", r"[+-]\d\d?(?::?\d\d)?"
 _CLOCK_END = r":\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?"
-_MAY_END_IN_ZONE = re.compile(r"[A-Z]\)?$|[+-]\d\d?(:?\d\d)?\)?$")
 _ZONE = re.compile(
     rf"({_CLOCK_END}) ?\(?((?:{_NAME})? ?{_OFFSET}(?: {_NAME})?|{_NAME})\)?$",
 )
@@ -47,8 +46,9 @@ _ZONE = re.compile(
 
 def split_zones(cells: list[str]) -> tuple[list[str], list[str]]:
     """The cells without the zone that follows their time, and each cell's zone or ""."""
-    # A zone shows in a cell's last few signs, which have few distinct values.
-    if not any(map(_MAY_END_IN_ZONE.search, {cell[-7:] for cell in cells})):
+    # A zone shows in a cell's last sign or in the five before it, which have few distinct values.
+    last, before = {cell[-1:] for cell in cells}, {cell[-6:-1] for cell in cells}
+    if not re.search(r"[A-Z)]", "".join(last)) and not re.search(r"[+-]", "".join(before)):
         return cells, [""] * len(cells)
     matches = list(map(_ZONE.search, cells))
     pairs = zip(cells, matches, strict=True)
