@@ -80,6 +80,10 @@ def by_perturbing(
         changed = compile_plant(other, like=compiled)
         if changed.whole.size == compiled.whole.size == compiled.model.size:
             return solved.change_under(changed.whole)
+        if changed.whole.size == compiled.whole.size and np.array_equal(
+            changed.reachable, compiled.reachable
+        ):
+            return solved.change_under(changed.model)
         if any(unit.idle for unit in other.units):
             rarely = compiled.whole.blended(changed.whole, _SMALL)
             return (long_run(replace(compiled, whole=rarely).model).rate - solved.rate) / _SMALL

@@ -152,13 +152,18 @@ class MomentsChoice:
             return solver not in ("squaring", "krylov")
         return self.terms > _SQUARING_SAFE_ORDER + 1 or self.squaring_seconds > _QUICK
 
-    def stepping_budget(self, progress: Callable[[], float]) -> Budget:
-        """It ends when the rest, judged by the share that is done, costs more than a rival."""
+    def stepping_budget(
+        self, stepped: Callable[[], float], mixed: Callable[[], float] = lambda: 0.0
+    ) -> Budget:
+        """It ends when the rest, judged by the share that is done, costs more than a rival.
+
+        The share that is `mixed` is only a guess, and so earns less patience.
+        """
 
         def rival() -> float:
             squaring, krylov = self.squaring_seconds, self.krylov_seconds
-            done = progress()
-            patience = min(max(done / (1.01 - done), _LEAST_PATIENCE), _MOST_PATIENCE)
+            sure, guessed = (done / (1.01 - done) for done in (min(stepped(), 1), mixed()))
+            patience = max(sure, min(guessed, _MOST_PATIENCE), _LEAST_PATIENCE)
             ruled_out = krylov < min(squaring, budget.used / patience) and self.oscillates()
             return patience * (squaring if ruled_out else min(squaring, krylov))
 
@@ -244,7 +249,8 @@ class TransformChoice:
         """How many points are solved together: enough to share overheads, within the cache."""
         size = self.model.size
         if solver == "stepping":
-            most = min(allowance().memory // (80 * size), max(12, 60_000 // size))
+            # Twelve points fill the kernel's registers.
+            most = min(allowance().memory // (80 * size), 12 * max(1, 5_000 // size))
             return max(2, min(most, _LARGEST_GROUP))
         return max(1, 200_000 // size**2 if solver == "squaring" else min(32, 10_000 // size))
 
@@ -256,7 +262,9 @@ class TransformChoice:
         if self.count * self.squaring_seconds < _QUICK:
             yield "squaring", Budget
         steppable = self.rounding(np.complex128) <= _MOST_ROUNDING
-        if steppable:
+        # With rates nothing is foreseen, so stepping can only win by the points that die.
+        at_best = self.stepping_seconds() * _DYING_SHARE
+        if steppable and (self.model.rates is None or at_best < min(self.point_seconds.values())):
             yield "stepping", lambda: Budget(self._patience, _head_start(self.model))
         for solver in ranked("transform", self.point_seconds):
             # A failure of Krylov can leave a method that costs more than stepping to the end.

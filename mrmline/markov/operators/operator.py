@@ -15,8 +15,8 @@ from mrmline.runtime.arrays import Array, Sparse, aligned_zeros
 
 # From so many transitions on, a few dozen steps with SciPy take as long as compiling one does.
 COMPILED_FROM_ENTRIES = 150_000
-# A smaller model changes to the compiled step once SciPy has worked about that long.
-_SCIPY_SECONDS = 0.08
+# A smaller model changes to the compiled step once SciPy has lost about that much time on it.
+_SCIPY_SECONDS = 0.05
 
 _Step = Callable[[Array, Sequence[Tilt]], tuple[Array, Array]]
 
@@ -65,12 +65,16 @@ class Operator:
 
     def seconds(self, columns: int) -> float:
         """The modelled time of the next step, fitted to the benchmarks."""
-        width = self.width(columns)
-        if not self.compiled:
-            per_column = 4e-9 * self._states + 5e-10 * self._entries
-            return 3e-5 + 4e-6 * self._kinds + (width + 1) * per_column
+        seconds = self._compiled_seconds if self.compiled else self._scipy_seconds
+        return seconds(self.width(columns))
+
+    def _scipy_seconds(self, width: int) -> float:
+        per_column = 2.4e-9 * self._states + 2.5e-10 * self._entries
+        return 1e-5 + 2e-6 * self._kinds + (width + 1) * per_column
+
+    def _compiled_seconds(self, width: int) -> float:
         per_column = 2.5e-10 * self._states + 3e-11 * self._entries
-        return 2e-5 * len(self.passes) + 3e-10 * self._streamed + (width + 1) * per_column
+        return 1.5e-5 * len(self.passes) + 3e-10 * self._streamed + (width + 1) * per_column
 
     def step(
         self, block: Array, tilts: Sequence[Tilt], backward: bool = False
@@ -85,7 +89,7 @@ class Operator:
             self._step = _prepare(self.passes, width, backward, self.compiled)
             self._prepared = width, backward, self.compiled
         if not self.compiled:
-            self._scipy_seconds_left -= self.seconds(width)
+            self._scipy_seconds_left -= self._scipy_seconds(width) - self._compiled_seconds(width)
         return self._step(block, tilts)
 
 

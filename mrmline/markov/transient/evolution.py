@@ -87,7 +87,7 @@ class Evolution:
         wanted, blocks = sorted(set(spans)), dict[float, Moments]()
         if self._steps_first(wanted[-1]):
             stepper = self._stepper(by_state=True)
-            budget = self._choice.stepping_budget(lambda: min(1, stepper.time / (wanted[-1] or 1)))
+            budget = self._choice.stepping_budget(lambda: stepper.time / (wanted[-1] or 1))
             with suppress(DirectIsCheaper):
                 for span in wanted:
                     while stepper.time < span * (1 - 1e-15):
@@ -114,12 +114,11 @@ class Evolution:
     def history(self) -> History:
         """The stepping so far."""
         label = "Completion time" if self.by_level else "Output moments"
-        budget = self._choice.stepping_budget(self._progress)
+        budget = self._choice.stepping_budget(
+            lambda: self.history.stepper.time / (self.farthest or 1),
+            lambda: self.history.share_mixed(),
+        )
         return History(self._stepper(), budget, label, self.sharp)
-
-    def _progress(self) -> float:
-        stepped = self.history.stepper.time / (self.farthest or 1)
-        return min(1, max(stepped, self.history.share_mixed()))
 
     @cached_property
     def system(self) -> System:
