@@ -12,7 +12,7 @@ import numpy as np
 
 from mrmline.markov.operators import kernels
 from mrmline.markov.operators.factors import Tilt, offsets
-from mrmline.markov.operators.kernels import BAND, EDGES, Addresses, Matrix, Tilting
+from mrmline.markov.operators.kernels import EDGES, LEAST_LANE, Addresses, Matrix, Tilting
 from mrmline.markov.operators.passes import Pass
 from mrmline.runtime.arrays import Array, Sparse, aligned_zeros, is_aligned
 from mrmline.runtime.resources import allowance, reserve
@@ -101,16 +101,17 @@ class _Sweep:
         copies = len(starts[0])
         per_tile = min(copies, max(1, _TILE_DOUBLES // width))
         # The last tile is filled up with repeats, which write the same numbers again.
-        bands = [
-            np.add.outer(np.pad(start, (0, -copies % per_tile), "edge"), range(0, width, BAND))
+        within, doubled = range(0, width, LEAST_LANE), 2 * LEAST_LANE
+        short_lanes = [
+            np.add.outer(np.pad(start, (0, -copies % per_tile), "edge"), within).ravel()
             for start in starts
         ]
-        paired = per_tile * width % (2 * BAND) == 0 and all(
-            np.array_equal(band.ravel()[::2] + BAND, band.ravel()[1::2]) for band in bands
+        paired = per_tile * width % doubled == 0 and all(
+            np.array_equal(firsts[::2] + LEAST_LANE, firsts[1::2]) for firsts in short_lanes
         )
-        lane = 2 * BAND if paired else BAND
-        lanes_in, lanes_out = (band.ravel()[:: lane // BAND] for band in bands)
-        tiles = len(bands[0]) // per_tile
+        lane, band = doubled if paired else LEAST_LANE, kernels.band_of(width)
+        lanes_in, lanes_out = (firsts[:: lane // LEAST_LANE] for firsts in short_lanes)
+        tiles = -(-copies // per_tile)
         self.by_tiles = tiles >= _TILES_PER_THREAD * self.threads
         self.tile = width * per_tile * (1 if self.by_tiles else tiles)
 
@@ -121,7 +122,7 @@ class _Sweep:
         finishing = _addressed(halves.finishing, weights, rows_out, in_scratch, lanes_out)
         lanes = self.tile // lane
         together = max(n for n in range(1, _TILE_DOUBLES // lane + 1) if lanes % n == 0)
-        self.kernel = kernels.sweep_kernel(lane, together, 8 * finishing.codes.itemsize)
+        self.kernel = kernels.sweep_kernel(lane, together, band, 8 * finishing.codes.itemsize)
 
         if self.by_tiles:
             # A piece takes one tile through both halves while it is in cache.
@@ -138,7 +139,7 @@ class _Sweep:
         pieces[:, kernels.SUMS] = self.tile * np.arange(1, len(pieces) + 1)
         sums = np.zeros((len(pieces) + 1, self.tile))
         self._copies, self._sums, self.finishing = copies, sums[1:], pieces
-        sizes = np.array([width, width // BAND, self.tile, self.kinds], np.int64)
+        sizes = np.array([width, width // band, self.tile, self.kinds], np.int64)
         self.layout = Addresses(*gathering, *finishing, sizes, sums)
         gathered = [] if self.by_tiles else [self.gathering(0, self.edges[-1])]
         self.phases = self.shared([*gathered, pieces])
@@ -259,15 +260,16 @@ def _tilting(tilts: Sequence[Tilt], width: int) -> Addresses:
 
 def _bands(tilt: Tilt, width: int) -> tuple[Array, Array, Array]:
     """For each band of a tilt's matrix, its first row that is not 0, how many follow, and those."""
-    starts = np.arange(0, width, BAND)
+    band = kernels.band_of(width)
+    starts, pairs = np.arange(0, width, band), band // 2
     if tilt is None:
-        return starts, 0 * starts, np.zeros((0, BAND))
+        return starts, 0 * starts, np.zeros((0, band))
     if tilt.ndim == 1:
-        rows = np.zeros((len(starts), 2, 2, 2), complex)
-        for pair in range(2):
-            rows[:, pair, :, pair] = np.outer(tilt[pair::2], [1, 1j])
-        return starts, 0 * starts + BAND, rows.view(float).reshape(-1, BAND)
-    bands = np.pad(tilt, (0, width - len(tilt))).reshape(width, -1, BAND).swapaxes(0, 1)
+        rows = np.zeros((len(starts), pairs, 2, pairs), complex)
+        for pair in range(pairs):
+            rows[:, pair, :, pair] = np.outer(tilt[pair::pairs], [1, 1j])
+        return starts, 0 * starts + band, rows.view(float).reshape(-1, band)
+    bands = np.pad(tilt, (0, width - len(tilt))).reshape(width, -1, band).swapaxes(0, 1)
     used = np.abs(bands).sum(axis=2) > 0
     used = np.logical_or.accumulate(used, 1) & np.logical_or.accumulate(used[:, ::-1], 1)[:, ::-1]
     return used.argmax(axis=1), used.sum(axis=1), bands[used]

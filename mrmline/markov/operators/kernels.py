@@ -14,10 +14,10 @@ import numpy as np
 
 from mrmline.markov.operators.passes import ROWS_PER_TILT
 from mrmline.runtime.arrays import Array
-from mrmline.runtime.kernels.llvm import Function, Value
+from mrmline.runtime.kernels.llvm import Function, Value, has_wide_vectors
 
-# A tilt makes so many columns at a time: one 256-bit vector.
-BAND = 4
+# The shortest lane: one 256-bit vector.
+LEAST_LANE = 4
 # The columns of a table of pieces. A piece takes the lanes from `LANE` on, and gathers the rows
 # between its `EDGES`, which part the kinds of tilt. It then finishes rows `FIRST` to `LAST`, and
 # leaves their totals at `SUMS`. The next piece's output lies `AHEAD` of this one's.
@@ -62,10 +62,15 @@ class Addresses:
         self.address = self.table.ctypes.data
 
 
+def band_of(width: int) -> int:
+    """How many columns of a block a tilt makes at a time: one register."""
+    return 8 if width % 8 == 0 and has_wide_vectors() else 4
+
+
 @cache
-def sweep_kernel(lane: int, together: int, code_bits: int) -> Callable[..., None]:
+def sweep_kernel(lane: int, together: int, band: int, code_bits: int) -> Callable[..., None]:
     """For lanes of this length, so many of which are summed `together` in registers."""
-    return _Sweep(lane, together, code_bits).code.compiled()
+    return _Sweep(lane, together, band, code_bits).code.compiled()
 
 
 def _matrix_at(table: Value, code_bits: int) -> Matrix:
@@ -80,8 +85,8 @@ class _Sweep:
     `layout` lists the two matrices, an array of sizes, and the array for the sums.
     """
 
-    def __init__(self, lane: int, together: int, code_bits: int) -> None:
-        self.code, self.lane, self.together = Function(7), lane, together
+    def __init__(self, lane: int, together: int, band: int, code_bits: int) -> None:
+        self.code, self.lane, self.together, self.band = Function(7), lane, together, band
         layout, pieces, count, tilting, *spaces = self.code.arguments
         self.out, self.block, self.scratch = (address.reals() for address in spaces)
         listed, fields = layout.wholes(), len(Matrix._fields)
@@ -154,7 +159,7 @@ class _Sweep:
 
     def _tilt(self, kind: Value, first: Value, last: Value) -> None:
         """Overwrite these rows of the scratch space with themselves times the kind's matrix."""
-        code, width = self.code, self.width
+        code, width, length = self.code, self.width, self.band
         active, edges, firsts = (self.tilting[field].wholes() for field in range(3))
         weights, bands = self.tilting[3].reals(), self.bands
         edges, firsts = edges + kind * (bands + 1), firsts + kind * bands
@@ -168,14 +173,14 @@ class _Sweep:
                 lag = firsts[band] - edges[band]
 
                 def add_entry(entry: Value, *totals: Value) -> list[Value]:
-                    factors, column = (weights + entry * BAND).vector(BAND), entry + lag
-                    values = [(row + column).repeated(BAND) for row in rows]
+                    factors, column = (weights + entry * length).vector(length), entry + lag
+                    values = [(row + column).repeated(length) for row in rows]
                     return [total + x * factors for total, x in zip(totals, values, strict=True)]
 
-                zeros = [code.zeros(BAND)] * ROWS_PER_TILT
+                zeros = [code.zeros(length)] * ROWS_PER_TILT
                 totals = code.loop(edges[band], edges[band + 1], add_entry, zeros)
                 for row, total in zip(rows, totals, strict=True):
-                    (row + band * BAND).store(total)
+                    (row + band * length).store(total)
 
             code.loop(0, bands, one_band)
 

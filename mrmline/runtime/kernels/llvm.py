@@ -8,6 +8,7 @@ import ctypes
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from llvmlite import binding, ir
@@ -15,6 +16,18 @@ from llvmlite import binding, ir
 _WHOLE, _SHORT, _REAL = ir.IntType(64), ir.IntType(32), ir.DoubleType()
 # Lets a product and a sum become one instruction.
 _FUSED = ["contract"]
+
+
+@cache
+def _features() -> str:
+    with suppress(RuntimeError):  # some systems cannot list them
+        return str(binding.get_host_cpu_features().flatten())
+    return ""
+
+
+def has_wide_vectors() -> bool:
+    """Whether a register of this processor holds eight doubles."""
+    return "+avx512f" in _features()
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,11 +139,8 @@ class Function:
         self.builder.ret_void()
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
-        features = ""
-        with suppress(RuntimeError):  # some systems cannot list them
-            features = binding.get_host_cpu_features().flatten()
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-            binding.get_host_cpu_name(), features, jit=True
+            binding.get_host_cpu_name(), _features(), jit=True
         )
         context = binding.create_context()
         module = binding.parse_assembly(str(self.builder.module), context)
