@@ -117,9 +117,10 @@ class Stepped:
     ) -> None:
         self.model, self.points, self.drift, self.budget = model, points, drift, budget
         self.operator = model.operator if model.rates is None else model.drifting_operator
-        self.count, self.length = plan.stretch_steps, plan.stretch_steps / model.pace
         last = band.last if model.discrete else events_needed(model.pace * band.last, 0)
-        self.stretches = max(1, math.ceil(last / self.count))
+        self.stretches = max(1, math.ceil(last / plan.stretch_steps))
+        self.count = max(1, math.ceil(last / self.stretches))
+        self.length = self.count / model.pace
         if model.rates is not None:
             turning = np.abs(points).max() * np.abs(model.earning - drift).max()
             longest = _RADIANS_PER_STRETCH / (turning or 1e-300)
