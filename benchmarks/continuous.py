@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
 import mrmline
-from benchmarks.timing import Row, command, warm_exact_kernels
+from benchmarks.timing import Row, command
 from mrmline.compiler.build import compile_plant
 from mrmline.markov.core import series
 from mrmline.markov.core.model import RewardModel
@@ -32,7 +32,6 @@ def block_system(model: RewardModel) -> sparse.csr_array:
 
 
 def measure() -> Iterator[Row]:
-    warm_exact_kernels()
     plant, start = mrmline.load(LINE).plant, time.perf_counter()
     model = compile_plant(plant).model
     yield f"compiling {model.size:,} states", f"{time.perf_counter() - start:.1f} s", "seconds"

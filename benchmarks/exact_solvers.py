@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from benchmarks.timing import PLAIN, ROOT, Row, command, warm_exact_kernels
+from benchmarks.timing import PLAIN, ROOT, Row, command
 
 RIGID = {
     "flow": "fluid",
@@ -33,7 +33,6 @@ DEGRADING = ROOT / "specs/angius/degrading.yaml"
 
 def measure() -> Iterator[Row]:
     """Each with the solvers that ran."""
-    warm_exact_kernels()
     for label, spec, flags, target in (
         ("a stiff rigid fluid line, lot 7", RIGID, ["--lot", 7], 1.5),
         ("a stiff parts line, lot 40", PARTS, ["--lot", 40], 1.5),

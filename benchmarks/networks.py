@@ -9,7 +9,7 @@ from typing import Any
 import simpy
 
 import mrmline
-from benchmarks.timing import PLAIN, Row, command, seconds_of, warm_exact_kernels
+from benchmarks.timing import PLAIN, Row, command, seconds_of
 
 SLOTS, LOT, SIMPY_LOTS = 3000, 2000, 30
 SERIAL = {"machines": [PLAIN] * 6, "buffers": [5] * 5}
@@ -130,7 +130,6 @@ def beside_simpy(lots: int = 2000) -> Row:
 
 
 def measure() -> Iterator[Row]:
-    warm_exact_kernels()
     serial = 0.0
     for label, line in (("serial", SERIAL), ("assembly", ASSEMBLY), ("pallet loop", PALLETS)):
         run = command("moments", line, "--horizon", SLOTS, "--method", "exact", tries=2)

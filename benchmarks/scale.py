@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import mrmline
-from benchmarks.timing import PLAIN, ROOT, Row, command, warm_exact_kernels
+from benchmarks.timing import PLAIN, ROOT, Row, command
 from mrmline.analysis.method import chain_route
 
 SLOTS = 3000
@@ -37,7 +37,6 @@ FEATURES = {
 
 
 def measure() -> Iterator[Row]:
-    warm_exact_kernels()
     idle = command("moments", equal_machines(4), "--horizon", 1, tries=2)
     yield "start-up, which the figures for each state leave out", str(idle), ""
     lines = {f"{count} machines": equal_machines(count) for count in (5, 6, 7)}

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 import mrmline
-from benchmarks.timing import SIX_MACHINES, Row, command, seconds_of, warm_exact_kernels
+from benchmarks.timing import SIX_MACHINES, Row, command, seconds_of
 from mrmline.compiler.build import compile_plant
 from mrmline.markov.core.model import RewardModel
 from mrmline.markov.transient.stepping import DiscreteStepper
@@ -22,7 +22,6 @@ JOBS = (
 
 
 def measure() -> Iterator[Row]:
-    warm_exact_kernels()
     model = compile_plant(mrmline.load(SIX_MACHINES).plant).model
     baseline = {columns: flat_products(model, columns) for columns in (4, 21)}
     for columns, seconds in baseline.items():

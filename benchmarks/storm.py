@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.timing import SIX_MACHINES, Row, Run, command, process, warm_exact_kernels
+from benchmarks.timing import SIX_MACHINES, Row, Run, command, process
 
 MACHINES, CAPACITY, FAILURE, REPAIR, SLOTS = 6, 5, 0.01, 0.1, 3000
 NOT_INSTALLED = "Storm", "not run: install the extra `storm`", ""
@@ -55,7 +55,6 @@ def measure() -> Iterator[Row]:
         yield NOT_INSTALLED
         return
     storm, answer = run_storm(program(), f"R=? [C<={SLOTS}]")
-    warm_exact_kernels()
     ours = command("moments", SIX_MACHINES, "--horizon", SLOTS, tries=2)
     difference = abs(ours.document["results"][0]["mean"] / answer["value"] - 1)
     building = f"{answer['building']:.0f} s to build {answer['states']:,} states"

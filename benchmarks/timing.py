@@ -61,10 +61,6 @@ def command(name: str, spec: Path | dict[str, Any], *flags: object, tries: int =
         return min((process(*words) for _ in range(tries)), key=lambda run: run.seconds)
 
 
-def warm_exact_kernels() -> None:
-    command("moments", SIX_MACHINES, "--horizon", 2)
-
-
 def seconds_of(work: Callable[[], object], tries: int = 3) -> float:
     """The quickest of some calls."""
     taken = []

@@ -194,3 +194,9 @@ def test_krylov_declines_a_transform_that_batches_keep_turning():
     assert chance(distribution="inversion") == approx(chance(distribution="counting"), abs=1e-8)
     with pytest.raises(AccuracyError):
         chance(distribution="inversion", transform="krylov")
+
+
+def test_stepping_that_is_nearly_done_is_not_handed_over():
+    spec = mrmline.load({"machines": [{"mttf": 100, "mttr": 10}] * 2, "buffers": [100]})
+    assert [run.solver for run in mrmline.moments(spec, 2000).solvers] == ["stepping"]
+    assert [run.solver for run in mrmline.moments(spec, 10**6).solvers] != ["stepping"]

@@ -45,8 +45,10 @@ def four_machines(rule):
     return compile_slotted(mrmline.load(line).plant, True).model
 
 
+@pytest.mark.parametrize("wide", [False, True])
 @pytest.mark.parametrize("rule", ["upstream-first", "downstream-first", "gershwin"])
-def test_a_compiled_step_equals_the_sparse_products(rule):
+def test_a_compiled_step_equals_the_sparse_products(rule, wide, monkeypatch):
+    monkeypatch.setattr("mrmline.markov.operators.kernels.has_wide_vectors", lambda: wide)
     model = four_machines(rule)
     for operator in (Operator(model.factors), Operator.flat(model.moves)):
         assert operator.compiled
@@ -57,7 +59,7 @@ def test_a_compiled_step_equals_the_sparse_products(rule):
 def test_a_small_model_changes_to_the_compiled_step_once_scipy_has_worked_long(monkeypatch):
     monkeypatch.setattr("mrmline.markov.operators.operator.COMPILED_FROM_ENTRIES", 10**6)
     monkeypatch.setattr("mrmline.markov.operators.operator._SCIPY_SECONDS", 1e-9)
-    moves = [sparse.random_array((50, 50), density=0.1, rng=seed).tocsr() for seed in (1, 2)]
+    moves = [sparse.random_array((500, 500), density=0.01, rng=seed).tocsr() for seed in (1, 2)]
     operator = Operator.flat(moves)
     assert not operator.compiled
     check_two_steps(operator, moves, 8)

@@ -89,7 +89,8 @@ class Operator:
             self._step = _prepare(self.passes, width, backward, self.compiled)
             self._prepared = width, backward, self.compiled
         if not self.compiled:
-            self._scipy_seconds_left -= self._scipy_seconds(width) - self._compiled_seconds(width)
+            lost = self._scipy_seconds(width) - self._compiled_seconds(width)
+            self._scipy_seconds_left -= max(lost, 0)
         return self._step(block, tilts)
 
 
