@@ -56,6 +56,10 @@ class UnstableError(ModelError):
     """Orders or demand arrive faster than the line can serve them."""
 
 
+class JamError(ModelError):
+    """A solution or a run has met stations that wait for one another for good."""
+
+
 class UndefinedError(ModelError):
     """One measure has no value for this line, though its neighbours may."""
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mrmline.errors import ModelError
+from mrmline.errors import JamError, ModelError
 from mrmline.line.network.jams import Wait, jam_among
 from mrmline.line.occupancy import SHARES, Occupancy
 from mrmline.line.plant import Chain, Line, Plant
@@ -156,7 +156,7 @@ def _refuse_standstill(plant: Plant, world: r.World) -> None:
         rows = world.pending[unit["first_machine"] : unit["last_machine"]]
         waits[number] = [[arcs[slot] for slot in np.flatnonzero(row)] for row in rows]
     jam = jam_among(plant.network, waits)
-    raise ModelError(str(jam or "the line stops for good: some station is never given a part"))
+    raise JamError(str(jam or "the line stops for good: some station is never given a part"))
 
 
 def _observed(orders: r.Orders, tracking: Tracking) -> dict[str, Array]:

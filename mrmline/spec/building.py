@@ -18,6 +18,7 @@ from mrmline.spec.faults import Fault, Faults, Location, Source
 from mrmline.spec.keys import ANCHOR_PREFIX, key_name, unknown_key
 from mrmline.spec.plant_terms import defaults
 from mrmline.spec.resolve.line import resolve_line
+from mrmline.spec.resolve.network import unrouted_notes
 from mrmline.spec.resolve.stations import unused_defaults
 from mrmline.spec.schema import Document
 from mrmline.spec.validation import Validated, validate
@@ -184,6 +185,7 @@ def _doubts(document: Document, plant: Plant, saw_days: bool) -> list[str]:
         notes.append(Note("calendar-without-start", text))
     if isinstance(plant, Line):
         notes += [*defaults.throttle_notes(plant), *defaults.rare_maintenance_notes(plant)]
+        notes += unrouted_notes(plant)
     return notes
 
 

@@ -135,6 +135,13 @@ def test_a_level_that_grows_for_ever_has_no_mean(flow, first_mttf):
     assert (row.buffers[0].mean, row.wip) == (None, None)
     assert row.throughput == approx(10 / 12, rel=0.01)
     assert "level-grows" in map(code_of, answer.notes)
+    assert ("level-wanders" in map(code_of, answer.notes)) == (first_mttf == 10)
+
+
+def test_a_line_without_chance_has_no_variance_rate():
+    machines = [{"cycle_time": 1.3}, {"cycle_time": 1.7, "batch": 7}]
+    spec = mrmline.load({"flow": "parts", "machines": machines, "buffers": [3]})
+    assert mrmline.steady(spec, bottleneck=False).results[0].variance_rate == 0
 
 
 def test_an_unlimited_buffer_that_settles_has_the_mean_of_its_queue():

@@ -15,6 +15,7 @@ from mrmline.analysis.bottleneck.probes import Bottleneck
 from mrmline.analysis.estimation import paired, statistics
 from mrmline.analysis.method import chain_route, has_one_level
 from mrmline.analysis.results import HeldBack, SteadyRow, half_width
+from mrmline.errors import JamError
 from mrmline.line.deadlock import deadlocks
 from mrmline.line.plant import Line
 
@@ -37,18 +38,29 @@ def held_back_by(
 ) -> HeldBack | None:
     """`states` is the size of the exact model, if the line was solved exactly."""
     remedies = [] if line.arrivals or line.demand else list(_remedies(line, row))
-    if not remedies or not row.throughput:
+    if not row.throughput:
         return None
-    lines = [remedy.line for remedy in remedies]
-    if states and states <= _MOST_STATES and not any(map(_needs_simulation, lines)):
-        gains = [_exact_throughput(other) - row.throughput * line.slot for other in lines]
-    else:
-        gains = _simulated_gains(line, lines, seed)
+    try:
+        gains = _gains(line, remedies, row, states, seed)
+    except JamError:  # more pallets fill a loop, in a way that the search for jams has missed
+        remedies = [remedy for remedy in remedies if remedy.kind != "pallets"]
+        gains = _gains(line, remedies, row, states, seed)
+    if not remedies:
+        return None
     gain, remedy = max(zip(gains, remedies, strict=True), key=lambda pair: pair[0])
     if gain - half_width(gain) <= max(_TENTH * bottleneck.slope, 1e-6 * line.speed_limit):
         return None
     per_time = statistics.combined(lambda per_slot: per_slot / line.slot, gain)
     return HeldBack(remedy.kind, remedy.name, remedy.added, per_time)
+
+
+def _gains(
+    line: Line, remedies: Sequence[_Remedy], row: SteadyRow, states: int | None, seed: int
+) -> list[float]:
+    lines = [remedy.line for remedy in remedies]
+    if states and states <= _MOST_STATES and not any(map(_needs_simulation, lines)):
+        return [_exact_throughput(other) - row.throughput * line.slot for other in lines]
+    return _simulated_gains(line, lines, seed) if lines else []
 
 
 def _remedies(line: Line, row: SteadyRow) -> Iterator[_Remedy]:

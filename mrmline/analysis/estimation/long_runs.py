@@ -120,6 +120,9 @@ class Batch:
 
     def variance_rates(self) -> Array:
         """Batch means, plus the neighbours' covariance, which removes the bias of short batches."""
+        # Runs that are all alike have no chance in them, however their output pulses.
+        if len(self.outputs) > 1 and (self.outputs == self.outputs[0]).all():
+            return np.zeros(len(self.outputs))
         merged = 1
         while merged * 16 < len(self.lengths) and self.correlation(merged) > 0.08:
             merged *= 2

@@ -20,13 +20,16 @@ from mrmline.analysis.settings import DEFAULT_SEED, Settings
 from mrmline.line.features import Feature
 from mrmline.line.occupancy import Occupancy
 from mrmline.line.plant import Line, Plant
-from mrmline.notes import Note
+from mrmline.notes import Note, warning
 from mrmline.simulation import runs
 from mrmline.spec.document import Spec
 
 # Over a run, a level that grows for ever gains more than its own mean, or two thirds of it if the
 # growth is only that of a random walk. One that has settled gains nothing on average.
 _GROWING_SHARE = 0.25
+# Between runs, the mean level of a random walk varies by about half of itself. A level that has
+# settled, or that rises steadily, varies by far less.
+_WANDERING_SHARE = 0.25
 
 
 def steady(
@@ -126,11 +129,12 @@ def _simulated(spec: Spec, settings: Settings, line: Line | None) -> Solution[St
     """With the bottleneck of `line`, if that is given."""
     require_stable(spec, settings)
 
-    def summarise(batch: Batch) -> tuple[tuple[SteadyRow, list[str]], list[float]]:
+    def summarise(batch: Batch) -> tuple[tuple[SteadyRow, Batch], list[float]]:
         row = _simulated_row(spec.plant, batch)
-        return (row, _growing(spec.plant, row, batch)), [row.throughput, row.cost or 0.0]
+        return (row, batch), [row.throughput, row.cost or 0.0]
 
-    (row, growing), used, notes = LongRuns(spec, settings).until_precise(summarise)
+    (row, batch), used, notes = LongRuns(spec, settings).until_precise(summarise)
+    growing, notes = _growing(spec.plant, row, batch), [*notes, *_wandering(spec.plant, batch)]
     if growing:
         row, notes = without_means(row, growing), [*notes, _growth_note(growing)]
     if line:
@@ -177,6 +181,24 @@ def _growing(plant: Plant, row: SteadyRow, batch: Batch) -> list[str]:
         if np.isinf(buffer.capacity)
         and rise > max(rise.half_width, _GROWING_SHARE * (level.mean or 0.0), slack)
     ]
+
+
+def _wandering(plant: Plant, batch: Batch) -> list[Note]:
+    """Batch means cannot see the variance rate behind a level that never forgets its past."""
+    if not isinstance(plant, Line) or Feature.UNLIMITED not in plant.features or plant.arrivals:
+        return []
+    by_run = [runs.occupancy(plant, path.tally, batch.length).levels[:, 0] for path in batch.paths]
+    names = [
+        buffer.name
+        for buffer, levels in zip(plant.buffers, np.transpose(by_run), strict=True)
+        if np.isinf(buffer.capacity) and levels.std() > max(_WANDERING_SHARE * levels.mean(), 1)
+    ]
+    text = (
+        f"the level of {' and '.join(names)} wanders widely, as between stations of about equal "
+        "speed. The variance rate and dispersions may then be too high for a long horizon; ask "
+        "`moments` about the one that you need."
+    )
+    return [warning("level-wanders", text)] if names else []
 
 
 def _growth_note(names: list[str]) -> Note:

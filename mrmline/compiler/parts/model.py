@@ -11,7 +11,7 @@ from mrmline.compiler.exploring import MOVE, Events, Graph, Moves
 from mrmline.compiler.parts.machines import UnitRules
 from mrmline.compiler.parts.settling import Settler
 from mrmline.compiler.rules import Catalogue, Rule, catalogues
-from mrmline.errors import ModelError
+from mrmline.errors import JamError
 from mrmline.line.network.jams import jam_among
 from mrmline.line.occupancy import Occupancy
 from mrmline.line.plant import Line
@@ -74,7 +74,7 @@ class _PartsLine:
                 unit.number: unit.waits(unit.catalogue.configurations[state[unit.catalogue.column]])
                 for unit in self.units
             }
-            raise ModelError(str(jam_among(self.line.network, waits)))
+            raise JamError(str(jam_among(self.line.network, waits)))
 
     def labels(self, states: Array) -> list[str]:
         def work(unit: int, machine: Machine) -> str:

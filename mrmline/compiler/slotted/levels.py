@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from mrmline.compiler.state_index import StateIndex
-from mrmline.errors import ModelError
+from mrmline.errors import JamError
 from mrmline.line.network.jams import Wait, jam_among
 from mrmline.line.network.model import Network, Operation
 from mrmline.runtime.arrays import Array
@@ -94,7 +94,7 @@ def _ring_axis(network: Network, ring: list[int]) -> LevelAxis:
             ]
         )
         for levels in frontier[~able.any(axis=0)][:1]:
-            raise ModelError(
+            raise JamError(
                 str(jam_among(network, dict(_waits(ring, users, cycles, levels, capacities))))
             )
         reached = [

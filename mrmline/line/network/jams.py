@@ -60,6 +60,8 @@ class Jam:
         places = [self.network.places[wait.place] for wait in self.circle.values()]
         full = [wait.for_room for wait in self.circle.values()]
         unlimited = f"make {self.network.places[self.place].name} `unlimited`"
+        if all(full) and any(place.kind == "pallets" for place in self.network.places):
+            return f"{unlimited}, or keep the loop from filling with fewer `pallets`"
         if all(full):
             return f"{unlimited}, or keep the loop from filling with `pallets` or a lower `start`"
         if any(full):
@@ -91,7 +93,8 @@ def jam_among(network: Network, waits: Mapping[int, Sequence[Sequence[Wait]]]) -
     if not stuck:
         return None
     trail: dict[int, Wait] = {}
-    number = min(stuck)
+    # A wait for room is nearer the cause: a source may only lack the pallets that the jam holds.
+    number = min(stuck, key=lambda n: (not hopeless(waits[n][0])[0].for_room, n))
     while number not in trail:
         trail[number] = hopeless(waits[number][0])[0]
         number = helpers(trail[number])[0]
@@ -106,8 +109,8 @@ def find_jam(network: Network, machines_hold_parts: bool) -> Jam | None:
     turns_left = _MOST_TURNS
     for luck in _bad_luck(network):
         for upstream_first in (True, False):
-            play = _Play(network, machines_hold_parts, luck)
-            turns_left -= play.run(upstream_first, turns_left)
+            play = _Play(network, machines_hold_parts, luck, upstream_first)
+            turns_left -= play.run(turns_left)
             if jam := jam_among(network, play.waits()):
                 return jam
             if turns_left <= 0:
@@ -137,8 +140,10 @@ def _bad_luck(network: Network) -> Iterator[_Luck]:
 class _Play:
     """`pending[operation][machine]` maps each wait of the machine to the amount still to move."""
 
-    def __init__(self, network: Network, holding: bool, luck: _Luck) -> None:
+    def __init__(self, network: Network, holding: bool, luck: _Luck, upstream_first: bool) -> None:
         self.network, self.holding, self.unlucky = network, holding, luck.operation
+        self.upstream_first = upstream_first
+        self.position = {number: rank for rank, number in enumerate(network.flow_order)}
         self.levels = [_PLENTY if p.kind == "orders" else int(p.start) for p in network.places]
         self.capacities = [int(min(place.capacity, _PLENTY)) for place in network.places]
         outcomes = [operation.outcomes[0] for operation in network.operations]
@@ -166,10 +171,9 @@ class _Play:
         }
         return {wait: amount for wait, amount in amounts.items() if amount}
 
-    def run(self, upstream_first: bool, most: int) -> int:
+    def run(self, most: int) -> int:
         """Let the operations take turns: always the first that can, or else one after another."""
         places, order = self.network.places, self.network.flow_order
-        position = {number: rank for rank, number in enumerate(order)}
         due = [(0, rank) for rank in range(len(order))]
         listed, turns = set(order), 0
         for _ in range(_TURNS_PER_OPERATION * len(order)):
@@ -185,7 +189,7 @@ class _Play:
                 break
             touched = [places[wait.place] for wait in (*self.needs[number], *self.yields[number])]
             for other in {n for place in touched for n in (*place.givers, *place.takers)} - listed:
-                heapq.heappush(due, (lap + (not upstream_first), position[other]))
+                heapq.heappush(due, (lap + (not self.upstream_first), self.position[other]))
                 listed.add(other)
         return turns
 
@@ -239,8 +243,11 @@ class _Play:
 
     def _handed_over(self, place: int, wanted: int) -> int:
         """Parts pass straight from blocked machines, as they must through a capacity of 0."""
-        room, moved = Wait(place, True), 0
-        for number in self.network.places[place].givers:
+        room, moved, givers = Wait(place, True), 0, self.network.places[place].givers
+        # A giver with the better claim may be slow to finish, and so be overtaken.
+        for number in (
+            sorted(givers, key=self.position.__getitem__) if self.upstream_first else givers
+        ):
             for machine in self.pending[number]:
                 if amount := min(machine.get(room, 0), wanted - moved):
                     machine[room] -= amount

@@ -90,10 +90,19 @@ class PalletLoop:
                     amount = station.gives[buffer]
                     passed_on += amount * per_part.setdefault(buffer, held / len(carriers) / amount)
                 if not math.isclose(passed_on, held):
-                    raise InputError(self._imbalance(index, held, passed_on))
+                    raise InputError(self._imbalance(index, held, passed_on, not destinations))
+            # A route of share 0 moves no pallet, but the stations on it must still add up.
+            for buffer in self.buffers.intersection(station.routes):
+                per_part.setdefault(buffer, held / station.gives[buffer])
         return per_part
 
-    def _imbalance(self, station: int, held: float, passed_on: float) -> str:
+    def _imbalance(self, station: int, held: float, passed_on: float, leaves: bool) -> str:
+        if leaves and held < 1 and any(unit.lost for unit in self.layout.stations[station].units):
+            return (
+                f"pallets would be multiplied: a part that {self._name(station)} scraps frees a "
+                "whole pallet, while the other pieces of it go on; move that `scrap` to before "
+                "the branches part, or to where they meet"
+            )
         return (
             f"pallets would be {'lost' if held > passed_on else 'multiplied'}: a cycle of "
             f"{self._name(station)} holds {held:.4g} and frees or hands on {passed_on:.4g}; "

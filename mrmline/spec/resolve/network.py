@@ -8,7 +8,9 @@ from dataclasses import replace
 from mrmline.errors import InputError
 from mrmline.line.network.layout import Buffer, Layout
 from mrmline.line.network.pallets import PalletLoop, Pallets
+from mrmline.line.plant import Line
 from mrmline.line.station import Station
+from mrmline.notes import warning
 from mrmline.runtime.text import figure_text
 from mrmline.spec import values
 from mrmline.spec.faults import Faults, Location, suggestion
@@ -275,3 +277,18 @@ def _buffer(
     return Buffer(
         name, section.capacity, section.start or 0, sources, sinks, section.transit or 0.0
     )
+
+
+def unrouted_notes(line: Line) -> list[str]:
+    """A station whose every buffer is a route may have shares that were meant to add up to 1."""
+    return [
+        warning(
+            "parts-leave-uncounted",
+            f"{100 * share:.3g}% of the cycles of {station.name} take no route, so their parts "
+            "leave the line and count as neither output nor scrap. Raise the shares of its "
+            "`route`, give these parts a buffer, or call them `scrap`.",
+        )
+        for station in line.stations
+        if station.routes and not station.onward and not station.is_output
+        if (share := max(map(station.good_share, station.units)))
+    ]

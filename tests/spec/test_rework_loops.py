@@ -1,0 +1,53 @@
+"""Pallets in a rework loop: too many jam it, and the refusal says so."""
+
+import pytest
+from pytest import approx
+
+import mrmline
+from mrmline.line import deadlock
+from mrmline.notes import code_of
+
+
+def loop(pallets, rejects=0.3):
+    """The repaired part has the first claim on a buffer that holds nothing."""
+    machines = [
+        {"name": "make", "cycle_time": {"mean": 1}, "scrap": 0.2},
+        {"name": "test", "cycle_time": {"mean": 1}, "route": {"rejects": rejects}},
+        {"name": "fix", "cycle_time": {"mean": 0.5}},
+    ]
+    buffers = [
+        {"name": "queue", "from": ["fix", "make"], "to": "test", "capacity": 0},
+        {"name": "rejects", "from": "test", "to": "fix", "capacity": 0},
+    ]
+    return {"flow": "parts", "machines": machines, "buffers": buffers, "pallets": pallets}
+
+
+def lone_pallet_throughput(rejects):
+    return 1 / (1 / 0.8 + (1 + 0.5 * rejects) / (1 - rejects))
+
+
+def test_a_new_part_that_overtakes_the_repaired_one_is_a_jam():
+    with pytest.raises(mrmline.InputError, match=r"test waits.*fix waits.*fewer `pallets`"):
+        mrmline.load(loop(2))
+
+
+@pytest.mark.parametrize("method", ["exact", "simulation"])
+def test_one_more_pallet_is_no_remedy_if_it_turns_out_to_jam(method, monkeypatch):
+    monkeypatch.setattr(deadlock, "find_jam", lambda *_, **__: None)
+    row = mrmline.steady(mrmline.load(loop(1)), method=method).results[0]
+    assert row.throughput == approx(lone_pallet_throughput(0.3), rel=0.01)
+    assert row.held_back_by is None
+
+
+def test_a_route_of_share_0_multiplies_no_pallets():
+    row = mrmline.steady(mrmline.load(loop(1, rejects=0))).results[0]
+    assert row.throughput == approx(lone_pallet_throughput(0))
+
+
+@pytest.mark.parametrize(("share", "warns"), [(0.5, True), (0.7, False)])
+def test_parts_that_no_route_takes_are_not_lost_in_silence(share, warns):
+    machines = [{"name": name, "cycle_time": 1} for name in ("sort", "left", "right")]
+    machines[0]["route"] = {"b1": 0.3, "b2": share}
+    buffers = [{"from": "sort", "to": name, "capacity": 1} for name in ("left", "right")]
+    line = {"flow": "parts", "machines": machines, "buffers": buffers, "output": ["left", "right"]}
+    assert ("parts-leave-uncounted" in map(code_of, mrmline.load(line).notes)) == warns
