@@ -6,9 +6,10 @@ import pytest
 import mrmline
 from mrmline.analysis import measures
 from mrmline.analysis.results import Estimate
-from mrmline.design.optimize.climb.ascent import climb
+from mrmline.design.optimize.climb.ascent import Summit, climb
+from mrmline.design.optimize.climb.finish import at_the_bound
 from mrmline.design.optimize.climb.gradients import Slopes
-from mrmline.design.optimize.problem import Problem
+from mrmline.design.optimize.problem import Problem, best_of
 from mrmline.design.parameters import Requirement, ranges
 from mrmline.design.points import Point
 
@@ -43,3 +44,24 @@ def test_a_climb_gains_where_any_one_number_can_choke_the_whole(count):
     today, best = value(problem.today), value(10 * count * shares / shares.sum())
     reached = value(climb(problem, problem.today, gradient, 20).position)
     assert reached - today > 0.9 * (best - today)
+
+
+@pytest.mark.parametrize("start", [(10, 14), (6, 18)], ids=["too much wip", "room to spare"])
+def test_the_last_move_finds_the_bound_while_a_total_binds(start):
+    spec = mrmline.load({"machines": [{"mttf": 30, "mttr": 5}] * 3, "buffers": [8, 16]})
+    most_wip = mrmline.steady(spec).results[0].wip + 0.01
+    question, names = measures.Question(), ["throughput", "wip", "total_buffer"]
+    base = Point(spec, measures.prepare(spec, names, question), question, {})
+    limits = [Requirement("wip", False, most_wip), Requirement("total_buffer", False, 24)]
+    problem = Problem(base, ranges(spec, {"buffers": (1, 23)}, None), "throughput", True, limits)
+
+    def slopes(name):
+        here = problem.trial(start).value(name)
+        more = [problem.trial(problem.moved(start, {i: 1})).value(name) for i in range(2)]
+        return Slopes(here, np.array(more) - here, np.zeros(2))
+
+    summit = Summit(np.array(start, float), {name: slopes(name) for name in names[:2]})
+    best = best_of(problem.trials([(first, 24 - first) for first in range(1, 24)]))
+    found = at_the_bound(problem, summit)
+    assert not found.violation and found.rank < problem.trial(start).rank
+    assert found.value("throughput") > 0.995 * best.value("throughput")

@@ -221,3 +221,11 @@ def test_a_long_line_gets_differences_only_where_the_critical_path_promises_most
     answer = mrmline.sensitivity(spec, method="simulation")
     assert [row.parameter for row in answer.results if row.estimator != "ipa"] == ["buffers.1"]
     assert any("left out" in note for note in answer.notes)
+
+
+def test_a_buffer_of_0_is_not_ranked_last_in_silence():
+    machines = [{"cycle_time": {"mean": 1}}] * 3
+    spec = mrmline.load({"flow": "parts", "machines": machines, "buffers": [0, 5]})
+    answer = mrmline.sensitivity(spec, wrt="buffers")
+    assert answer.results[1].derivative > answer.results[0].derivative
+    assert any("buffers.0 last" in note for note in answer.notes)

@@ -6,7 +6,7 @@ from typing import Literal, Unpack
 
 from mrmline.analysis import measures
 from mrmline.analysis.measures import Evaluation, Question
-from mrmline.analysis.results import Answer
+from mrmline.analysis.results import Answer, half_width
 from mrmline.analysis.settings import Numbers, Settings, applied
 from mrmline.design.optimize.problem import Problem, Trial
 from mrmline.design.optimize.rows import OptimumRow, doubts, keep_today_if_no_worse, optimum_answer
@@ -144,11 +144,12 @@ def _so_far(problem: Problem, leader: Trial, strategy: str, notes: list[str]) ->
 def _refusal(problem: Problem, best: Trial, proven: bool) -> MrmlineError:
     design = ", ".join(f"{path}={value:g}" for path, value in problem.changes(best.design).items())
     if isinstance(best.outcome, Evaluation):
-        values = best.outcome.values
         missed = [
-            f"{r.measure} = {values[r.measure]:.6g} against {r}"
+            f"{r.measure} = {value:.6g}{f' ± {width:.2g}' * bool(width)} against {r}"
             for r in problem.requirements
-            if r.slack(values[r.measure]) < 0
+            for value in [best.value(r.measure)]
+            for width in [half_width(value)]
+            if r.slack(value) < 0
         ]
         verdict = "no design in these ranges meets" if proven else "no design was found that meets"
         return InfeasibleError(

@@ -264,11 +264,13 @@ class Problem:
         """Take a new leader if it meets the requirements, and tell how the search stands."""
         if trial and not trial.violation:
             self.leader = trial
-        text = f"Searching: {self.evaluations:,} designs tried"
+        text = "Searching" + f": {self.evaluations:,} designs tried" * bool(self.evaluations)
         if self.leader and (before := self.leader.outcome) and isinstance(before, Evaluation):
             value = before.values[self.objective]
             width = f" ± {half_width(value):.2g}" if half_width(value) else ""
             text += f"; the best so far has {self.objective} {value:.5g}{width}"
+            if (unit := self.base.spec.time_unit) and not self.foreseeable:
+                text += f" (time in {unit})"
         feedback.status(text)
 
     def slacks(self, trial: Trial) -> Array:

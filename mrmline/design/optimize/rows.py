@@ -167,8 +167,8 @@ def doubts(problem: Problem, solution: Solution, settings: Settings) -> Iterator
         )
     for requirement in problem.requirements:
         if requirement.slack(value := best.value(requirement.measure), half_width(value)) < 0:
-            text = f"{requirement} holds on the fresh runs, but by less than the half-width."
-            yield Note("barely-met", text)
+            text = "holds on the fresh runs, but by less than the half-width."
+            yield Note("barely-met", f"The requirement on {requirement.measure} {text}")
     if solution.strategy == "rsm" and not (solution.region and solution.region.settled):
         text = "No response surface fitted well around the optimum; try --strategy search."
         yield Note("poor-surface", text)

@@ -6,7 +6,8 @@ from mrmline.analysis.measures import Evaluation
 from mrmline.analysis.settings import DEFAULT_SEED, Settings
 from mrmline.design.effort import exact_seconds, scaled
 from mrmline.design.optimize.climb import proposals
-from mrmline.design.optimize.climb.ascent import at_the_bound, rounded
+from mrmline.design.optimize.climb.ascent import rounded
+from mrmline.design.optimize.climb.finish import at_the_bound
 from mrmline.design.optimize.exhaustive import admissible, exhaustive
 from mrmline.design.optimize.local.descent import descend
 from mrmline.design.optimize.local.search import refine, search

@@ -146,6 +146,12 @@ def sensitivity(
     figure = derivatives.base.values[measure.name]
     extra = {"measure": measure.name, "value": figure} | path_hints(spec, [*sound, measure.name])
     rows = _ranked_rows(spec, figure, sound)
+    if at_zero := [row.parameter for row in rows if not row.value and row.clear]:
+        text = (
+            f"A percentage of 0 is nothing, so the ranking puts {', '.join(at_zero)} last "
+            "however much one more may add. Read the derivative, or run `improve`."
+        )
+        notes.append(Note("ranked-at-zero", text))
     return design_answer("sensitivity", spec, derivatives.base, rows, notes, extra)
 
 

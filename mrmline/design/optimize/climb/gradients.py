@@ -5,7 +5,7 @@ designs, among which paired runs decide.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -31,6 +31,18 @@ class Slopes:
     value: float
     slopes: Array
     widths: Array
+
+    def moved(self, offset: Array) -> "Slopes":
+        """At a nearby position, to first order. The value keeps no half-width."""
+        return replace(self, value=float(self.value + self.slopes @ offset))
+
+    @staticmethod
+    def mean(several: list["Slopes"]) -> "Slopes":
+        """Of independent estimates."""
+        values, slopes, widths = (
+            np.mean(part, axis=0) for part in zip(*map(astuple, several), strict=True)
+        )
+        return Slopes(float(values), slopes, widths / len(several) ** 0.5)
 
 
 # By measure, from a design and the scale of each parameter. None if the design has no answer.
