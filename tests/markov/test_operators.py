@@ -20,7 +20,7 @@ CREWED = PLAIN | {"crew": "c"}
 def small_caches(monkeypatch):
     """Small models then have several passes of both sorts, on several threads."""
     monkeypatch.setattr("mrmline.markov.operators.passes._CACHED_ROWS", 150)
-    monkeypatch.setattr("mrmline.markov.operators.compiled._SHARED_FROM_DOUBLES", 0)
+    monkeypatch.setattr("mrmline.markov.operators.compiled._SHARED_FROM_DOUBLES", 1)
     monkeypatch.setattr("mrmline.markov.operators.operator.COMPILED_FROM_ENTRIES", 0)
 
 

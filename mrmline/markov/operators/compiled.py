@@ -4,7 +4,7 @@ This module lays the passes of a step out in memory, for one width of block and 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -26,6 +26,8 @@ _TILES_PER_THREAD = 3
 _CHUNK_ROWS = 512
 # A pass over fewer doubles is done before a second thread has woken.
 _SHARED_FROM_DOUBLES = 200_000
+# A thread first takes this share of an even split, and has at most about so many parts.
+_FIRST_PART, _MOST_PARTS = 0.6, 5
 # A stepper alternates between a few lists of tilts.
 _KEPT_TILTINGS = 16
 # So few partial sums are added one after another.
@@ -162,9 +164,17 @@ class _Sweep:
         return pieces
 
     def shared(self, phases: list[Array]) -> list[list[_Share]]:
-        """Each thread's part of each phase. A single thread does them all in one call."""
-        phases = [np.concatenate(phases)] if self.threads == 1 else phases
-        parts = (np.array_split(pieces, self.threads) for pieces in phases)
+        """Each phase in parts, for whichever thread is free. One thread does all in one call.
+
+        The parts shrink, so that cores of unequal speed still end together.
+        """
+        if self.threads == 1:
+            parts = [[np.concatenate(phases)]]
+        else:
+            count = min(self.size // _SHARED_FROM_DOUBLES, _MOST_PARTS) * self.threads
+            done = 1 - (1 - _FIRST_PART / self.threads) ** np.arange(1, count)
+            done /= 1 - (1 - _FIRST_PART / self.threads) ** count
+            parts = [np.split(one, np.rint(len(one) * done).astype(int)) for one in phases]
         return [[(part.ctypes.data, len(part), part) for part in phase] for phase in parts]
 
     def scratch(self) -> Array:
@@ -183,12 +193,13 @@ class _Sweep:
     ) -> None:
         """From the block at one address to that at another."""
         spaces = [scratch] * self.threads if scratch else self._scratches.table.tolist()
-        for shares in phases:
-            calls = [
-                (self.layout.address, pieces, count, tilting.address, out, block, space)
-                for (pieces, count, _), space in zip(shares, spaces, strict=True)
-            ]
-            run_together(self.kernel, calls)
+
+        def work(shares: Iterator[_Share], space: int) -> None:
+            for pieces, count, _ in shares:
+                self.kernel(self.layout.address, pieces, count, tilting.address, out, block, space)
+
+        for shares in map(iter, phases):
+            run_together(work, [(shares, space) for space in spaces])
 
 
 class _Alternating:
