@@ -19,6 +19,9 @@ from mrmline.runtime.arrays import Array
 _TOLERANCE = 2e-10
 # In discrete time, the first so many steps are simply taken, and so is any leap this short.
 _PLAIN_STEPS = 64
+# A leap costs about so many steps. One that fails costs twice that, and so many more are then taken
+# without trying.
+_STEPS_PER_LEAP = 256
 # The first leap leaves this multiple of itself to go, and a success makes the next that much
 # longer. A failure shortens it.
 _GROWTH, _SHRINKING = 7, 4
@@ -35,6 +38,7 @@ class Leaping:
         self.budget = Budget()
         self.checkpoints = {0.0: Moments(0.0, start)}
         self.drift = self.error = 0.0
+        self.plain_steps = _PLAIN_STEPS
 
     def at(self, span: float) -> Moments:
         """Leap there from the latest checkpoint before it."""
@@ -49,6 +53,7 @@ class Leaping:
                 leap = min(math.ceil(longest) if discrete else longest, span - time)
                 if (moved := self._centred_leap(state.terms, leap)) is None:
                     longest, failures = leap / _SHRINKING, failures + 1
+                    self.plain_steps += 2 * _STEPS_PER_LEAP
                     if failures > _MOST_FAILURES_IN_A_ROW:
                         raise AccuracyError("the Krylov method does not converge on this model")
                     continue
@@ -79,8 +84,8 @@ class Leaping:
 
     def _leap(self, block: Array, leap: float) -> Array | None:
         system = self.system.drifting(self.drift)
-        if system.discrete and leap <= _PLAIN_STEPS:
-            self.budget.charge(self.leap_seconds * leap / (4 * _PLAIN_STEPS))
+        if system.discrete and leap <= self.plain_steps:
+            self.budget.charge(self.leap_seconds * leap / _STEPS_PER_LEAP)
             for _ in range(int(leap)):
                 block = system.apply(block)
             return block
