@@ -4,15 +4,17 @@ This module lays the passes of a step out in memory, for one width of block and 
 """
 
 import math
+from array import array
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from mrmline.markov.operators import kernels
 from mrmline.markov.operators.factors import Tilt, offsets
-from mrmline.markov.operators.kernels import EDGES, LEAST_LANE, Addresses, Matrix, Tilting
+from mrmline.markov.operators.kernels import EDGES, LEAST_LANE, Addresses, Call, Matrix, Tilting
 from mrmline.markov.operators.passes import Pass
 from mrmline.runtime.arrays import Array, Sparse, aligned_zeros, is_aligned
 from mrmline.runtime.resources import allowance, reserve
@@ -30,15 +32,26 @@ _SHARED_FROM_DOUBLES = 200_000
 _FIRST_PART, _MOST_PARTS = 0.6, 5
 # A stepper alternates between a few lists of tilts.
 _KEPT_TILTINGS = 16
-# So few partial sums are added one after another.
-_FEW_SUMS = 32
 
 # The pieces that one thread works through: the address of their table, their number, the table.
 _Share = tuple[int, int, Array]
 
 
+class _Run(NamedTuple):
+    """One sweep's part in one step, with the addresses that it works on.
+
+    Without `scratch`, each thread uses the sweep's own.
+    """
+
+    phases: list[list[_Share]]
+    tilting: Addresses
+    out: int
+    block: int
+    scratch: int = 0
+
+
 class CompiledStep:
-    """A function that takes a block of `width` columns through all passes."""
+    """A function that takes a block of `width` columns through all passes, once for each tilts."""
 
     def __init__(self, passes: Sequence[Pass], width: int, backward: bool) -> None:
         self.width = width
@@ -50,35 +63,37 @@ class CompiledStep:
         self.untilted = _tilting([None] * self.kinds, width)
         self.tiltings: dict[int, tuple[Sequence[Tilt], Addresses]] = {}
 
-    def __call__(self, block: Array, tilts: Sequence[Tilt]) -> tuple[Array, Array]:
+    def __call__(self, block: Array, schedule: Sequence[Sequence[Tilt]]) -> tuple[Array, Array]:
+        # The kernel checks no bounds.
+        assert block.nbytes == 8 * self.sweeps[-1].size
+        tiltings = list(map(self._tilting, schedule))
+        if self.alternating:
+            tilted = [tilts[0] is not None for tilts in schedule]
+            return self.alternating(block, tiltings, tilted)
+        if not (block.flags.c_contiguous and is_aligned(block)):
+            given, block = block, aligned_zeros(block.size).reshape(block.shape)
+            block[:] = given
+        if len(self.sweeps) > 1:
+            return block, np.vstack([self._through_passes(block, one) for one in tiltings])
+        only, place = self.sweeps[0], block.ctypes.data
+        return block, only.run([_Run(only.phases, one, place, place) for one in tiltings])
+
+    def _tilting(self, tilts: Sequence[Tilt]) -> Addresses:
         if id(tilts) not in self.tiltings:
+            assert len(tilts) >= self.kinds
             if len(self.tiltings) == _KEPT_TILTINGS:
                 self.tiltings.clear()
             # The list is kept too, so that no other can take its id.
             self.tiltings[id(tilts)] = tilts, _tilting(tilts, self.width)
-        _, tilting = self.tiltings[id(tilts)]
-        # The kernel checks no bounds.
-        assert len(tilts) >= self.kinds and block.nbytes == 8 * self.sweeps[-1].size
-        if self.alternating:
-            block = self.alternating(block, tilting, tilts[0] is not None)
-        else:
-            block = self._through_passes(block, tilting)
-        sums = self.sweeps[-1].sums
-        if len(sums) <= _FEW_SUMS:
-            return block, np.add.reduce(sums)
-        # Along a contiguous axis NumPy adds pairwise, which rounds far less.
-        return block, np.ascontiguousarray(sums.T).sum(axis=1)
+        return self.tiltings[id(tilts)][1]
 
     def _through_passes(self, block: Array, tilting: Addresses) -> Array:
-        if not (block.flags.c_contiguous and is_aligned(block)):
-            given, block = block, aligned_zeros(block.size).reshape(block.shape)
-            block[:] = given
         source = in_place = block.ctypes.data
         for sweep, spare in zip(self.sweeps, self.spares, strict=True):
             out = in_place if spare is None else spare.ctypes.data
-            sweep.run(sweep.phases, tilting if sweep.earns else self.untilted, out, source)
-            source = out
-        return block
+            own = tilting if sweep.earns else self.untilted
+            sums, source = sweep.run([_Run(sweep.phases, own, out, source)]), out
+        return sums
 
 
 class _Sweep:
@@ -139,19 +154,11 @@ class _Sweep:
             pieces[:, kernels.FIRST], pieces[:, kernels.LAST] = chunks[:-1], chunks[1:]
         # Row 0 takes the sums of pieces that finish nothing.
         pieces[:, kernels.SUMS] = self.tile * np.arange(1, len(pieces) + 1)
-        sums = np.zeros((len(pieces) + 1, self.tile))
-        self._copies, self._sums, self.finishing = copies, sums[1:], pieces
+        self.copies, self.finishing = copies, pieces
         sizes = np.array([width, width // band, self.tile, self.kinds], np.int64)
-        self.layout = Addresses(*gathering, *finishing, sizes, sums)
+        self.layout = Addresses(*gathering, *finishing, sizes)
         gathered = [] if self.by_tiles else [self.gathering(0, self.edges[-1])]
         self.phases = self.shared([*gathered, pieces])
-
-    @property
-    def sums(self) -> Array:
-        """Partial sums of the columns that the latest run wrote, without the repeats."""
-        if self.by_tiles:
-            return self._sums.reshape(-1, self.width)[: self._copies]
-        return self._sums[:, : self._copies * self.width].reshape(-1, self.width)
 
     def _pieces(self, count: int) -> Array:
         return np.zeros((count, EDGES + self.kinds + 1), np.int64)
@@ -188,18 +195,40 @@ class _Sweep:
         own = [self.scratch() for _ in range(self.threads if self.by_tiles else 1)]
         return Addresses(*own * (self.threads // len(own)))
 
-    def run(
-        self, phases: list[list[_Share]], tilting: Addresses, out: int, block: int, scratch: int = 0
-    ) -> None:
-        """From the block at one address to that at another."""
-        spaces = [scratch] * self.threads if scratch else self._scratches.table.tolist()
+    def run(self, runs: Sequence[_Run]) -> Array:
+        """One after another. Returns the sums of the columns that each has written."""
+        sums = np.empty((len(runs), len(self.finishing) + 1, self.tile))
+        places = range(sums.ctypes.data, sums.ctypes.data + sums.nbytes, sums[0].nbytes)
+        scratches = [] if runs[0].scratch else self._scratches.table.tolist()
 
-        def work(shares: Iterator[_Share], space: int) -> None:
-            for pieces, count, _ in shares:
-                self.kernel(self.layout.address, pieces, count, tilting.address, out, block, space)
+        def call(run: _Run, place: int, share: _Share, thread: int) -> Call:
+            scratch = run.scratch or scratches[thread]
+            return Call(*share[:2], run.tilting.address, run.out, run.block, scratch, place)
 
-        for shares in map(iter, phases):
-            run_together(work, [(shares, space) for space in spaces])
+        def work(run: _Run, place: int, shares: Iterator[_Share], thread: int) -> None:
+            for share in shares:
+                self._make([call(run, place, share, thread)])
+
+        if self.threads == 1:
+            pairs = zip(runs, places, strict=True)
+            self._make([call(run, place, run.phases[0][0], 0) for run, place in pairs])
+            return self._totals(sums)
+        for run, place in zip(runs, places, strict=True):
+            for shares in map(iter, run.phases):
+                run_together(work, [(run, place, shares, thread) for thread in range(self.threads)])
+        return self._totals(sums)
+
+    def _make(self, calls: Sequence[Call]) -> None:
+        table = array("q", chain.from_iterable(calls))
+        self.kernel(self.layout.address, table.buffer_info()[0], len(calls))
+
+    def _totals(self, sums: Array) -> Array:
+        """From the sums of the pieces, without the repeats that fill the last tile."""
+        runs, used = len(sums), self.copies * self.width
+        parts = sums[:, 1:].reshape(runs, -1)[:, :used] if self.by_tiles else sums[:, 1:, :used]
+        # Along a contiguous axis NumPy adds pairwise, which rounds far less.
+        columns = parts.reshape(runs, -1, self.width).swapaxes(1, 2)
+        return np.asarray(np.ascontiguousarray(columns).sum(axis=2))
 
 
 class _Alternating:
@@ -216,18 +245,22 @@ class _Alternating:
         self.untilted = sweep.shared([later_kinds, sweep.finishing])
         self.tilted = sweep.shared([later_kinds, first_kind, sweep.finishing])
 
-    def __call__(self, block: Array, tilting: Addresses, tilts_first_kind: bool) -> Array:
+    def __call__(
+        self, block: Array, tiltings: Sequence[Addresses], first_kind_tilted: Sequence[bool]
+    ) -> tuple[Array, Array]:
         sweep = self.sweep
         if not self.spaces or not np.may_share_memory(block, self.spaces[0][0]):
             # The last block that was returned may still be in use, so its space is left to it.
             heads = [sweep.scratch()[: sweep.size].reshape(block.shape) for _ in range(2)]
             self.spaces = [(head, head.ctypes.data) for head in heads]
             heads[0][...] = block
-        (_, source), (result, target) = self.spaces
-        phases = self.tilted if tilts_first_kind else self.untilted
-        sweep.run(phases, tilting, target, source, source)
-        self.spaces.reverse()
-        return result
+        runs = []
+        for tilting, tilted in zip(tiltings, first_kind_tilted, strict=True):
+            (_, source), (_, target) = self.spaces
+            phases = self.tilted if tilted else self.untilted
+            runs.append(_Run(phases, tilting, target, source, source))
+            self.spaces.reverse()
+        return self.spaces[0][0], sweep.run(runs)
 
 
 def _spares(sweeps: Sequence[_Sweep]) -> list[Array | None]:

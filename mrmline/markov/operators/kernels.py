@@ -53,6 +53,21 @@ class Tilting(NamedTuple):
     weights: Any
 
 
+class Call(NamedTuple):
+    """A row of the kernel's table of work: so many `pieces`, from `block` to `out`.
+
+    All but the `count` are addresses.
+    """
+
+    pieces: Any
+    count: Any
+    tilting: Any
+    out: Any
+    block: Any
+    scratch: Any
+    sums: Any
+
+
 class Addresses:
     """A table of where some arrays are, for the kernel. It keeps them alive."""
 
@@ -80,24 +95,29 @@ def _matrix_at(table: Value, code_bits: int) -> Matrix:
 
 
 class _Sweep:
-    """Writes the kernel. Its arguments are addresses, but for the `count` of pieces.
+    """Writes the kernel. It takes the address of a layout, that of some `Call`s, and their number.
 
-    `layout` lists the two matrices, an array of sizes, and the array for the sums.
+    The layout lists the two matrices and an array of sizes.
     """
 
     def __init__(self, lane: int, together: int, band: int, code_bits: int) -> None:
-        self.code, self.lane, self.together, self.band = Function(7), lane, together, band
-        layout, pieces, count, tilting, *spaces = self.code.arguments
-        self.out, self.block, self.scratch = (address.reals() for address in spaces)
+        self.code, self.lane, self.together, self.band = Function(3), lane, together, band
+        layout, calls, count = self.code.arguments
         listed, fields = layout.wholes(), len(Matrix._fields)
         self.gathering, self.finishing = (
             _matrix_at(table, code_bits) for table in (listed, listed + fields)
         )
         sizes = listed[2 * fields].wholes()
         self.width, self.bands, self.tile, self.kinds = (sizes[index] for index in range(4))
-        self.sums, self.tilting = listed[2 * fields + 1].reals(), tilting.wholes()
+        self.code.loop(0, count, lambda row: self._call(calls.wholes() + row * len(Call._fields)))
+
+    def _call(self, row: Value) -> None:
+        call = Call(*(row[field] for field in range(len(Call._fields))))
+        self.out, self.block = call.out.reals(), call.block.reals()
+        self.scratch, self.sums = call.scratch.reals(), call.sums.reals()
+        self.tilting, pieces = call.tilting.wholes(), call.pieces.wholes()
         columns = self.kinds + (EDGES + 1)
-        self.code.loop(0, count, lambda index: self._piece(pieces.wholes() + index * columns))
+        self.code.loop(0, call.count, lambda index: self._piece(pieces + index * columns))
 
     def _piece(self, piece: Value) -> None:
         code, edges, doubles = self.code, piece + EDGES, self.lane * self.together

@@ -4,6 +4,7 @@ A block has shape (states, width). A step multiplies it by each kind of transiti
 and by that kind's tilt from the right.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -18,7 +19,7 @@ COMPILED_FROM_ENTRIES = 150_000
 # A smaller model changes to the compiled step once SciPy has lost about that much time on it.
 _SCIPY_SECONDS = 0.05
 
-_Step = Callable[[Array, Sequence[Tilt]], tuple[Array, Array]]
+_Step = Callable[[Array, Sequence[Sequence[Tilt]]], tuple[Array, Array]]
 
 
 def column_sums(block: Array) -> Array:
@@ -26,7 +27,7 @@ def column_sums(block: Array) -> Array:
 
 
 class Operator:
-    """A product of factors. It keeps scratch space, so it serves one thread at a time."""
+    """A product of factors. Each thread that steps with it has scratch space of its own."""
 
     def __init__(self, factors: Sequence[Factor]) -> None:
         self.passes = plan(factors)
@@ -39,8 +40,7 @@ class Operator:
         )
         small = len(factors[0].before) == 1 and self._entries - self.size < COMPILED_FROM_ENTRIES
         self._scipy_seconds_left = _SCIPY_SECONDS if small else 0.0
-        self._prepared: tuple[int, bool, bool] | None = None
-        self._step: _Step | None = None
+        self._steps_by_thread: dict[int, dict[tuple[int, bool, bool], _Step]] = {}
 
     @classmethod
     def flat(cls, matrices: Sequence[Sparse]) -> "Operator":
@@ -83,35 +83,47 @@ class Operator:
 
         May overwrite `block`, now or in the next step.
         """
+        block, sums = self.steps(block, [tilts], backward)
+        return block, sums[0]
+
+    def steps(
+        self, block: Array, schedule: Sequence[Sequence[Tilt]], backward: bool = False
+    ) -> tuple[Array, Array]:
+        """A step with each list of tilts in turn, and a row of sums for each."""
         width = block.shape[1]
-        if self._step is None or self._prepared != (width, backward, self.compiled):
-            self._step = None  # frees the old buffers before the new ones are made
-            self._step = _prepare(self.passes, width, backward, self.compiled)
-            self._prepared = width, backward, self.compiled
+        steps = self._steps_by_thread.setdefault(threading.get_ident(), {})
+        if (form := (width, backward, self.compiled)) not in steps:
+            steps.clear()  # frees the old buffers before the new ones are made
+            steps[form] = _prepare(self.passes, *form)
         if not self.compiled:
             lost = self._scipy_seconds(width) - self._compiled_seconds(width)
-            self._scipy_seconds_left -= max(lost, 0)
-        return self._step(block, tilts)
+            self._scipy_seconds_left -= len(schedule) * max(lost, 0)
+        return steps[form](block, schedule)
 
 
 def _prepare(passes: Sequence[Pass], width: int, backward: bool, compiled: bool) -> _Step:
     if not compiled:
-        return partial(_scipy_step, passes[0].halves(backward))
+        return partial(_scipy_steps, passes[0].halves(backward))
     from mrmline.markov.operators.compiled import CompiledStep
 
     return CompiledStep(passes, width, backward)
 
 
-def _scipy_step(halves: Halves, block: Array, tilts: Sequence[Tilt]) -> tuple[Array, Array]:
+def _scipy_steps(
+    halves: Halves, block: Array, schedule: Sequence[Sequence[Tilt]]
+) -> tuple[Array, Array]:
     # Each row of `gathering` picks one row of the block, or is padding that nothing reads.
     picked = halves.gathering.indices.take(halves.gathering.indptr[:-1], mode="clip")
-    rows = block.take(picked, axis=0)
-    for tilt, start, stop in zip(tilts, halves.edges, halves.edges[1:], strict=False):
-        if tilt is None or start == stop:
-            continue
-        if tilt.ndim == 1:
-            rows[start:stop].view(complex)[...] *= tilt
-        else:
-            rows[start:stop, : len(tilt)] = rows[start:stop, : len(tilt)] @ tilt
-    stepped = np.asarray(halves.finishing @ rows)
-    return stepped, column_sums(stepped)
+    sums = []
+    for tilts in schedule:
+        rows = block.take(picked, axis=0)
+        for tilt, start, stop in zip(tilts, halves.edges, halves.edges[1:], strict=False):
+            if tilt is None or start == stop:
+                continue
+            if tilt.ndim == 1:
+                rows[start:stop].view(complex)[...] *= tilt
+            else:
+                rows[start:stop, : len(tilt)] = rows[start:stop, : len(tilt)] @ tilt
+        block = np.asarray(halves.finishing @ rows)
+        sums.append(column_sums(block))
+    return block, np.array(sums)

@@ -10,6 +10,7 @@ Cumulants are kept as the series of log E[exp(θX)], in arrays of shape (order +
 import bisect
 import math
 from collections import deque
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,36 @@ class _Recipe(NamedTuple):
 _RECIPES = (_Recipe(0.0, 0.33), _Recipe(0.07, 0.36), _Recipe(0.035, 0.27))
 
 
+class _Growth:
+    """What a full stretch did to the cumulants. Until the chain has nearly mixed, nobody asks."""
+
+    def __init__(self, stretch: Stretch) -> None:
+        self.stretch = stretch
+
+    @cached_property
+    def end(self) -> Moments:
+        return self.stretch.at(self.stretch.length)
+
+    @cached_property
+    def cumulants(self) -> Array:
+        return self.end.cumulant_series()
+
+    @cached_property
+    def gain(self) -> Array:
+        first = self.stretch.at(0)
+        # The centres are subtracted first, to keep the digits of the mean's gain.
+        earlier = Moments(0.0, first.terms).cumulant_series()
+        return self.end.shifted(-float(first.centre)).cumulant_series() - earlier
+
+    @cached_property
+    def noise(self) -> Array:
+        """Rounding, of the cumulants if no term of the logarithm cancelled another."""
+        worst = 2 * series.monomial(0, self.end.order + 1) - np.abs(self.end.centred().terms)
+        noise = _ROUNDING * np.abs(series.log(worst))
+        noise[1] = _ROUNDING * (abs(self.gain[1]) + math.sqrt(abs(self.cumulants[2])))
+        return noise
+
+
 class History:
     """The stretches that a stepper has taken, and what follows from them.
 
@@ -66,9 +97,8 @@ class History:
     def __init__(self, stepper: Stepper, budget: Budget, label: str, sharp: bool = False) -> None:
         self.stepper, self.budget, self.label, self.sharp = stepper, budget, label, sharp
         self.stretches: list[Stretch] = []
-        self.cumulants = self.noise = np.zeros(0)
         # What each of the last full stretches added to the cumulants and to the distribution.
-        self.gains: deque[Array] = deque(maxlen=_COMPARED)
+        self.growths: deque[_Growth] = deque(maxlen=_COMPARED)
         self.changes: deque[Array] = deque(maxlen=_KEPT_CHANGES)
         self.distances: deque[float] = deque(maxlen=_COMPARED)
         self.distribution = stepper.block[:, 0].copy()
@@ -90,7 +120,8 @@ class History:
         self.error = max(self._repetition_error(time), _ROUNDING * len(self.stretches))
         last = self.stretches[-1]
         repeats, elapsed = divmod(time - last.start, last.length)
-        first, rest = last.at(elapsed).centred(), from_cumulant_series(repeats * self.gains[-1])
+        first = last.at(elapsed).centred()
+        rest = from_cumulant_series(repeats * self.growths[-1].gain)
         return Moments(first.centre + rest.centre, series.multiply(first.terms, rest.terms))
 
     def _stepped(self, time: float) -> Moments:
@@ -103,15 +134,7 @@ class History:
         self.stretches.append(stretch)
         before, self.distribution = self.distribution, self.stepper.block[:, 0].copy()
         if stretch.length == self.stepper.length:
-            first, last = stretch.at(0), stretch.at(stretch.length)
-            # The centres are subtracted first, to keep the digits of the mean's gain.
-            earlier = Moments(0.0, first.terms).cumulant_series()
-            self.gains.append(last.shifted(-float(first.centre)).cumulant_series() - earlier)
-            self.cumulants = last.cumulant_series()
-            # The cumulants if every term of the logarithm had the same sign, so that none cancels.
-            worst = 2 * series.monomial(0, last.order + 1) - np.abs(last.centred().terms)
-            self.noise = _ROUNDING * np.abs(series.log(worst))
-            self.noise[1] = _ROUNDING * (abs(self.gains[-1][1]) + math.sqrt(abs(self.cumulants[2])))
+            self.growths.append(_Growth(stretch))
             self.changes.append(self.distribution - before)
             self.distances.append(float(np.abs(self.changes[-1]).sum()))
         if self.unsettled() > _MIXED:
@@ -122,12 +145,12 @@ class History:
     @property
     def slope(self) -> Array:
         """The cumulant series gained per step or time unit, lately."""
-        return self.gains[-1] / self.stepper.length
+        return self.growths[-1].gain / self.stepper.length
 
     def asymptote(self, time: float) -> tuple[Array, Array]:
         """The slope and the intercept of the cumulant series, about a time that is foreseen."""
         if self.repeats_until(time) or not self.forecasts:
-            return self.slope, self.cumulants - self.slope * self.stepper.time
+            return self.slope, self.growths[-1].cumulants - self.slope * self.stepper.time
         return self.forecasts[0].slope, self.forecasts[0].line(0)
 
     def _memory(self) -> float:
@@ -168,9 +191,10 @@ class History:
         if self.unsettled() > _MIXED:
             return math.inf
         repeats = max(time - self.stretches[-1].start, 0) / self.stepper.length
-        scatter = np.abs(np.diff(np.array(self.gains), axis=0)).max(axis=0)
-        error = np.where(scatter <= self.noise, 0, repeats * scatter * min(self._memory(), repeats))
-        return self._relative(error, self.cumulants + repeats * self.gains[-1])
+        last = self.growths[-1]
+        scatter = np.abs(np.diff([growth.gain for growth in self.growths], axis=0)).max(axis=0)
+        error = np.where(scatter <= last.noise, 0, repeats * scatter * min(self._memory(), repeats))
+        return self._relative(error, last.cumulants + repeats * last.gain)
 
     def _forecast_error(self, time: float) -> float:
         if not self.forecasts or time < self.forecasts[0].end:
@@ -197,14 +221,14 @@ class History:
         return self._relative(np.abs(best.transient(time)), best.line(time)) <= TOLERANCE
 
     def _forecast_is_due(self) -> bool:
-        mixed_steps = len(self.stretches[-1].terms)
+        mixed_steps, terms = self.stretches[-1].terms.shape
         per_order = _FORECAST_SECONDS_PER_ORDER + _FORECAST_SECONDS_PER_STEP * mixed_steps
         return bool(
             self.stepper.smooth
-            and self.seconds_since_forecast > per_order * len(self.cumulants)
+            and self.seconds_since_forecast > per_order * terms
             and len(self.changes) == _KEPT_CHANGES
             and self.unsettled() < _FORECAST_BELOW
-            and self.cumulants[2] > 1e-6
+            and self.growths[-1].cumulants[2] > 1e-6
         )
 
     def _forecast(self, recipe: _Recipe) -> Forecast:

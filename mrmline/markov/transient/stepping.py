@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 from typing import Protocol
 
 import numpy as np
@@ -121,15 +122,17 @@ def take_steps(
     With a `mean`, the block returned is the Poisson mixture of those steps.
     """
     sums = [column_sums(block)]
-    if mean is not None:
-        weights = poisson_weights(mean, count + 1)
-        mixture = weights[0] * block.ravel()
+    if mean is None:
+        block, later = operator.steps(block, [tilts] * count, backward)
+        return block, np.vstack([sums, later])
+    weights = poisson_weights(mean, count + 1)
+    mixture = weights[0] * block.ravel()
     for step in range(1, count + 1):
         block, totals = operator.step(block, tilts, backward)
         sums.append(totals)
-        if mean is not None and (weights[step] > _NEGLIGIBLE_WEIGHT or step > mean):
+        if weights[step] > _NEGLIGIBLE_WEIGHT or step > mean:
             mixture = blas.daxpy(block.ravel(), mixture, a=weights[step])
-    return block if mean is None else mixture.reshape(block.shape), np.array(sums)
+    return mixture.reshape(block.shape), np.array(sums)
 
 
 class _BlockStepper:
@@ -168,18 +171,29 @@ class DiscreteStepper(_BlockStepper):
         ]
 
     def advance(self, most: float = math.inf) -> tuple[Stretch, float]:
-        count, impulses = int(min(self.length, most)), self.model.impulses.tolist()
+        count = int(min(self.length, most))
         centres, terms = [self.centre], [self.latest]
-        for _ in range(count):
-            offset = float(terms[-1][1])
-            shift = _nearest(impulses, offset + self.drift)
-            self.block, sums = self.operator.step(self.block, self.tilts(shift), self.backward)
-            centres.append(centres[-1] + shift)
-            terms.append(self.observe(sums))
-            self.drift = shift + float(terms[-1][1]) - offset
+        while len(terms) <= count:
+            shifts = self._shifts(terms[-1], count + 1 - len(terms))
+            schedule = list(map(self.tilts, shifts))
+            self.block, sums = self.operator.steps(self.block, schedule, self.backward)
+            gained = float(self.observe(sums)[-1, 1] - terms[-1][1])
+            self.drift = (sum(shifts) + gained) / len(shifts)
+            centres[-1:] = accumulate(shifts, initial=centres[-1])
+            terms.extend(self.observe(sums))
         stretch = Stretch(self.time, count, np.array(centres), np.array(terms))
         self.time, self.centre, self.latest = self.time + count, centres[-1], terms[-1]
         return stretch, count * self.operator.seconds(self.terms)
+
+    def _shifts(self, moments: Array, most: int) -> list[float]:
+        """The centre's next moves: as many as cannot take it a standard deviation astray."""
+        impulses, offset = self.model.impulses.tolist(), float(moments[1])
+        spread = math.sqrt(max(2 * moments[2] - offset**2, 0))
+        shifts = []
+        for _ in range(min(most, 1 + int(spread / (impulses[-1] or 1)))):
+            shifts.append(_nearest(impulses, offset + self.drift))
+            offset += self.drift - shifts[-1]
+        return shifts
 
 
 def _nearest(ascending: list[float], value: float) -> float:
