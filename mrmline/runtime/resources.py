@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mrmline.errors import InputError, TooLargeError
 from mrmline.runtime.machine import cores, free_memory
@@ -19,11 +19,15 @@ _LEAST_MEMORY = 32_000_000
 
 @dataclass
 class Allowance:
-    """Bytes of memory, cores, and seconds of modelled work, which never come from a clock."""
+    """Bytes of memory, cores, and seconds of modelled work, which never come from a clock.
+
+    A copy made by `replace` has spent nothing.
+    """
 
     memory: int
     jobs: int
     seconds: float = math.inf
+    spent: float = field(default=0.0, init=False)
 
 
 _current: ContextVar[Allowance | None] = ContextVar("allowance", default=None)
@@ -46,8 +50,8 @@ def spend(seconds: float) -> None:
     """Charge modelled work to the allowance."""
     granted = _current.get()
     if granted is not None:
-        granted.seconds -= seconds
-        if granted.seconds < 0:
+        granted.spent += seconds
+        if granted.spent > granted.seconds:
             raise TooLargeError("the exact solution would take too long")
 
 

@@ -1,10 +1,17 @@
 """Threads for compiled kernels, which release the interpreter lock."""
 
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
+
+from mrmline.runtime.resources import allow, allowance, spend
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 @cache
@@ -25,3 +32,37 @@ def run_together(work: Callable[..., None], calls: Sequence[tuple[Any, ...]]) ->
     work(*calls[0])
     for other in others:
         other.result()
+
+
+def map_ahead(
+    work: Callable[[Item], Result], items: Iterable[Item], threads: int
+) -> Iterator[Result]:
+    """Like `map`, with a call under way on each thread, and one core for each call.
+
+    A call's modelled work is charged when its result is taken, so the threads change no choice.
+    """
+    if threads == 1:
+        yield from map(work, items)
+        return
+    granted = allowance()
+
+    def metered(item: Item) -> tuple[Result, float]:
+        with allow(own := replace(granted, jobs=1)):
+            return work(item), own.spent
+
+    def take() -> Result:
+        result, seconds = calls.popleft().result()
+        spend(seconds)
+        return result
+
+    calls: deque[Future[tuple[Result, float]]] = deque()
+    try:
+        for item in items:
+            calls.append(pool(threads).submit(metered, item))
+            if len(calls) > threads:
+                yield take()
+        while calls:
+            yield take()
+    finally:
+        for call in calls:
+            call.cancel()

@@ -43,6 +43,9 @@ _NOTICEABLE_ROUNDING, _MOST_ROUNDING = 3e-10, 5e-8
 _KEPT_BYTES = 3e8
 # A search for quantiles asks about so many times, and an inversion needs about so many points.
 _TIMES_ASKED, _USUAL_POINTS = 60, 150
+# With its scans, and the further bands that a search opens, inversion costs so many times its
+# points. A recursion serves all earlier times at once.
+_INVERSION_OVERHEAD = 3.0
 # A transform is stepped in stretches. They grow by the shortest for each so much of the square
 # root of all steps, and once more where a basis of so many states no longer fits the cache.
 _SHORTEST_STRETCH, _LONGEST_STRETCH, _ROOT_OF_STEPS, _CACHED_STATES = 24, 240, 60, 10_000
@@ -254,6 +257,15 @@ class TransformChoice:
             return max(2, min(most, _LARGEST_GROUP))
         return max(1, 200_000 // size**2 if solver == "squaring" else min(32, 10_000 // size))
 
+    def threads(self, solver: str) -> int:
+        """How many groups are solved at once. The step of a large model shares out its own work."""
+        model, group = self.model, self.group_size(solver)
+        if solver != "stepping" or model.size > _CACHED_STATES or model.rates is not None:
+            return 1
+        bases = allowance().memory / 4 // (16 * model.size * group * _LARGEST_BASIS)
+        most = min(allowance().jobs, math.ceil(self.count / group), int(bases))
+        return max(most, 1) if model.operator.compiled else 1
+
     def solvers(self) -> Iterator[tuple[str, Callable[[], Budget]]]:
         """The solvers to try in turn, each with the budget that it has for a group of points."""
         if solver := forced("transform"):
@@ -300,11 +312,11 @@ def lattice_solver(
     columns = units + int(model.units[-1])
     if 40 * columns * (model.size + columns * len(model.impulses)) > allowance().memory:
         return "inversion"
-    shifting = model.size * columns**2 * _DENSE_MULTIPLY_ADD / 2
+    shifting = model.size * columns**2 * _DENSE_MULTIPLY_ADD / 4
     counting = (model.pace * horizon + 50) * (model.operator.seconds(columns) + shifting)
     plan = TransformChoice(model, np.zeros(int(min(width / 2 + 1, _USUAL_POINTS))), 0, horizon)
     stepping = plan.stepping_seconds() * min(1, 2 * mixing_time / horizon)
-    inversion = plan.count * min(stepping, *plan.point_seconds.values())
+    inversion = _INVERSION_OVERHEAD * plan.count * min(stepping, *plan.point_seconds.values())
     return ranked("distribution", {"counting": counting, "inversion": inversion})[0]
 
 
@@ -330,7 +342,7 @@ def fluid_solver(
     frequency = 2 * math.pi * count * turning / (model.earning.max() * horizon)
     plan = TransformChoice(model, np.linspace(0, frequency, count), 0, horizon)
     stepping = plan.stepping_seconds() * (1 if headroom < _SMOOTH_HEADROOM else _DYING_SHARE)
-    inversion = count * min(stepping, *plan.point_seconds.values())
+    inversion = _INVERSION_OVERHEAD * count * min(stepping, *plan.point_seconds.values())
     return ranked("distribution", {"occupation": occupation, "inversion": inversion})[0]
 
 

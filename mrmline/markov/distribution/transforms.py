@@ -5,7 +5,9 @@ each transition weighted by exp(θ · its reward). Points are solved in groups, 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -23,6 +25,7 @@ from mrmline.markov.transient.squaring import Squaring
 from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
 from mrmline.runtime.resources import spend
+from mrmline.runtime.threads import map_ahead
 
 _TOLERANCE = 2e-11
 # Two Krylov bases cannot be relied on to agree more closely than this.
@@ -59,8 +62,13 @@ class Transform:
         with feedback.task("Distribution") as report:
             for solver, budget in plan.solvers():
                 count = plan.group_size(solver)
-                while group := self._solve(solver, points[done : done + count], budget(), plan):
-                    self.groups.append(group)
+                rest = np.split(points[done:], range(count, len(points) - done, count))
+                solve = partial(self._solve, solver, budget, plan)
+                for solved in map_ahead(solve, rest, plan.threads(solver)):
+                    if solved is None:
+                        break
+                    self.groups.append(solved[0])
+                    record("transform", solver, solved[1])
                     if (done := done + count) >= len(points):
                         return
                     report(done / len(points))
@@ -69,28 +77,23 @@ class Transform:
         )
 
     def _solve(
-        self, solver: str, points: Array, budget: Budget, plan: choice.TransformChoice
-    ) -> _Group | None:
+        self, solver: str, budget: Callable[[], Budget], plan: choice.TransformChoice, points: Array
+    ) -> tuple[_Group, float] | None:
+        """The group and its error, or None if another solver must take over."""
         asked = self.model, points, self.drift, self.band
-        group: _Group | None
         if solver == "stepping":
             try:
-                group = Stepped(*asked, self.tolerance, budget, plan)
+                stepped = Stepped(*asked, self.tolerance, budget(), plan)
             except DirectIsCheaper:
                 return None
-            error = max(group.error, plan.rounding(np.complex128))
-        elif solver == "squaring":
-            spend(len(points) * plan.point_seconds[solver])
-            group = _Squared(*asked, plan.precision, plan.keeps_powers)
-            error = plan.rounding(plan.precision)
-        else:
-            spend(len(points) * plan.point_seconds[solver])
-            limit = max(self.tolerance, _KRYLOV_TOLERANCE, plan.rounding(np.complex128))
-            if (group := _project(*asked, limit)) is None:
-                return None
-            error = group.totals.error
-        record("transform", solver, error)
-        return group
+            return stepped, max(stepped.error, plan.rounding(np.complex128))
+        spend(len(points) * plan.point_seconds[solver])
+        if solver == "squaring":
+            squared = _Squared(*asked, plan.precision, plan.keeps_powers)
+            return squared, plan.rounding(plan.precision)
+        limit = max(self.tolerance, _KRYLOV_TOLERANCE, plan.rounding(np.complex128))
+        projected = _project(*asked, limit)
+        return None if projected is None else (projected, projected.totals.error)
 
     def at(self, time: float) -> Array:
         """G at each point, for a time in the band."""
