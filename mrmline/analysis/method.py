@@ -13,8 +13,9 @@ from mrmline.compiler.size.seconds import exact_seconds
 from mrmline.errors import NotExactError
 from mrmline.line.features import Engine, Feature
 from mrmline.line.plant import Chain, Line, Plant
-from mrmline.markov.core.solvers import recording
+from mrmline.markov.core.solvers import SolverRun, recording
 from mrmline.notes import SIMULATED, Note
+from mrmline.runtime import blas
 from mrmline.runtime.resources import allow, allowance
 from mrmline.spec.document import Spec
 
@@ -136,12 +137,11 @@ def answer(
             raise NotExactError(f"no exact answer: {way.obstacle}", way.advice)
         reason, solution = way.reason_to_simulate, None
         if wanted == "exact":
-            with recording() as solvers:
-                solution = exact()
+            solution, solvers = _recorded(exact)
         elif wanted == "auto" and reason is None:
             try:
-                with allow(replace(allowance(), seconds=_GRANTED_SECONDS)), recording() as solvers:
-                    solution = exact()
+                with allow(replace(allowance(), seconds=_GRANTED_SECONDS)):
+                    solution, solvers = _recorded(exact)
             except NotExactError as error:
                 reason = error.cause
         method: Method = "simulation" if solution is None else "fitted" if way.fitted else "exact"
@@ -168,6 +168,11 @@ def answer(
         calendar=spec.calendar,
         solvers=[] if method == "simulation" else solvers,
     )
+
+
+def _recorded(exact: Callable[[], Solution[Row]]) -> tuple[Solution[Row], list[SolverRun]]:
+    with blas.one_thread(), recording() as solvers:
+        return exact(), solvers
 
 
 def exact_only(settings: Settings, flag: str) -> Settings:

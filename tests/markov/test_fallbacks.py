@@ -98,6 +98,16 @@ def test_a_krylov_leap_that_fails_is_shortened(monkeypatch):
     assert None in outcomes
 
 
+def test_slots_are_simply_stepped_where_leaps_keep_failing(monkeypatch):
+    spec, tries = mrmline.load(TWO), []
+    monkeypatch.setattr(krylov, "project", lambda *asked: tries.append(asked))
+    with forcing(output_moments="krylov"):
+        stepped = mrmline.moments(spec, 3000).results[0]
+    with forcing(output_moments="squaring"):
+        assert stepped.raw == approx(mrmline.moments(spec, 3000).results[0].raw, rel=1e-9)
+    assert 0 < len(tries) < 10
+
+
 def test_a_transform_is_stepped_where_krylov_fails(monkeypatch):
     spec = mrmline.load({"machines": [{"mttf": 400, "mttr": 50}] * 2, "buffers": [60]})
     monkeypatch.setattr("mrmline.markov.core.choice.TransformChoice.point_seconds", {"krylov": 0})

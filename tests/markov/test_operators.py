@@ -56,6 +56,29 @@ def test_a_compiled_step_equals_the_sparse_products(rule, wide, monkeypatch):
             check_two_steps(operator, model.moves, width)
 
 
+@pytest.mark.parametrize("shared_from", [1, 10**9])
+def test_many_steps_in_one_call_each_take_their_own_tilts(shared_from, monkeypatch):
+    monkeypatch.setattr("mrmline.markov.operators.compiled._SHARED_FROM_DOUBLES", shared_from)
+    model = four_machines("upstream-first")
+    uniformised = [model.moves[0] + sparse.eye_array(model.size, format="csr"), model.moves[1]]
+    tilts = [series.multiplier(series.growth(shift, 8)) for shift in (0.3, -0.5, 1)]
+    schedule = [[None, tilts[2]], [tilts[1], None], [tilts[0], tilts[1]]]
+    for operator, moves in (
+        (Operator(model.factors), model.moves),
+        (Operator.flat(model.moves), model.moves),
+        (Operator.flat(uniformised), uniformised),
+    ):
+        expected = np.random.default_rng(1).random((model.size, 8))
+        block, sums = operator.steps(expected.copy(), schedule)
+        for step, row in zip(schedule, sums, strict=True):
+            expected = sum(
+                matrix.T @ (expected if tilt is None else expected @ tilt)
+                for matrix, tilt in zip(moves, step, strict=True)
+            )
+            assert row == approx(expected.sum(axis=0))
+        assert np.abs(block - expected).max() < 1e-11
+
+
 def test_a_small_model_changes_to_the_compiled_step_once_scipy_has_worked_long(monkeypatch):
     monkeypatch.setattr("mrmline.markov.operators.operator.COMPILED_FROM_ENTRIES", 10**6)
     monkeypatch.setattr("mrmline.markov.operators.operator._SCIPY_SECONDS", 1e-9)

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
+from mrmline.runtime import blas
 from mrmline.runtime.resources import Allowance, allow
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Call(NamedTuple):
 
 def on_one_core(call: Call) -> Any:
     """Make a call. Any tasks that it starts in turn run one after another on the same thread."""
-    _single_threaded_libraries()
+    blas.one_thread_for_good()
     with allow(Allowance(call.memory, 1)), using(_InPlace()):
         return call.work(call.item)
 
@@ -85,11 +85,3 @@ class _InPlace:
         self, work: Callable[[Item], Result], items: Sequence[Item], compiled: bool
     ) -> Iterator[tuple[int, Result]]:
         return enumerate(map(work, items))
-
-
-@cache
-def _single_threaded_libraries() -> None:
-    import scipy.linalg  # noqa: F401  # its BLAS must be loaded to be limited
-    from threadpoolctl import threadpool_limits
-
-    threadpool_limits(1)
