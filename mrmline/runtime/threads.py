@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar
@@ -25,11 +25,15 @@ def pool(threads: int) -> ThreadPoolExecutor:
 
 
 def run_together(work: Callable[..., None], calls: Sequence[tuple[Any, ...]]) -> None:
-    """Make all calls at once, the first on this thread."""
+    """Make all calls at once, the first on this thread, and return only when all have ended."""
     if len(calls) == 1:
         return work(*calls[0])
     others = [pool(len(calls) - 1).submit(work, *arguments) for arguments in calls[1:]]
-    work(*calls[0])
+    try:
+        work(*calls[0])
+    finally:
+        # After Ctrl-C too: the caller's arrays must outlive the kernels that write to them.
+        wait(others)
     for other in others:
         other.result()
 

@@ -1,6 +1,7 @@
 """Threads change no result and no choice, and leave the caller's settings as they were."""
 
 import threading
+import time
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -11,7 +12,21 @@ from mrmline.markov.core.choice import TransformChoice
 from mrmline.markov.core.solvers import forcing
 from mrmline.markov.transient.evolution import Evolution
 from mrmline.runtime.resources import Allowance, allow, spend
-from mrmline.runtime.threads import map_ahead
+from mrmline.runtime.threads import map_ahead, run_together
+
+
+def test_an_interrupt_waits_for_the_calls_on_other_threads():
+    ended = []
+
+    def work(thread):
+        if thread == 0:
+            raise KeyboardInterrupt
+        time.sleep(0.05)
+        ended.append(thread)
+
+    with pytest.raises(KeyboardInterrupt):
+        run_together(work, [(0,), (1,)])
+    assert ended == [1]
 
 
 def test_results_come_in_order_though_the_first_ends_last():
