@@ -30,8 +30,8 @@ _QUICK = 0.03
 _LONGEST_FACTORISATION = 300.0
 # Stepping may spend between these multiples of its rival's cost.
 _LEAST_PATIENCE, _MOST_PATIENCE = 0.25, 1.5
-# The same for a transform's first points, if stepping is likely to win and if it is not.
-_LIKELY_PATIENCE, _UNLIKELY_PATIENCE = 3.0, 0.06
+# The same for a transform, which is stepped only if that is likely to win.
+_TRANSFORM_PATIENCE = 3.0
 # One multiply-add of dense matrices: by BLAS, and in extended precision, which has none.
 _DENSE_MULTIPLY_ADD, _EXTENDED_MULTIPLY_ADD = 4e-11, 2e-9
 # Squaring keeps one centre for all states, which higher orders forgive only after mixing.
@@ -170,7 +170,8 @@ class MomentsChoice:
             ruled_out = krylov < min(squaring, budget.used / patience) and self.oscillates()
             return patience * (squaring if ruled_out else min(squaring, krylov))
 
-        budget = Budget(rival, max(0.1, _head_start(self.model)))
+        # Estimating a factorisation takes time itself, so stepping gets a head start.
+        budget = Budget(rival, max(0.1, 2e-5 * self.model.size))
         return Budget() if forced(self.task) == "stepping" else budget
 
     def direct(self) -> str | None:
@@ -178,11 +179,6 @@ class MomentsChoice:
         seconds = {"squaring": self.squaring_seconds, "krylov": self.krylov_seconds}
         solvers = ranked(self.task, seconds)
         return next((name for name in solvers if name != "krylov" or not self.oscillates()), None)
-
-
-def _head_start(model: RewardModel) -> float:
-    """Estimating a factorisation takes time itself, so stepping gets this much before that."""
-    return 2e-5 * model.size
 
 
 class TransformChoice:
@@ -268,29 +264,19 @@ class TransformChoice:
 
     def solvers(self) -> Iterator[tuple[str, Callable[[], Budget]]]:
         """The solvers to try in turn, each with the budget that it has for a group of points."""
-        if solver := forced("transform"):
-            yield solver, Budget
-            return
-        if self.count * self.squaring_seconds < _QUICK:
-            yield "squaring", Budget
         steppable = self.rounding(np.complex128) <= _MOST_ROUNDING
-        # With rates nothing is foreseen, so stepping can only win by the points that die.
-        at_best = self.stepping_seconds() * _DYING_SHARE
-        if steppable and (self.model.rates is None or at_best < min(self.point_seconds.values())):
-            yield "stepping", lambda: Budget(self._patience, _head_start(self.model))
-        for solver in ranked("transform", self.point_seconds):
-            # A failure of Krylov can leave a method that costs more than stepping to the end.
-            if steppable and self.point_seconds[solver] > self.stepping_seconds():
-                break
+        seconds = self.point_seconds | {
+            "stepping": self.stepping_seconds() if steppable else math.inf
+        }
+        order = ranked("transform", seconds)
+        if order[:1] == ["stepping"] and len(order) > 1:
+            # Its cost assumes few slow modes, which a long buffer over a long time does not have.
+            rival = order[1]
+            most = _TRANSFORM_PATIENCE * seconds[rival] * min(self.count, self.group_size(order[0]))
+            yield "stepping", lambda: Budget(lambda: most)
+            order = [rival, "stepping"]
+        for solver in order:
             yield solver, Budget
-        if steppable:
-            yield "stepping", Budget
-
-    def _patience(self) -> float:
-        rival = min(self.point_seconds.values())
-        likely = self.stepping_seconds() <= _MOST_PATIENCE * rival
-        patience = _LIKELY_PATIENCE if likely else _UNLIKELY_PATIENCE
-        return patience * rival * min(self.count, self.group_size("stepping"))
 
 
 def tries_cumulants(model: RewardModel) -> bool:

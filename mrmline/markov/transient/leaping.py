@@ -20,7 +20,7 @@ _TOLERANCE = 2e-10
 # In discrete time, the first so many steps are simply taken, and so is any leap this short.
 _PLAIN_STEPS = 64
 # A leap costs about so many steps. One that fails costs twice that, and so many more are then taken
-# without trying.
+# without trying. A long one that succeeds halves that number.
 _STEPS_PER_LEAP = 256
 # The first leap leaves this multiple of itself to go, and a success makes the next that much
 # longer. A failure shortens it.
@@ -116,4 +116,6 @@ class Leaping:
         if projection is None:
             return None
         self.error += projection.error
+        if leap > _GROWTH * self.plain_steps:
+            self.plain_steps = max(self.plain_steps // 2, _PLAIN_STEPS)
         return np.asarray(projection.at(leap).real.reshape(block.shape) * scale)
