@@ -53,6 +53,8 @@ _SHORTEST_STRETCH, _LONGEST_STRETCH, _ROOT_OF_STEPS, _CACHED_STATES = 24, 240, 6
 _USUAL_BASIS, _LARGEST_BASIS, _BASIS_BYTES = 30, 64, 4e8
 # The most points that are stepped together.
 _LARGEST_GROUP = 480
+# Up to so many states, a group on each core is quicker than sharing out each step.
+_THREADED_STATES = 50_000
 # Output with less headroom has kinks, which take so many points. Otherwise most points die within
 # this share of the steps.
 _SMOOTH_HEADROOM, _KINKED_POINTS, _DYING_SHARE = 2.5, 1_000, 0.1
@@ -256,7 +258,7 @@ class TransformChoice:
     def threads(self, solver: str) -> int:
         """How many groups are solved at once. The step of a large model shares out its own work."""
         model, group = self.model, self.group_size(solver)
-        if solver != "stepping" or model.size > _CACHED_STATES or model.rates is not None:
+        if solver != "stepping" or model.size > _THREADED_STATES or model.rates is not None:
             return 1
         bases = allowance().memory / 4 // (16 * model.size * group * _LARGEST_BASIS)
         most = min(allowance().jobs, math.ceil(self.count / group), int(bases))

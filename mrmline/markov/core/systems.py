@@ -124,13 +124,13 @@ class System:
         moving = self._mass * (-drift * series.monomial(1, self.terms))
         return replace(self, right=self.right + moving)
 
-    def apply(self, block: Array) -> Array:
-        """The next step, or the derivative."""
+    def apply(self, block: Array, overwrite: bool = False) -> Array:
+        """The next step, or the derivative. With `overwrite`, the block is not needed again."""
         right = self._facing(self.right)
         if self.left is None:
             return right @ block
         if self.corner is not None:
-            stepped = block.copy() if self.forward else right @ block
+            stepped = (block if overwrite else block.copy()) if self.forward else right @ block
             leading = stepped[: self.corner.terms[0][0].shape[0]]
             leading[...] = self._facing(self.corner).solve(leading)
             return right @ stepped if self.forward else stepped

@@ -35,7 +35,7 @@ class LevelStepper:
         count = int(min(self.length, most))
         centres, terms = [self.centre], [self._totals()]
         for _ in range(count):
-            self.block = self.system.apply(self.block)
+            self.block = self.system.apply(self.block, overwrite=True)
             totals = self._totals()
             if totals[1] ** 2 > _OFF_CENTRE**2 * 2 * totals[2]:
                 offset = totals[1] / totals[0]
