@@ -51,8 +51,8 @@ _INVERSION_OVERHEAD = 3.0
 _SHORTEST_STRETCH, _LONGEST_STRETCH, _ROOT_OF_STEPS, _CACHED_STATES = 24, 240, 60, 10_000
 # The stretches that the slow modes usually need, and the most that are kept.
 _USUAL_BASIS, _LARGEST_BASIS, _BASIS_BYTES = 30, 64, 4e8
-# The most points that are stepped together.
-_LARGEST_GROUP = 480
+# So many points fill the kernel's registers, and at most so many are stepped together.
+_POINTS_IN_REGISTERS, _LARGEST_GROUP = 12, 480
 # Up to so many states, a group on each core is quicker than sharing out each step.
 _THREADED_STATES = 50_000
 # Output with less headroom has kinks, which take so many points. Otherwise most points die within
@@ -250,8 +250,8 @@ class TransformChoice:
         """How many points are solved together: enough to share overheads, within the cache."""
         size = self.model.size
         if solver == "stepping":
-            # Twelve points fill the kernel's registers.
-            most = min(allowance().memory // (80 * size), 12 * max(1, 5_000 // size))
+            cached = _POINTS_IN_REGISTERS * max(1, 5_000 // size)
+            most = min(allowance().memory // (80 * size), cached)
             return max(2, min(most, _LARGEST_GROUP))
         return max(1, 200_000 // size**2 if solver == "squaring" else min(32, 10_000 // size))
 
@@ -291,6 +291,11 @@ def tries_cumulants(model: RewardModel) -> bool:
 def tries_pruning(model: RewardModel, steps: int) -> bool:
     """Whether to look for states out of reach, which takes as many steps as the horizon has."""
     return not model.factors and model.size >= _PRUNED_FROM_STATES and steps <= _MOST_PRUNING_STEPS
+
+
+def further_points(model: RewardModel) -> int:
+    """How many more points to take where a transform still lives: one group, or one a core."""
+    return _POINTS_IN_REGISTERS * (2 if model.size <= _THREADED_STATES else 1)
 
 
 def lattice_solver(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmline.errors import TooLargeError
+from mrmline.markov.core import choice
 from mrmline.markov.core.model import RewardModel
 from mrmline.markov.core.moments import Moments
 from mrmline.markov.core.solvers import record, recording
@@ -128,7 +129,7 @@ class LatticeLaw:
             peak = Arc(0.0, min(math.pi, math.sqrt(8 - 2 * math.log(tolerance)) / spread))
             fresh = np.unique(np.concatenate([self._indices(arc) for arc in (peak, *arcs)]))
         self.parts: list[Transform] = []
-        self.indices, margin = np.zeros(0, np.int64), 2 * _NEIGHBOURS
+        self.indices, margin = np.zeros(0, np.int64), choice.further_points(model) - _NEIGHBOURS
         while len(fresh):
             self.indices = np.append(self.indices, fresh)
             _check_count(len(self.indices))
