@@ -59,7 +59,9 @@ class FactoredCompletion:
         except DirectIsCheaper:
             output.evolution.stepping = False
             return None
-        earliest = max(time.mean - _EARLY_SPREADS * time.spread, time.mean / 2)
+        # The transform is roughest at early times, so those that cannot see the lot are left out.
+        unhindered = min(lot / self.model.impulses[-1], time.mean)
+        earliest = max(time.mean - _EARLY_SPREADS * time.spread, time.mean / 2, unhindered)
         output.expect(earliest, time.mean + _LATE_SPREADS * time.spread)
         band = output.expected[-1]
         if "cumulants" in solvers and time.after_stepping and output.series_suffices(band):
