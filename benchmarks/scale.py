@@ -58,6 +58,9 @@ def measure() -> Iterator[Row]:
     for size in CAPACITIES:
         run = command("completion", equal_machines(2, size), "--lot", 2000, "--method", "exact")
         yield f"2 machines, buffer {size:,}, `completion --lot 2000`", str(run), ""
+    # So many modes are slow here that the stepping of its transform must be handed over.
+    run = command("completion", equal_machines(2, 3000), "--lot", 10**6, "--method", "exact")
+    yield "2 machines, buffer 3,000, `completion --lot 1000000`", str(run), ""
     run = command("completion", DEGRADING, "--set", "buffers.0=100", "--lot", 1000)
     yield f"degrading machines, {run.document['states']:,} states, a lot of 1,000", str(run), ""
     run = command("completion", equal_machines(7), "--lot", 2000, "--method", "exact")

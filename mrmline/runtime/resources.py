@@ -51,8 +51,14 @@ def spend(seconds: float) -> None:
     granted = _current.get()
     if granted is not None:
         granted.spent += seconds
-        if granted.spent > granted.seconds:
-            raise TooLargeError("the exact solution would take too long")
+        foresee(0.0)
+
+
+def foresee(seconds: float) -> None:
+    """Give up now if so much more modelled work would exceed the allowance."""
+    granted = _current.get()
+    if granted is not None and granted.spent + seconds > granted.seconds:
+        raise TooLargeError("the exact solution would take too long")
 
 
 def reserve(size: float, purpose: str) -> None:

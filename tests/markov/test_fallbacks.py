@@ -9,10 +9,15 @@ from scipy import sparse, stats
 
 import mrmline
 from mrmline import AccuracyError
+from mrmline.compiler.build import compile_plant
+from mrmline.errors import TooLargeError
 from mrmline.markov.completion.quantiles import quantile
 from mrmline.markov.core.factorise import Factors
-from mrmline.markov.core.solvers import forcing
+from mrmline.markov.core.solvers import forcing, recording
+from mrmline.markov.distribution.band import Band
+from mrmline.markov.distribution.transforms import Transform
 from mrmline.markov.transient import krylov
+from mrmline.runtime.resources import Allowance, allow
 
 TWO = {"machines": [{"mttf": 40, "mttr": 5}] * 2, "buffers": [30]}
 
@@ -118,6 +123,33 @@ def test_a_transform_is_stepped_where_krylov_fails(monkeypatch):
     with forcing(distribution="counting", output_moments="stepping"):
         counted = mrmline.moments(spec, 300, target=270)
     assert answer.results[0].reach == approx(counted.results[0].reach, abs=1e-8)
+
+
+def two_machine_transform(monkeypatch, count):
+    monkeypatch.setattr("mrmline.markov.core.choice._LARGEST_GROUP", 12)
+    monkeypatch.setattr("mrmline.markov.operators.operator.COMPILED_FROM_ENTRIES", 0)
+    model = compile_plant(mrmline.load(TWO).plant).model
+    return Transform(model, 1j * np.linspace(0.01, 0.02, count), 0.85, Band(300, 400))
+
+
+def test_a_transform_that_would_overrun_its_allowance_gives_up_early(monkeypatch):
+    with forcing(transform="stepping"):
+        with allow(whole := Allowance(10**9, 1)):
+            two_machine_transform(monkeypatch, 120)
+        with allow(short := Allowance(10**9, 1, whole.spent / 3)), pytest.raises(TooLargeError):
+            two_machine_transform(monkeypatch, 120)
+        with allow(Allowance(10**9, 1, 1.01 * whole.spent)):
+            two_machine_transform(monkeypatch, 120)
+    assert short.spent < whole.spent / 6
+
+
+def test_stepping_that_runs_away_hands_a_transform_over(monkeypatch):
+    stepped = two_machine_transform(monkeypatch, 24).at(350)
+    monkeypatch.setattr("mrmline.markov.core.choice.TransformChoice.stepping_seconds", lambda _: 0)
+    monkeypatch.setattr("mrmline.markov.operators.operator.Operator.seconds", lambda *_: 1)
+    with recording() as runs:
+        assert two_machine_transform(monkeypatch, 24).at(350) == approx(stepped, abs=1e-9)
+    assert [run.solver for run in runs] in (["squaring"], ["krylov"])
 
 
 def test_krylov_gives_up_when_no_leap_converges(monkeypatch):

@@ -1,7 +1,7 @@
 """What each exact solver would cost, and which one runs.
 
 Stepping often ends early, when the chain has mixed, and nobody can tell beforehand when. So it
-goes first, on a budget that is set by the cheapest direct method, which then takes over.
+runs on a budget that is set by the cheapest direct method, which then takes over.
 
 Costs are modelled seconds on one core, fitted to the benchmarks `exact_solvers` and `generated`.
 The clock is never read. An infinite cost rules a solver out.

@@ -24,7 +24,7 @@ from mrmline.markov.transient import krylov
 from mrmline.markov.transient.squaring import Squaring
 from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
-from mrmline.runtime.resources import spend
+from mrmline.runtime.resources import allowance, foresee, spend
 from mrmline.runtime.threads import map_ahead
 
 _TOLERANCE = 2e-11
@@ -32,6 +32,8 @@ _TOLERANCE = 2e-11
 _KRYLOV_TOLERANCE = 1e-10
 # So many steps show at which pace the slowest mode turns.
 _TURNING_STEPS = 64
+# Later points die sooner, but seldom cost less than this share of the latest ones.
+_LATER_SHARE = 0.5
 
 
 class _Group(Protocol):
@@ -58,12 +60,13 @@ class Transform:
         points = points.astype(complex)
         plan = choice.TransformChoice(model, points, drift, band.last)
         self.groups: list[_Group] = []
-        done = 0
+        done, granted = 0, allowance()
         with feedback.task("Distribution") as report:
             for solver, budget in plan.solvers():
                 count = plan.group_size(solver)
                 rest = np.split(points[done:], range(count, len(points) - done, count))
                 solve = partial(self._solve, solver, budget, plan)
+                spent = granted.spent
                 for solved in map_ahead(solve, rest, plan.threads(solver)):
                     if solved is None:
                         break
@@ -72,6 +75,8 @@ class Transform:
                     if (done := done + count) >= len(points):
                         return
                     report(done / len(points))
+                    latest, spent = granted.spent - spent, granted.spent
+                    foresee(_LATER_SHARE * latest * (len(points) - done) / count)
         raise AccuracyError(
             "this horizon is too many steps long for exact probabilities of this model"
         )
