@@ -6,12 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 from mrmline.runtime.resources import allow, allowance, spend
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+from mrmline.runtime.workers.tasks import Item, Result
 
 
 @cache
@@ -43,7 +41,8 @@ def map_ahead(
 ) -> Iterator[Result]:
     """Like `map`, with a call under way on each thread, and one core for each call.
 
-    A call's modelled work is charged when its result is taken, so the threads change no choice.
+    Unlike `drain`, it gives results and errors in order, and charges a call's modelled work when
+    its result is taken. So the threads change no choice.
     """
     if threads == 1:
         yield from map(work, items)

@@ -264,8 +264,8 @@ class TransformChoice:
         most = min(allowance().jobs, math.ceil(self.count / group), int(bases))
         return max(most, 1) if model.operator.compiled else 1
 
-    def solvers(self) -> Iterator[tuple[str, Callable[[], Budget]]]:
-        """The solvers to try in turn, each with the budget that it has for a group of points."""
+    def solvers(self) -> Iterator[tuple[str, float]]:
+        """The solvers to try in turn, each with the seconds that it has for a group of points."""
         steppable = self.rounding(np.complex128) <= _MOST_ROUNDING
         seconds = self.point_seconds | {
             "stepping": self.stepping_seconds() if steppable else math.inf
@@ -275,10 +275,10 @@ class TransformChoice:
             # Its cost assumes few slow modes, which a long buffer over a long time does not have.
             rival = order[1]
             most = _TRANSFORM_PATIENCE * seconds[rival] * min(self.count, self.group_size(order[0]))
-            yield "stepping", lambda: Budget(lambda: most)
+            yield "stepping", most
             order = [rival, "stepping"]
         for solver in order:
-            yield solver, Budget
+            yield solver, math.inf
 
 
 def tries_cumulants(model: RewardModel) -> bool:

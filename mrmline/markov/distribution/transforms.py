@@ -5,7 +5,6 @@ each transition weighted by exp(θ · its reward). Points are solved in groups, 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
@@ -62,10 +61,10 @@ class Transform:
         self.groups: list[_Group] = []
         done, granted = 0, allowance()
         with feedback.task("Distribution") as report:
-            for solver, budget in plan.solvers():
+            for solver, most_seconds in plan.solvers():
                 count = plan.group_size(solver)
                 rest = np.split(points[done:], range(count, len(points) - done, count))
-                solve = partial(self._solve, solver, budget, plan)
+                solve = partial(self._solve, solver, most_seconds, plan)
                 spent = granted.spent
                 for solved in map_ahead(solve, rest, plan.threads(solver)):
                     if solved is None:
@@ -82,13 +81,13 @@ class Transform:
         )
 
     def _solve(
-        self, solver: str, budget: Callable[[], Budget], plan: choice.TransformChoice, points: Array
+        self, solver: str, most_seconds: float, plan: choice.TransformChoice, points: Array
     ) -> tuple[_Group, float] | None:
         """The group and its error, or None if another solver must take over."""
         asked = self.model, points, self.drift, self.band
         if solver == "stepping":
             try:
-                stepped = Stepped(*asked, self.tolerance, budget(), plan)
+                stepped = Stepped(*asked, self.tolerance, Budget(lambda: most_seconds), plan)
             except DirectIsCheaper:
                 return None
             return stepped, max(stepped.error, plan.rounding(np.complex128))

@@ -66,6 +66,10 @@ class CompiledStep:
     def __call__(self, block: Array, schedule: Sequence[Sequence[Tilt]]) -> tuple[Array, Array]:
         # The kernel checks no bounds.
         assert block.nbytes == 8 * self.sweeps[-1].size
+        block, sums = self._steps(block, schedule)
+        return block, self.sweeps[-1].totals(sums)
+
+    def _steps(self, block: Array, schedule: Sequence[Sequence[Tilt]]) -> tuple[Array, Array]:
         tiltings = list(map(self._tilting, schedule))
         if self.alternating:
             tilted = [tilts[0] is not None for tilts in schedule]
@@ -196,7 +200,7 @@ class _Sweep:
         return Addresses(*own * (self.threads // len(own)))
 
     def run(self, runs: Sequence[_Run]) -> Array:
-        """One after another. Returns the sums of the columns that each has written."""
+        """One after another. Returns, for each, the column sums of each piece that it wrote."""
         sums = np.empty((len(runs), len(self.finishing) + 1, self.tile))
         places = range(sums.ctypes.data, sums.ctypes.data + sums.nbytes, sums[0].nbytes)
         scratches = [] if runs[0].scratch else self._scratches.table.tolist()
@@ -212,17 +216,17 @@ class _Sweep:
         if self.threads == 1:
             pairs = zip(runs, places, strict=True)
             self._make([call(run, place, run.phases[0][0], 0) for run, place in pairs])
-            return self._totals(sums)
+            return sums
         for run, place in zip(runs, places, strict=True):
             for shares in map(iter, run.phases):
                 run_together(work, [(run, place, shares, thread) for thread in range(self.threads)])
-        return self._totals(sums)
+        return sums
 
     def _make(self, calls: Sequence[Call]) -> None:
         table = array("q", chain.from_iterable(calls))
         self.kernel(self.layout.address, table.buffer_info()[0], len(calls))
 
-    def _totals(self, sums: Array) -> Array:
+    def totals(self, sums: Array) -> Array:
         """From the sums of the pieces, without the repeats that fill the last tile."""
         runs, used = len(sums), self.copies * self.width
         parts = sums[:, 1:].reshape(runs, -1)[:, :used] if self.by_tiles else sums[:, 1:, :used]

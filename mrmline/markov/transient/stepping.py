@@ -177,10 +177,11 @@ class DiscreteStepper(_BlockStepper):
             shifts = self._shifts(terms[-1], count + 1 - len(terms))
             schedule = list(map(self.tilts, shifts))
             self.block, sums = self.operator.steps(self.block, schedule, self.backward)
-            gained = float(self.observe(sums)[-1, 1] - terms[-1][1])
+            observed = self.observe(sums)
+            gained = float(observed[-1, 1] - terms[-1][1])
             self.drift = (sum(shifts) + gained) / len(shifts)
             centres[-1:] = accumulate(shifts, initial=centres[-1])
-            terms.extend(self.observe(sums))
+            terms.extend(observed)
         stretch = Stretch(self.time, count, np.array(centres), np.array(terms))
         self.time, self.centre, self.latest = self.time + count, centres[-1], terms[-1]
         return stretch, count * self.operator.seconds(self.terms)
