@@ -18,7 +18,7 @@ from rich.cells import cell_len
 
 from mrmline.analysis.results import Estimate
 from mrmline.report.text import numbers, terminal
-from mrmline.report.text.blocks import Table
+from mrmline.report.text.blocks import Paragraph, Table
 
 SIZES = st.floats(1e-9, 1e15)
 SIMULATE = ("--method", "simulation", "--replications", 50)
@@ -131,6 +131,21 @@ def test_tables_fit_80_columns_and_cut_no_figure(command):
 def test_columns_line_up_under_wide_letters(capsys):
     terminal.show([Table(["station", "share"], [["旋盤", "1.5"], ["mill", "12.5"]])])
     assert {cell_len(line) for line in capsys.readouterr().out.splitlines()} == {14}
+
+
+@pytest.mark.parametrize(
+    ("environment", "expected"),
+    [
+        ({}, "failed"),
+        ({"FORCE_COLOR": "1"}, "\x1b[31m\x1b[1mfailed\x1b[0m"),
+        ({"FORCE_COLOR": "1", "NO_COLOR": "1"}, "\x1b[1mfailed\x1b[0m"),
+    ],
+)
+def test_a_pipe_gets_styles_only_on_request(environment, expected, capsys, monkeypatch):
+    for name in ("FORCE_COLOR", "NO_COLOR"):
+        monkeypatch.setenv(name, environment.get(name, ""))
+    terminal.show([Paragraph("failed", "bad")])
+    assert capsys.readouterr().out == f"{expected}\n"
 
 
 def test_a_windows_code_page_gets_plain_signs(monkeypatch):

@@ -1,6 +1,5 @@
 """The page of `describe`."""
 
-import shutil
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -12,6 +11,7 @@ from mrmline.report.graph.layout import laid_out
 from mrmline.report.graph.plant import Description, plant_graph
 from mrmline.report.text.blocks import Block, Paragraph, Table, bullets
 from mrmline.report.text.numbers import MISSING, number, percent
+from mrmline.report.text.terminal import terminal_width
 from mrmline.report.text.units import Unit, rate_unit, time_text
 from mrmline.runtime.text import count_text
 
@@ -121,7 +121,7 @@ def describe_page(answer: Description) -> Iterator[Block]:
     kind = "a Markov reward chain" if flow == "chain" else f"{flow} flow"
     yield Paragraph(f"{answer.name}: {kind}", "lead")
     if answer.results:
-        drawing = laid_out(plant_graph(answer), cell_len, shutil.get_terminal_size().columns)
+        drawing = laid_out(plant_graph(answer), cell_len, terminal_width())
         yield Paragraph(as_text(drawing), "verbatim")
         yield from input_tables(answer)
     yield bullets(answer.assumptions)

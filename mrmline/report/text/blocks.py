@@ -49,8 +49,13 @@ def wrapped(text: object, width: int = 40) -> list[str]:
     name, bracket, aside = whole.partition(" (")
     if bracket and cell_len(whole) > width >= max(cell_len(name), cell_len(aside) + 1):
         return [name, f"({aside}"]
+    return filled(_PIECE.findall(whole), width)
+
+
+def filled(pieces: Iterable[str], width: int) -> list[str]:
+    """Lines of at most `width` cells. They break between pieces, or in one that fits on none."""
     lines = [""]
-    for piece in _PIECE.findall(whole):
+    for piece in pieces:
         if cell_len(lines[-1] + piece.rstrip()) <= width:
             lines[-1] += piece
         else:

@@ -1,17 +1,22 @@
 """Blocks on a terminal. Text is never read as markup, and a figure is never cut."""
 
+import os
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import zip_longest
 
+import click
 from rich.cells import cell_len
-from rich.console import Console
-from rich.text import Text
 
-from mrmline.report.text.blocks import BULLET, Block, Paragraph, Table
+from mrmline.report.text.blocks import BULLET, Block, Paragraph, Table, filled
 from mrmline.runtime.text import printable
 
-_STYLES = {"lead": "bold", "quiet": "dim", "bad": "bold red", "good": "bold green"}
+_BOLD = ("lead", "bad", "good")
+_COLOURS = {"bad": "red", "good": "green"}
+_USUAL_WIDTH = 80
+_WORD = re.compile(r"\s*\S+\s*")
 _GAP = "  "
 _NARROWEST_LABEL = 20
 _STAND_INS = {
@@ -32,37 +37,39 @@ def show(blocks: Iterable[Block]) -> None:
             screen.paragraph(block)
 
 
-class _Console(Console):
-    def on_broken_pipe(self) -> None:
-        """Rich would exit with status 1, which here means a failed check."""
-        raise BrokenPipeError
+def terminal_width() -> int:
+    """`COLUMNS`, or else the width of the terminal, even if the output is piped."""
+    if (columns := os.environ.get("COLUMNS", "")).isdecimal():
+        return int(columns) or _USUAL_WIDTH
+    for descriptor in (1, 2, 0):
+        with suppress(OSError):
+            return os.get_terminal_size(descriptor).columns or _USUAL_WIDTH
+    return _USUAL_WIDTH
 
 
 class _Screen:
     def __init__(self) -> None:
-        self.console = _Console(highlight=False, markup=False, emoji=False)
-        self.room = self.console.width
+        self.room = terminal_width()
+        is_terminal = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
+        self.styled = is_terminal or bool(os.environ.get("FORCE_COLOR"))
+        self.colours = {} if os.environ.get("NO_COLOR") else _COLOURS
         # A redirected stream on Windows has a code page, which lacks most of our signs.
         lacking = {
             sign: text
             for sign, text in _STAND_INS.items()
-            if not sign.encode(self.console.encoding, "ignore")
+            if not sign.encode(sys.stdout.encoding or "utf-8", "ignore")
         }
         self.spelling = str.maketrans({"\t": " ", **lacking})
 
     def plain(self, text: str) -> str:
         return printable(text).translate(self.spelling)
 
-    def write(self, line: str, style: str = "") -> None:
-        if style:
-            self.console.print(Text(line.rstrip(), style), soft_wrap=True)
-        else:
+    def write(self, line: str, style: str = "plain") -> None:
+        if style == "plain" or not self.styled:
             sys.stdout.write(line.rstrip() + "\n")
-
-    def wrapped(self, text: str, width: int) -> list[str]:
-        if "\n" not in text and cell_len(text) <= width:
-            return [text]
-        return [line.plain.rstrip() for line in Text(text).wrap(self.console, max(width, 2))]
+            return
+        bold, dim = (True, None) if style in _BOLD else (None, True)
+        click.secho(line.rstrip(), color=True, fg=self.colours.get(style), bold=bold, dim=dim)
 
     def paragraph(self, paragraph: Paragraph) -> None:
         for text in paragraph.text.split("\n"):
@@ -71,9 +78,9 @@ class _Screen:
             if paragraph.style == "verbatim":
                 self.write(text)
                 continue
-            for index, line in enumerate(self.wrapped(text[hanging:], self.room - hanging)):
+            for index, line in enumerate(_wrapped(text[hanging:], self.room - hanging)):
                 lead = " " * hanging if index else text[:hanging]
-                self.write(lead + line, _STYLES.get(paragraph.style, ""))
+                self.write(lead + line, paragraph.style)
 
     def table(self, table: Table) -> None:
         if table.title:
@@ -89,7 +96,7 @@ class _Screen:
             widths[index] = min(widths[index], max(_widest(columns[index][1:]), self.room // 3))
 
         def write_row(row: Sequence[str], shown: dict[int, int], heading: bool = False) -> None:
-            cells = [self.wrapped(row[index], width) for index, width in shown.items()]
+            cells = [_wrapped(row[index], width) for index, width in shown.items()]
             if heading:
                 cells = [[""] * (max(map(len, cells)) - len(lines)) + lines for lines in cells]
             for pieces in zip_longest(*cells, fillvalue=""):
@@ -97,7 +104,7 @@ class _Screen:
                     _padded(piece, width, left=index < table.labels)
                     for piece, (index, width) in zip(pieces, shown.items(), strict=True)
                 )
-                self.write(_GAP.join(padded), "bold" * heading)
+                self.write(_GAP.join(padded), "lead" if heading else "plain")
 
         for part, shown in enumerate(_parts(widths, table.labels, self.room)):
             if part:
@@ -106,6 +113,14 @@ class _Screen:
             self.write(self.plain("─") * _span(shown.values()))
             for row in rows:
                 write_row(row, shown)
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    if "\n" not in text and cell_len(text) <= width:
+        return [text]
+    return [
+        line for part in text.split("\n") for line in filled(_WORD.findall(part), max(width, 2))
+    ]
 
 
 def _turned(rows: Sequence[Sequence[str]]) -> list[list[str]]:
