@@ -36,6 +36,9 @@ class Records:
     up_times: Array | None
 
     def subset(self, chosen: Array | slice) -> "Records":
+        """Many logs hold only stops, so where all rows are chosen, none is copied."""
+        if isinstance(chosen, np.ndarray) and chosen.dtype == bool and chosen.all():
+            return self
         arrays = (None if array is None else array[chosen] for array in vars(self).values())
         return Records(*arrays)  # type: ignore[arg-type]
 
