@@ -10,7 +10,7 @@ from mrmline.simulation.events import crews, machines, shifts, standstill
 from mrmline.simulation.events.driver import replicate
 from mrmline.simulation.world import records as r
 
-# After this many quick slots, one is watched to see whether the rest would only repeat it.
+# After at most this many quick slots, one is watched to see whether the rest would only repeat it.
 _PLAIN_SLOTS = 48
 # A station that is probed for its speed sits out one slot in this many.
 RESTS_EVERY = 10
@@ -87,18 +87,28 @@ def _move(machine: Record, levels: Array, most: int) -> int:
 
 
 @helper
-def _plain_slots(machines: Array, order: Array, levels: Array, most: int, goal: int) -> int:
-    """Slots of a plain serial line without bookkeeping, until a clock runs out."""
+def _plain_slots(
+    machines: Array, order: Array, levels: Array, most: int, goal: int
+) -> tuple[int, bool]:
+    """Slots of a plain serial line without bookkeeping, until a clock runs out.
+
+    Returns their number, and whether the next is worth watching. It is, once all machines move
+    alike: the levels then stand still.
+    """
     output = np.uint64(len(levels) // 2 - 1)
     for slot in range(most):
-        expired = 0
+        expired, in_any, in_all = 0, 0, -1
         for position in range(len(order)):
             machine = machines[np.uint64(order[position])]
-            machine.countdown -= (_move(machine, levels, machine.move) > 0) | machine.ticks
+            parts = _move(machine, levels, machine.move)
+            machine.countdown -= (parts > 0) | machine.ticks
             expired |= machine.countdown - 1
+            in_any, in_all = in_any | parts, in_all & parts
         if expired < 0 or levels[output] >= goal:
-            return slot + 1
-    return most
+            return slot + 1, False
+        if in_any == in_all:
+            return slot + 1, True
+    return most, True
 
 
 @inlined
@@ -205,10 +215,9 @@ def _advance(world: r.World, orders: r.Orders, until: float, goal: float) -> Non
         if watch:
             slots, watch = _watched_slots(world, most, wanted), careful
         else:
-            slots = _plain_slots(
+            slots, watch = _plain_slots(
                 world.machines, world.order, world.levels, min(most, _PLAIN_SLOTS), wanted
             )
-            watch = slots == _PLAIN_SLOTS
         if run.tallying and not gershwin:
             _tally(world, slots)
         left, run.now = left - slots, run.now + slots
