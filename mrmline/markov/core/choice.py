@@ -10,7 +10,7 @@ The clock is never read. An infinite cost rules a solver out.
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
@@ -51,6 +51,8 @@ _INVERSION_OVERHEAD = 3.0
 _SHORTEST_STRETCH, _LONGEST_STRETCH, _ROOT_OF_STEPS, _CACHED_STATES = 24, 240, 60, 10_000
 # The stretches that the slow modes usually need, and the most that are kept.
 _USUAL_BASIS, _LARGEST_BASIS, _BASIS_BYTES = 30, 64, 4e8
+# Moments need a larger basis: so many stretches, and two more for each order.
+_USUAL_MOMENT_BASIS, _LARGEST_MOMENT_BASIS = 12, 120
 # So many points fill the kernel's registers, and at most so many are stepped together.
 _POINTS_IN_REGISTERS, _LARGEST_GROUP = 12, 480
 # Up to so many states, a group on each core is quicker than sharing out each step.
@@ -105,12 +107,35 @@ def ranked(task: str, seconds: Mapping[str, float]) -> list[str]:
     return sorted((name for name in seconds if seconds[name] < math.inf), key=seconds.__getitem__)
 
 
+@dataclass(frozen=True)
+class ProjectionPlan:
+    """For so many `steps` of a block with so many `entries`, which take `step_seconds` each."""
+
+    steps: float
+    entries: int
+    step_seconds: float
+
+    @property
+    def stretch_steps(self) -> int:
+        """A longer stretch needs a smaller basis, but more steps in all."""
+        return max(_SHORTEST_STRETCH, int(0.75 * self.steps**0.5))
+
+    @property
+    def largest_basis(self) -> int:
+        room = min(_BASIS_BYTES, allowance().memory / 4) // (8 * self.entries)
+        return int(min(room - 1, _LARGEST_MOMENT_BASIS))
+
+    def stretch_seconds(self, basis: float) -> float:
+        """With making it orthogonal to a basis of this size."""
+        return 5e-4 + self.stretch_steps * self.step_seconds + 2e-9 * (basis + 6) * self.entries
+
+
 @dataclass
 class MomentsChoice:
     """For a system of `size` unknowns with `terms` orders, to be asked about `spans` times.
 
     `steps` gives the length of the farthest span so far. `oscillates` is a costly test that rules
-    out Krylov.
+    out Krylov. A projection gives only `totals`, not a law for each state.
     """
 
     task: str
@@ -120,6 +145,7 @@ class MomentsChoice:
     spans: int
     steps: Callable[[], float]
     oscillates: Callable[[], bool]
+    failed: set[str] = field(default_factory=set)
 
     @property
     def level_seconds(self) -> float:
@@ -151,14 +177,28 @@ class MomentsChoice:
         # A leap on from a nearby time needs a third of the basis.
         return (2 + (self.spans - 1) / 3) * self.leap_seconds
 
+    @property
+    def projection(self) -> ProjectionPlan:
+        by_level = self.task == "completion_moments"
+        seconds = self.level_seconds if by_level else self.model.operator.seconds(self.terms)
+        return ProjectionPlan(self.steps(), self.size * self.terms, seconds)
+
+    def direct_seconds(self, totals: bool) -> dict[str, float]:
+        seconds = {"squaring": self.squaring_seconds, "krylov": self.krylov_seconds}
+        if totals and self.model.rates is None:
+            plan, basis = self.projection, _USUAL_MOMENT_BASIS + 2 * self.terms
+            fits = plan.largest_basis > basis
+            seconds["projection"] = basis * plan.stretch_seconds(basis / 2) if fits else math.inf
+        return {name: cost for name, cost in seconds.items() if name not in self.failed}
+
     def steps_first(self) -> bool:
         """Whether stepping should be tried at all."""
         if solver := forced(self.task):
-            return solver not in ("squaring", "krylov")
+            return solver not in ("projection", "squaring", "krylov")
         return self.terms > _SQUARING_SAFE_ORDER + 1 or self.squaring_seconds > _QUICK
 
     def stepping_budget(
-        self, stepped: Callable[[], float], mixed: Callable[[], float] = lambda: 0.0
+        self, totals: bool, stepped: Callable[[], float], mixed: Callable[[], float] = lambda: 0.0
     ) -> Budget:
         """It ends when the rest, judged by the share that is done, costs more than a rival.
 
@@ -166,20 +206,20 @@ class MomentsChoice:
         """
 
         def rival() -> float:
-            squaring, krylov = self.squaring_seconds, self.krylov_seconds
+            seconds = self.direct_seconds(totals)
+            krylov, other = seconds.pop("krylov"), min(seconds.values())
             sure, guessed = (done / (1.01 - done) for done in (min(stepped(), 1), mixed()))
             patience = max(sure, min(guessed, _MOST_PATIENCE), _LEAST_PATIENCE)
-            ruled_out = krylov < min(squaring, budget.used / patience) and self.oscillates()
-            return patience * (squaring if ruled_out else min(squaring, krylov))
+            ruled_out = krylov < min(other, budget.used / patience) and self.oscillates()
+            return patience * (other if ruled_out else min(other, krylov))
 
         # Estimating a factorisation takes time itself, so stepping gets a head start.
         budget = Budget(rival, max(0.1, 2e-5 * self.model.size))
         return Budget() if forced(self.task) == "stepping" else budget
 
-    def direct(self) -> str | None:
+    def direct(self, totals: bool) -> str | None:
         """The method that takes over from stepping, if any is within reach."""
-        seconds = {"squaring": self.squaring_seconds, "krylov": self.krylov_seconds}
-        solvers = ranked(self.task, seconds)
+        solvers = ranked(self.task, self.direct_seconds(totals))
         return next((name for name in solvers if name != "krylov" or not self.oscillates()), None)
 
 

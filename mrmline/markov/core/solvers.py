@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 # Each task with its solvers, as docs/methods.md describes them.
 SOLVERS = {
-    "output_moments": ("stepping", "squaring", "krylov"),
+    "output_moments": ("stepping", "projection", "squaring", "krylov"),
     "completion_moments": (
         "stepping",
+        "projection",
         "squaring",
         "krylov",
         "laplace",

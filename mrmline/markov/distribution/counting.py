@@ -5,17 +5,14 @@ continuous time the steps are the events of the uniformised chain, and the chanc
 their Poisson mixture. One pass serves all times, and nothing is subtracted.
 """
 
-import math
-
 import numpy as np
 
 from mrmline.markov.core.budget import Budget
 from mrmline.markov.core.model import RewardModel
 from mrmline.markov.core.solvers import record
 from mrmline.markov.operators.factors import Tilt
-from mrmline.markov.transient.stepping import events_needed, poisson_weights
+from mrmline.markov.transient.stepping import events_needed, poisson_window
 from mrmline.runtime import feedback
-from mrmline.runtime.arrays import Array
 
 # The pass ends once the lot is unfinished with no more than this chance.
 TOLERANCE = 1e-12
@@ -56,10 +53,3 @@ class Counting:
             return float(done[min(steps, len(done) - 1)])
         events, weights = poisson_window(mean)
         return float(weights @ done.take(events, mode="clip"))
-
-
-def poisson_window(mean: float) -> tuple[Array, Array]:
-    """The likely values of a Poisson count, and their chances."""
-    last = events_needed(mean, 0)
-    values = np.arange(max(0, math.floor(2 * mean - last)), last + 1)
-    return values, poisson_weights(mean, len(values), int(values[0]))

@@ -16,8 +16,7 @@ from scipy import sparse
 
 from mrmline.markov.core.model import RewardModel
 from mrmline.markov.core.solvers import record
-from mrmline.markov.distribution.counting import poisson_window
-from mrmline.markov.transient.stepping import events_needed
+from mrmline.markov.transient.stepping import events_needed, poisson_window
 from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
 

@@ -18,22 +18,20 @@ from mrmline.markov.core.budget import Budget
 from mrmline.markov.core.choice import TransformChoice
 from mrmline.markov.core.model import RewardModel
 from mrmline.markov.distribution.band import Band
-from mrmline.markov.distribution.counting import poisson_window
 from mrmline.markov.operators.factors import Tilt
-from mrmline.markov.transient.krylov import extend_basis
+from mrmline.markov.transient.krylov import extend_basis, last_coordinates
 from mrmline.markov.transient.squaring import Squaring
 from mrmline.markov.transient.stepping import (
     EVENTS_PER_STRETCH,
     events_needed,
     poisson_weights,
+    poisson_window,
     take_steps,
 )
 from mrmline.runtime.arrays import Array
 
 # So few stretches are simply taken, which needs no memory for a basis.
 _PLAIN_STRETCHES = 10
-# The sum of the residuals is taken from so many samples in each doubling of time.
-_SAMPLES = 16
 # Coordinates are worked out for so many stretches at once.
 _CHUNK = 32
 # With reward rates a stretch turns by at most this angle, or its steps would cancel too much.
@@ -198,7 +196,7 @@ class Stepped:
             next_test = size + 1 + size // 8
             mixing = hessenberg[:, :size, :size].swapaxes(1, 2)
             residuals = norms * rests * np.abs(basis[:, size]).sum(axis=1)
-            errors = residuals * _last_coordinates(mixing, self.stretches - first)
+            errors = residuals * last_coordinates(mixing, self.stretches - first)
             if (done := errors <= tolerance).all():
                 break
         leg = _Leg(first, first + size, live, mixing.copy(), np.stack(tables, axis=1))
@@ -246,18 +244,3 @@ class Stepped:
         # With reward rates, the steps have taken the drift out already.
         drift = self.drift if self.model.rates is None else 0.0
         return np.asarray(values * np.exp(-drift * time * self.points))
-
-
-def _last_coordinates(mixing: Array, stretches: int) -> Array:
-    """For each point, the sum over so many stretches of the modulus of the last coordinate."""
-    rows = np.zeros_like(mixing[:, :1])
-    rows[..., 0] = 1
-    total, covered, spacing = np.abs(rows[:, 0, -1]), 1, 1
-    with np.errstate(all="ignore"):
-        while covered < stretches:
-            later = rows[:, : -(-(stretches - covered) // spacing)] @ mixing
-            total = total + spacing * np.abs(later[..., -1]).sum(axis=1)
-            rows, mixing, covered = np.hstack([rows, later]), mixing @ mixing, 2 * covered
-            if rows.shape[1] > _SAMPLES:
-                rows, spacing = rows[:, ::2], 2 * spacing
-    return np.asarray(np.nan_to_num(total, nan=1e300))

@@ -22,6 +22,7 @@ from mrmline.markov.transient import krylov
 from mrmline.markov.transient.history import History
 from mrmline.markov.transient.leaping import Leaping
 from mrmline.markov.transient.levels import LevelStepper
+from mrmline.markov.transient.projection import Projection
 from mrmline.markov.transient.squaring import Squaring
 from mrmline.markov.transient.stepping import (
     ContinuousStepper,
@@ -67,27 +68,42 @@ class Evolution:
     def moments(self, spans: Sequence[float]) -> list[Moments]:
         """From the model's initial distribution."""
         wanted = sorted(set(spans) - self.known.keys())
-        if wanted and self._steps_first(wanted[-1]):
-            try:
-                for span in reversed(wanted):
-                    self.known[span] = self.history.at(span)
-                    self._record_stepping(span, self.history.error)
-            except DirectIsCheaper:
-                self.stepping = False
-        for span in (span for span in wanted if span not in self.known):
-            block = self._direct_block(span)
-            self.known[span] = Moments(block.centre, block.terms.sum(axis=0))
-            if self._is_faint(span):
-                self.known[span] = History(self._stepper(), Budget(), "Output moments").at(span)
-                self._record_stepping(span)
+        while missing := [span for span in reversed(wanted) if span not in self.known]:
+            if self._steps_first(wanted[-1]):
+                try:
+                    self.known[missing[0]] = self.history.at(missing[0])
+                    self._record_stepping(missing[0], self.history.error)
+                except DirectIsCheaper:
+                    self.stepping = False
+            elif self._direct_solver(totals=True) == "projection":
+                try:
+                    self.known[missing[0]] = self._projection.at(missing[0])
+                    record(self.task, "projection", self._projection.error)
+                except DirectIsCheaper:
+                    # Stepping gave way to the projection, so it has another turn first.
+                    self._choice.failed.add("projection")
+                    self.direct, self.stepping = None, True
+            else:
+                self.known[missing[-1]] = self._direct_totals(missing[-1])
         return [_finite(self.known[span]) for span in spans]
+
+    def _direct_totals(self, span: float) -> Moments:
+        """Direct methods centre on later output, whose rounding drowns an early one of almost 0."""
+        block = self._direct_block(span)
+        moments = Moments(block.centre, block.terms.sum(axis=0))
+        most = max(float(self.model.impulses[-1]), self.model.earning.max() * span)
+        faint = abs(moments.mean) < _FAINT_SHARE * most
+        if not faint or self.by_level or span * self._pace > _FAINT_STEPS:
+            return moments
+        self._record_stepping(span)
+        return History(self._stepper(), Budget(), "Output moments").at(span)
 
     def blocks(self, spans: Sequence[float]) -> list[Moments]:
         """One row for each state: at the end if forward, at the start if backward."""
         wanted, blocks = sorted(set(spans)), dict[float, Moments]()
         if self._steps_first(wanted[-1]):
             stepper = self._stepper(by_state=True)
-            budget = self._choice.stepping_budget(lambda: stepper.time / (wanted[-1] or 1))
+            budget = self._choice.stepping_budget(False, lambda: stepper.time / (wanted[-1] or 1))
             with suppress(DirectIsCheaper):
                 for span in wanted:
                     while stepper.time < span * (1 - 1e-15):
@@ -101,12 +117,6 @@ class Evolution:
                 blocks[span] = Moments(block.centre, terms)
         return [_finite(blocks[span]) for span in spans]
 
-    def _is_faint(self, span: float) -> bool:
-        """Direct methods centre on later output, whose rounding drowns an early one of almost 0."""
-        most = max(float(self.model.impulses[-1]), self.model.earning.max() * span)
-        faint = abs(self.known[span].mean) < _FAINT_SHARE * most
-        return bool(faint and not self.by_level and span * self._pace <= _FAINT_STEPS)
-
     def _record_stepping(self, span: float, error: float = 0.0) -> None:
         record(self.task, "stepping", error or _ROUNDING * (1 + span * self._pace))
 
@@ -115,6 +125,7 @@ class Evolution:
         """The stepping so far."""
         label = "Completion time" if self.by_level else "Output moments"
         budget = self._choice.stepping_budget(
+            True,
             lambda: self.history.stepper.time / (self.farthest or 1),
             lambda: self.history.share_mixed(),
         )
@@ -180,11 +191,19 @@ class Evolution:
             return ContinuousStepper(model, self.terms, not self.forward)
         return DiscreteStepper(model, self.terms, time_period(model), not self.forward)
 
-    def _direct_block(self, span: float) -> Moments:
-        self.direct = self.direct or self._choice.direct()
+    @cached_property
+    def _projection(self) -> Projection:
+        return Projection(self.history, self._choice.projection)
+
+    def _direct_solver(self, totals: bool) -> str:
+        if self.direct is None or (self.direct == "projection" and not totals):
+            self.direct = self._choice.direct(totals)
         if self.direct is None:
             raise TooLargeError(f"the exact solution is out of reach at {self.model.size:,} states")
-        if self.direct == "krylov":
+        return self.direct
+
+    def _direct_block(self, span: float) -> Moments:
+        if self._direct_solver(totals=False) == "krylov":
             block = self._leaping.at(span)
             record(self.task, "krylov", self._leaping.error)
             return block

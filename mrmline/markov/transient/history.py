@@ -129,7 +129,8 @@ class History:
         stretch = self.stretches[begun - 1]
         return stretch.at(time - stretch.start)
 
-    def advance(self) -> None:
+    def advance(self, budget: Budget | None = None) -> None:
+        """One more stretch, at the cost of its own budget unless another is given."""
         stretch, seconds = self.stepper.advance()
         self.stretches.append(stretch)
         before, self.distribution = self.distribution, self.stepper.block[:, 0].copy()
@@ -140,7 +141,7 @@ class History:
         if self.unsettled() > _MIXED:
             self.mixing_time = self.stepper.time + stretch.length
         self.seconds_since_forecast += seconds
-        self.budget.charge(seconds)
+        (budget or self.budget).charge(seconds)
 
     @property
     def slope(self) -> Array:
@@ -194,7 +195,7 @@ class History:
         last = self.growths[-1]
         scatter = np.abs(np.diff([growth.gain for growth in self.growths], axis=0)).max(axis=0)
         error = np.where(scatter <= last.noise, 0, repeats * scatter * min(self._memory(), repeats))
-        return self._relative(error, last.cumulants + repeats * last.gain)
+        return relative_error(error, last.cumulants + repeats * last.gain, self.sharp)
 
     def _forecast_error(self, time: float) -> float:
         if not self.forecasts or time < self.forecasts[0].end:
@@ -213,12 +214,14 @@ class History:
 
     def _disagreement(self, cumulants: list[Array]) -> float:
         best, *others = cumulants
-        errors = [self._relative(np.abs(other - best) / _FORECAST_SLACK, best) for other in others]
-        return float(np.max(errors))
+        errors = [relative_error(np.abs(other - best), best, self.sharp) for other in others]
+        return float(np.max(errors)) / _FORECAST_SLACK
 
     def _transient_is_over(self, time: float) -> bool:
         best = self.forecasts[0]
-        return self._relative(np.abs(best.transient(time)), best.line(time)) <= TOLERANCE
+        return (
+            relative_error(np.abs(best.transient(time)), best.line(time), self.sharp) <= TOLERANCE
+        )
 
     def _forecast_is_due(self) -> bool:
         mixed_steps, terms = self.stretches[-1].terms.shape
@@ -242,17 +245,18 @@ class History:
         gains[:, 1] += np.diff([law.centre for law in laws])
         return Forecast(gains, finest * stride, times[-1], laws[-1].cumulant_series(), recipe.span)
 
-    def _relative(self, error: Array, cumulants: Array) -> float:
-        """The largest relative error of a moment that this error in the cumulant series causes."""
-        spread = math.sqrt(max(2 * cumulants[2], 0))
-        scale = max(4 * spread, 1e-6 * cumulants[1]) if self.sharp else abs(cumulants[1])
-        of_mean = float(error[1]) / (float(scale) + 1e-300)
-        if spread < 1e-7:
-            return of_mean if error[2] < 1e-15 else math.inf
-        sizes = np.abs(from_cumulant_series(cumulants).terms)
-        # Odd moments can vanish, so they are held to a small share of their even neighbours.
-        sizes[3::2] = np.maximum(
-            sizes[3::2], 1e-3 * spread * sizes[2:-1:2] / np.arange(3, len(sizes), 2)
-        )
-        moved = series.multiply(sizes, np.append([0, 0], error[2:]))
-        return float(np.max([of_mean, *(moved[2:] / (sizes[2:] + 1e-300))]))
+
+def relative_error(error: Array, cumulants: Array, sharp: bool) -> float:
+    """The largest relative error of a moment that this error in the cumulant series causes."""
+    spread = math.sqrt(max(2 * cumulants[2], 0))
+    scale = max(4 * spread, 1e-6 * cumulants[1]) if sharp else abs(cumulants[1])
+    of_mean = float(error[1]) / (float(scale) + 1e-300)
+    if spread < 1e-7:
+        return of_mean if error[2] < 1e-15 else math.inf
+    sizes = np.abs(from_cumulant_series(cumulants).terms)
+    # Odd moments can vanish, so they are held to a small share of their even neighbours.
+    sizes[3::2] = np.maximum(
+        sizes[3::2], 1e-3 * spread * sizes[2:-1:2] / np.arange(3, len(sizes), 2)
+    )
+    moved = series.multiply(sizes, np.append([0, 0], error[2:]))
+    return float(np.max([of_mean, *(moved[2:] / (sizes[2:] + 1e-300))]))

@@ -28,6 +28,8 @@ _LASTING_EXPONENTS = (-60, 20)
 _CACHED_BYTES = 700_000
 # An oscillation is looked for over two runs of so many steps.
 _OSCILLATION_STEPS = 192
+# The sum of the residuals is taken from so many samples in each doubling of time.
+_SAMPLES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,21 @@ def extend_basis(basis: Array, hessenberg: Array, size: int, vectors: Array) -> 
     hessenberg[:, size, size - 1] = rests
     basis[:, size] = vectors * (1 / np.where(rests, rests, np.inf))[:, None]
     return np.asarray(rests)
+
+
+def last_coordinates(mixing: Array, stretches: int) -> Array:
+    """For each point, the sum over so many stretches of the modulus of the last coordinate."""
+    rows = np.zeros_like(mixing[:, :1])
+    rows[..., 0] = 1
+    total, covered, spacing = np.abs(rows[:, 0, -1]), 1, 1
+    with np.errstate(all="ignore"):
+        while covered < stretches:
+            later = rows[:, : -(-(stretches - covered) // spacing)] @ mixing
+            total = total + spacing * np.abs(later[..., -1]).sum(axis=1)
+            rows, mixing, covered = np.hstack([rows, later]), mixing @ mixing, 2 * covered
+            if rows.shape[1] > _SAMPLES:
+                rows, spacing = rows[:, ::2], 2 * spacing
+    return np.asarray(np.nan_to_num(total, nan=1e300))
 
 
 def _slow_parts(

@@ -5,6 +5,7 @@ state and overshoot, and a column for each order.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -46,3 +47,18 @@ class LevelStepper:
         stretch = Stretch(self.time, count, np.array(centres), np.array(terms))
         self.time += count
         return stretch, count * self.seconds
+
+    def repeating(
+        self, count: int, drift: float
+    ) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
+        """As `DiscreteStepper.repeating`."""
+        system = self.system.drifting(drift)
+
+        def take(block: Array) -> tuple[Array, Array]:
+            sums = [column_sums(block)]
+            for _ in range(count):
+                block = system.apply(block, overwrite=True)
+                sums.append(column_sums(block))
+            return block, np.array(sums)
+
+        return drift * np.arange(count + 1), take

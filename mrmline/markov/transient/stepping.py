@@ -8,7 +8,7 @@ an event of the uniformised chain, and the moments at a time are a Poisson mixtu
 import bisect
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
@@ -69,13 +69,17 @@ class _EventStretch(Stretch):
     expected: int
 
     def at(self, elapsed: float) -> Moments:
-        count, terms = self.terms.shape
-        weights = poisson_weights(self.expected + self.pace * elapsed, count, self.first)
-        centre = float(weights @ (self.centres + self.terms[:, 1]))
-        # The mixture of products of two series, summed by total order.
-        products = (weights[:, None] * series.growth(self.centres - centre, terms)).T @ self.terms
-        orders = np.add.outer(np.arange(terms), np.arange(terms))
-        return Moments(centre, np.bincount(orders.ravel(), products.ravel())[:terms])
+        mean = self.expected + self.pace * elapsed
+        return mixture(poisson_weights(mean, len(self.terms), self.first), self.centres, self.terms)
+
+
+def mixture(weights: Array, centres: Array, terms: Array) -> Moments:
+    """Of the laws that have each row of `terms` about its centre."""
+    centre, count = float(weights @ (centres + terms[:, 1])), terms.shape[1]
+    # The mixture of products of two series, summed by total order.
+    products = (weights[:, None] * series.growth(centres - centre, count)).T @ terms
+    orders = np.add.outer(np.arange(count), np.arange(count))
+    return Moments(centre, np.bincount(orders.ravel(), products.ravel())[:count])
 
 
 class Stepper(Protocol):
@@ -105,6 +109,13 @@ def events_needed(mean: float, order: int) -> int:
     return math.ceil(mean + math.sqrt(mean * (70 + 3 * order)) + 16 + 2 * order)
 
 
+def poisson_window(mean: float, order: int = 0) -> tuple[Array, Array]:
+    """The likely values of a Poisson count, and their chances."""
+    last = events_needed(mean, order)
+    values = np.arange(max(0, math.floor(2 * mean - last)), last + 1)
+    return values, poisson_weights(mean, len(values), int(values[0]))
+
+
 def stretch_length(period: int) -> int:
     return period * math.ceil(STEPS_PER_STRETCH / period)
 
@@ -126,13 +137,13 @@ def take_steps(
         block, later = operator.steps(block, [tilts] * count, backward)
         return block, np.vstack([sums, later])
     weights = poisson_weights(mean, count + 1)
-    mixture = weights[0] * block.ravel()
+    mixed = weights[0] * block.ravel()
     for step in range(1, count + 1):
         block, totals = operator.step(block, tilts, backward)
         sums.append(totals)
         if weights[step] > _NEGLIGIBLE_WEIGHT or step > mean:
-            mixture = blas.daxpy(block.ravel(), mixture, a=weights[step])
-    return mixture.reshape(block.shape), np.array(sums)
+            mixed = blas.daxpy(block.ravel(), mixed, a=weights[step])
+    return mixed.reshape(block.shape), np.array(sums)
 
 
 class _BlockStepper:
@@ -174,7 +185,10 @@ class DiscreteStepper(_BlockStepper):
         count = int(min(self.length, most))
         centres, terms = [self.centre], [self.latest]
         while len(terms) <= count:
-            shifts = self._shifts(terms[-1], count + 1 - len(terms))
+            # The centre is planned for as many steps as cannot take it a standard deviation astray.
+            offset, largest = float(terms[-1][1]), float(self.model.impulses[-1]) or 1
+            safe = 1 + int(math.sqrt(max(2 * terms[-1][2] - offset**2, 0)) / largest)
+            shifts = self._shifts(offset, self.drift, min(safe, count + 1 - len(terms)))
             schedule = list(map(self.tilts, shifts))
             self.block, sums = self.operator.steps(self.block, schedule, self.backward)
             observed = self.observe(sums)
@@ -186,15 +200,32 @@ class DiscreteStepper(_BlockStepper):
         self.time, self.centre, self.latest = self.time + count, centres[-1], terms[-1]
         return stretch, count * self.operator.seconds(self.terms)
 
-    def _shifts(self, moments: Array, most: int) -> list[float]:
-        """The centre's next moves: as many as cannot take it a standard deviation astray."""
-        impulses, offset = self.model.impulses.tolist(), float(moments[1])
-        spread = math.sqrt(max(2 * moments[2] - offset**2, 0))
-        shifts = []
-        for _ in range(min(most, 1 + int(spread / (impulses[-1] or 1)))):
-            shifts.append(_nearest(impulses, offset + self.drift))
-            offset += self.drift - shifts[-1]
+    def _shifts(self, offset: float, drift: float, count: int) -> list[float]:
+        """The centre's moves, after a mean that starts `offset` ahead and gains `drift` a step."""
+        impulses, shifts = self.model.impulses.tolist(), []
+        for _ in range(count):
+            shifts.append(_nearest(impulses, offset + drift))
+            offset += drift - shifts[-1]
         return shifts
+
+    def repeating(
+        self, count: int, drift: float
+    ) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
+        """Steps that any block can take, with a centre that gains `drift` a step in all.
+
+        Returns how far the centre has moved after 0 to `count` steps, and a function from a block
+        to the last one and the moments after each of those steps.
+        """
+        shifts = self._shifts(0.0, drift, count - 1)
+        shifts.append(drift * count - sum(shifts))
+        schedule = list(map(self.tilts, shifts))
+
+        def take(block: Array) -> tuple[Array, Array]:
+            before = column_sums(block)
+            block, sums = self.operator.steps(block, schedule)
+            return block, self.observe(np.vstack([before, sums]))
+
+        return np.cumsum([0.0, *shifts]), take
 
 
 def _nearest(ascending: list[float], value: float) -> float:

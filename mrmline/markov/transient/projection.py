@@ -1,0 +1,125 @@
+"""Moments of a chain that mixes slowly, from a few stretches of steps.
+
+Only the slow modes outlast a stretch, so some dozens of stretches span all later blocks, and
+Arnoldi's method finds that span. A block, of shape (states, orders), is here one long vector.
+"""
+
+import math
+
+import numpy as np
+
+from mrmline.markov.core import series
+from mrmline.markov.core.budget import Budget, DirectIsCheaper
+from mrmline.markov.core.choice import ProjectionPlan
+from mrmline.markov.core.moments import Moments
+from mrmline.markov.transient import krylov
+from mrmline.markov.transient.history import TOLERANCE, History, relative_error
+from mrmline.markov.transient.levels import LevelStepper
+from mrmline.markov.transient.stepping import DiscreteStepper, EventStepper, mixture, poisson_window
+from mrmline.runtime import feedback
+from mrmline.runtime.arrays import Array
+
+# At least so many stretches are simply stepped, which shows how fast the mean grows.
+_PLAIN_STRETCHES = 8
+# The spread is taken to grow with this power of time. Too much does little harm; too little does.
+_SPREAD_POWER = 0.75
+# The basis grows by so many stretches between two tests of its error.
+_GROWTH = 3
+_ROUNDING = 2e-16
+
+
+class Projection:
+    """Goes on from a history. `error` is the largest relative error so far.
+
+    It raises `DirectIsCheaper` if its largest basis is too small, or its centre too far off.
+    """
+
+    def __init__(self, history: History, plan: ProjectionPlan) -> None:
+        self.history, self.plan, self.budget, self.error = history, plan, Budget(), 0.0
+        self.events = history.stepper if isinstance(history.stepper, EventStepper) else None
+        stepper = self.events.events if self.events else history.stepper
+        assert isinstance(stepper, DiscreteStepper | LevelStepper)
+        while stepper.time < _PLAIN_STRETCHES * plan.stretch_steps:
+            history.advance(self.budget)
+        self.start, self.centre = int(stepper.time), stepper.centre
+        now, halfway = history.stepper.time, history.stretches[len(history.stretches) // 2].start
+        law, pace = history.at(now), self.events.pace if self.events else 1.0
+        drift = (law.mean - history.at(halfway).mean) / (now - halfway) / pace
+        self.moves, self.take_steps = stepper.repeating(plan.stretch_steps, drift)
+        # Orders differ hugely in size, so each is scaled by what it may become.
+        self.scale = law.scaled((1 + plan.steps / now / pace) ** _SPREAD_POWER).centred().terms
+        self.scale[1::2] = self.scale[:-1:2] * math.sqrt(abs(self.scale[2]))
+        if not (law.variance > 1e-6 and np.isfinite(self.scale).all()):
+            raise DirectIsCheaper
+        vector = (stepper.block[:, : len(self.scale)] / self.scale).ravel()
+        self.norm, self.width = float(np.linalg.norm(vector)), stepper.block.shape[1]
+        self.basis = np.empty((1, plan.largest_basis + 1, len(vector)))
+        self.hessenberg = np.zeros((1, plan.largest_basis + 1, plan.largest_basis))
+        self.basis[0, 0] = vector / self.norm
+        # For each basis vector, its moments at each step of a stretch.
+        self.tables: list[Array] = []
+
+    def at(self, time: float) -> Moments:
+        """The moments at any time."""
+        if time <= self.history.stepper.time:
+            self.error = max(self.error, _ROUNDING * self.start)
+            return self.history.at(time)
+        if not (events := self.events):
+            return mixture(np.ones(1), *self._after(np.array([round(time)])))
+        steps, weights = poisson_window(events.pace * time, len(self.scale))
+        stepped = np.maximum(steps[steps <= self.start] - events.first, 0)
+        centres, terms = self._after(steps[steps > self.start])
+        centres = np.append(events.centres[stepped], centres)
+        return mixture(weights, centres, np.vstack([events.terms[stepped], terms]))
+
+    def _after(self, steps: Array) -> tuple[Array, Array]:
+        """The centres, and the moments about them, after these consecutive steps."""
+        stretches, within = np.divmod(steps - self.start, self.plan.stretch_steps)
+        first, last = int(stretches[0]), int(stretches[-1])
+        with feedback.task(self.history.label) as report:
+            while not (error := self._error(last)) <= TOLERANCE:
+                for _ in range(_GROWTH):
+                    self._extend()
+                report(len(self.tables) / self.plan.largest_basis)
+        self.error = max(self.error, error)
+        rows = [self._coordinates(first)]
+        while len(rows) <= last - first:
+            rows.append(rows[-1] @ self._mixing)
+        terms = np.tensordot(rows, self.tables, 1)[stretches - first, within]
+        return self.centre + stretches * self.moves[-1] + self.moves[within], terms
+
+    def _extend(self) -> None:
+        size, orders = len(self.tables) + 1, len(self.scale)
+        if size > self.plan.largest_basis:
+            raise DirectIsCheaper
+        self.budget.charge(self.plan.stretch_seconds(size))
+        block = self.basis[0, size - 1].reshape(-1, orders) * self.scale
+        block, table = self.take_steps(np.pad(block, ((0, 0), (0, self.width - orders))))
+        self.tables.append(table)
+        image = (block[:, :orders] / self.scale).reshape(1, -1)
+        krylov.extend_basis(self.basis, self.hessenberg, size, image)
+
+    @property
+    def _mixing(self) -> Array:
+        """What a stretch does to a row of coordinates."""
+        return self.hessenberg[0, : len(self.tables), : len(self.tables)].T
+
+    def _coordinates(self, stretch: int) -> Array:
+        return np.asarray(self.norm * np.linalg.matrix_power(self._mixing, stretch)[0])
+
+    def _error(self, stretch: int) -> float:
+        """What the residuals and rounding may do to the moments at the start of this stretch."""
+        if not (size := len(self.tables)):
+            return math.inf
+        with np.errstate(all="ignore"):
+            coordinates, totals = self._coordinates(stretch), np.array(self.tables)[:, 0]
+            law = Moments(0.0, coordinates @ totals)
+            left_out = self.hessenberg[0, size, size - 1] * self.norm
+            left_out *= krylov.last_coordinates(self._mixing[None], stretch)[0]
+            if not (left_out < 1 and abs(law.terms[0] - 1) < TOLERANCE):
+                return math.inf
+            moduli = np.abs(self.basis[0, size]).reshape(-1, len(self.scale)).sum(axis=0)
+            error = left_out * moduli * self.scale
+            error += _ROUNDING * math.sqrt(stretch + 1) * (np.abs(coordinates) @ np.abs(totals))
+            error = series.multiply(error, series.growth(abs(law.mean), len(error)))
+            return float(error[0]) + relative_error(error, law.cumulant_series(), sharp=True)
