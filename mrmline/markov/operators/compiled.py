@@ -15,6 +15,7 @@ import numpy as np
 from mrmline.markov.operators import kernels
 from mrmline.markov.operators.factors import Tilt, offsets
 from mrmline.markov.operators.kernels import EDGES, LEAST_LANE, Addresses, Call, Matrix, Tilting
+from mrmline.markov.operators.pairing import paired_order
 from mrmline.markov.operators.passes import Pass
 from mrmline.runtime.arrays import Array, Sparse, aligned_zeros, is_aligned
 from mrmline.runtime.resources import allowance, reserve
@@ -137,30 +138,40 @@ class _Sweep:
         self.tile = width * per_tile * (1 if self.by_tiles else tiles)
 
         rows_in, rows_out = (offsets(shape, one.axes, every) for shape in (before, after))
+        gathered, finished, groups = halves.gathering, halves.finishing, [1, 1]
+        if (order := paired_order(gathered, self.edges)) is not None:
+            gathered, finished, groups[0] = gathered[order], finished[:, order], 2
+        if not len(rows_out) % 2 and (order := paired_order(finished, np.array([0]))) is not None:
+            finished, rows_out, groups[1] = finished[order], rows_out[order], 2
         in_scratch = np.arange(self.edges[-1])
-        weights = np.unique(np.append(halves.gathering.data, halves.finishing.data))
-        gathering = _addressed(halves.gathering, weights, in_scratch, rows_in, lanes_in)
-        finishing = _addressed(halves.finishing, weights, rows_out, in_scratch, lanes_out)
+        weights = np.unique(np.concatenate([[0], gathered.data, finished.data]))
+        gathering = _addressed(gathered, groups[0], weights, in_scratch, rows_in, lanes_in)
+        finishing = _addressed(finished, groups[1], weights, rows_out, in_scratch, lanes_out)
         lanes = self.tile // lane
         together = max(n for n in range(1, _TILE_DOUBLES // lane + 1) if lanes % n == 0)
-        self.kernel = kernels.sweep_kernel(lane, together, band, 8 * finishing.codes.itemsize)
+        self.kernel = kernels.sweep_kernel(
+            kernels.Form(lane, together, band, 8 * finishing.codes.itemsize, *groups, self.by_tiles)
+        )
 
         if self.by_tiles:
             # A piece takes one tile through both halves while it is in cache.
             pieces, firsts = self._pieces(tiles), lanes_out[::lanes]
             pieces[:, kernels.LANE] = lanes * np.arange(tiles)
             pieces[:, kernels.LAST], pieces[:, EDGES:] = len(rows_out), self.edges
-            pieces[:-1, kernels.AHEAD] = np.diff(firsts)
+            pieces[:, kernels.AHEAD] = np.append(firsts[1:], firsts[-1])
+            places = np.add.outer(rows_out * width, lanes_out[:lanes]) // kernels.CACHE_LINE
+            lines = np.unique(places) * kernels.CACHE_LINE
         else:
             # All rows are gathered into one scratch space before any is finished.
             chunks = np.append(np.arange(0, len(rows_out), _CHUNK_ROWS), len(rows_out))
-            pieces = self._pieces(len(chunks) - 1)
+            pieces, lines = self._pieces(len(chunks) - 1), np.zeros(1)
             pieces[:, kernels.FIRST], pieces[:, kernels.LAST] = chunks[:-1], chunks[1:]
         # Row 0 takes the sums of pieces that finish nothing.
         pieces[:, kernels.SUMS] = self.tile * np.arange(1, len(pieces) + 1)
         self.copies, self.finishing = copies, pieces
-        sizes = np.array([width, width // band, self.tile, self.kinds], np.int64)
-        self.layout = Addresses(*gathering, *finishing, sizes)
+        sizes = np.array([width, width // band, self.tile, self.kinds, len(lines)], np.int64)
+        lines = np.pad(lines.astype(np.uint32), (0, kernels.LINES_PER_BAND), "edge")
+        self.layout = Addresses(*gathering, *finishing, sizes, lines)
         gathered = [] if self.by_tiles else [self.gathering(0, self.edges[-1])]
         self.phases = self.shared([*gathered, pieces])
 
@@ -286,14 +297,18 @@ def _spares(sweeps: Sequence[_Sweep]) -> list[Array | None]:
 
 
 def _addressed(
-    matrix: Sparse, weights: Array, targets: Array, sources: Array, lanes: Array
+    matrix: Sparse, group: int, weights: Array, targets: Array, sources: Array, lanes: Array
 ) -> Matrix:
-    """The matrix with its rows and columns renumbered."""
+    """The matrix in groups of rows, with its rows and columns renumbered."""
+    if group > 1:
+        matrix = matrix.tobsr((group, 1))
+        matrix.sort_indices()
+    codes = weights.searchsorted(matrix.data.ravel())
     return Matrix(
         targets.astype(np.uint32),
-        matrix.indptr.astype(np.uint32),
+        matrix.indptr.astype(np.uint32).repeat(group),
         sources.astype(np.uint32)[matrix.indices],
-        weights.searchsorted(matrix.data).astype(np.uint16 if len(weights) <= 2**16 else np.uint32),
+        codes.astype(np.uint16 if len(weights) <= 2**16 else np.uint32),
         weights,
         lanes,
     )

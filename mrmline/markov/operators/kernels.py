@@ -8,6 +8,7 @@ registers by itself, so the loops are written in its own instructions.
 
 from collections.abc import Callable
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,16 +21,18 @@ from mrmline.runtime.kernels.llvm import Function, Value, has_wide_vectors
 LEAST_LANE = 4
 # The columns of a table of pieces. A piece takes the lanes from `LANE` on, and gathers the rows
 # between its `EDGES`, which part the kinds of tilt. It then finishes rows `FIRST` to `LAST`, and
-# leaves their totals at `SUMS`. The next piece's output lies `AHEAD` of this one's.
+# leaves their totals at `SUMS`. The next tile starts at `AHEAD`.
 LANE, FIRST, LAST, SUMS, AHEAD, EDGES = range(6)
+# So many doubles fill a line of the cache. A tilt asks for so many lines with each band it makes.
+CACHE_LINE, LINES_PER_BAND = 8, 6
 
 
 class Matrix(NamedTuple):
-    """A CSR matrix whose row i is written to row `targets[i]`.
+    """A CSR matrix whose rows come in groups of g, and whose row i is written to `targets[i]`.
 
-    Entry e is weights[codes[e]]. A line has few distinct weights, and short codes halve the memory
-    that a large matrix must read. Lane l of row r of the block that the matrix reads, or else
-    writes, starts at r × width + lanes[l].
+    Entry e of a group's row j is weights[codes[g × e + j]]. A line has few distinct weights, and
+    short codes halve the memory that a large matrix must read. Lane l of row r of the block that
+    the matrix reads, or else writes, starts at r × width + lanes[l].
     """
 
     targets: Any
@@ -82,10 +85,25 @@ def band_of(width: int) -> int:
     return 8 if width % 8 == 0 and has_wide_vectors() else 4
 
 
+class Form(NamedTuple):
+    """What a kernel is compiled for.
+
+    So many lanes of this length are summed `together` in registers, and so many rows are
+    `gathered` and `finished` at a time. Only a `tiled` pass has a next tile to ask for.
+    """
+
+    lane: int
+    together: int
+    band: int
+    code_bits: int
+    gathered: int
+    finished: int
+    tiled: bool
+
+
 @cache
-def sweep_kernel(lane: int, together: int, band: int, code_bits: int) -> Callable[..., None]:
-    """For lanes of this length, so many of which are summed `together` in registers."""
-    return _Sweep(lane, together, band, code_bits).code.compiled()
+def sweep_kernel(form: Form) -> Callable[..., None]:
+    return _Sweep(form).code.compiled()
 
 
 def _matrix_at(table: Value, code_bits: int) -> Matrix:
@@ -97,18 +115,22 @@ def _matrix_at(table: Value, code_bits: int) -> Matrix:
 class _Sweep:
     """Writes the kernel. It takes the address of a layout, that of some `Call`s, and their number.
 
-    The layout lists the two matrices and an array of sizes.
+    The layout lists the two matrices, an array of sizes, and where the cache lines of a tile lie.
+    While a tile is tilted and finished, the cache is asked for those of the next. `asked` counts
+    them, and stops short of the list's end.
     """
 
-    def __init__(self, lane: int, together: int, band: int, code_bits: int) -> None:
-        self.code, self.lane, self.together, self.band = Function(3), lane, together, band
+    def __init__(self, form: Form) -> None:
+        self.code, self.form = Function(3), form
+        self.lane, self.together = form.lane, form.together
         layout, calls, count = self.code.arguments
         listed, fields = layout.wholes(), len(Matrix._fields)
         self.gathering, self.finishing = (
-            _matrix_at(table, code_bits) for table in (listed, listed + fields)
+            _matrix_at(table, form.code_bits) for table in (listed, listed + fields)
         )
         sizes = listed[2 * fields].wholes()
         self.width, self.bands, self.tile, self.kinds = (sizes[index] for index in range(4))
+        self.lines, self.most_asked = listed[2 * fields + 1].wholes(32), sizes[4]
         self.code.loop(0, count, lambda row: self._call(calls.wholes() + row * len(Call._fields)))
 
     def _call(self, row: Value) -> None:
@@ -131,63 +153,80 @@ class _Sweep:
         def gather(column: Value, done: Value) -> list[Value]:
             source = lanes(self.gathering, self.block, done), self.width
             rows = edges[0], edges[self.kinds]
-            self._product(self.gathering, rows, source, (in_scratch(column), self.tile))
+            target = in_scratch(column), self.tile
+            self._product(self.gathering, self.form.gathered, rows, source, target)
             return [done + self.together]
 
-        def finish(column: Value, done: Value) -> list[Value]:
+        def tilt(kind: Value, asked: Value) -> list[Value]:
+            return self._tilt(kind, edges[kind], edges[kind + 1], asked)
+
+        def finish(column: Value, done: Value, asked: Value) -> list[Value]:
             target = lanes(self.finishing, self.out, done), self.width
             rows, source = (piece[FIRST], piece[LAST]), (in_scratch(column), self.tile)
-            totals = self._product(self.finishing, rows, source, target, piece[AHEAD])
+            group = self.form.finished
+            asked, *totals = self._product(self.finishing, group, rows, source, target, asked)
             for index, total in enumerate(totals):
                 (self.sums + piece[SUMS] + column + self.lane * index).store(total)
-            return [done + self.together]
+            return [done + self.together, asked]
 
+        self.next_tile = self.out + piece[AHEAD]
         code.loop(0, self.tile, gather, [piece[LANE]], doubles)
-        code.loop(0, self.kinds, lambda kind: self._tilt(kind, edges[kind], edges[kind + 1]))
-        code.loop(0, self.tile, finish, [piece[LANE]], doubles)
+        (asked,) = code.loop(0, self.kinds, tilt, [self.tile * 0])
+        code.loop(0, self.tile, finish, [piece[LANE], asked], doubles)
+
+    def _ask(self, asked: Value, lines: int) -> Value:
+        for line in range(lines * self.form.tiled):
+            (self.next_tile + self.lines[asked + line]).prefetch()
+        return (asked + lines).at_most(self.most_asked)
 
     def _product(
         self,
         matrix: Matrix,
+        group: int,
         rows: tuple[Value, Value],
         source: tuple[list[Value], Value],
         target: tuple[list[Value], Value],
-        ahead: Value | None = None,
+        asked: Value | None = None,
     ) -> list[Value]:
         """`source` and `target` are the lanes of row 0, and the distance between rows.
 
-        With `ahead`, it asks the cache for what lies that far on, and returns the rows' totals.
+        Given how many lines were `asked` for, it returns the new count and the rows' totals.
         """
         code, zeros = self.code, [self.code.zeros(self.lane)] * self.together
 
         def add_entry(entry: Value, *totals: Value) -> list[Value]:
-            weight = (matrix.weights + matrix.codes[entry]).repeated(self.lane)
+            codes = [matrix.codes[entry * group + member] for member in range(group)]
+            weights = [(matrix.weights + code).repeated(self.lane) for code in codes]
             row = matrix.sources[entry] * source[1]
             values = [(start + row).vector(self.lane) for start in source[0]]
-            return [total + weight * value for total, value in zip(totals, values, strict=True)]
+            products = product(values, weights)
+            return [total + x * w for total, (x, w) in zip(totals, products, strict=True)]
 
-        def write_row(index: Value, *sums: Value) -> list[Value]:
-            totals = code.loop(matrix.pointers[index], matrix.pointers[index + 1], add_entry, zeros)
-            row = matrix.targets[index] * target[1]
-            for start, total in zip(target[0], totals, strict=True):
-                (start + row).store(total)
-                if ahead:
-                    (start + (row + ahead)).prefetch()
-            return [so_far + total for so_far, total in zip(sums, totals, strict=False)]
+        def write_rows(first: Value, *carried: Value) -> list[Value]:
+            entries = matrix.pointers[first], matrix.pointers[first + group]
+            totals, sums = code.loop(*entries, add_entry, zeros * group), list(carried[1:])
+            for member in range(group):
+                row, own = matrix.targets[first + member] * target[1], totals[member::group]
+                for start, total in zip(target[0], own, strict=True):
+                    (start + row).store(total)
+                sums = [so_far + total for so_far, total in zip(sums, own, strict=False)]
+            lines = -(-group * self.lane * self.together // CACHE_LINE)
+            return [self._ask(carried[0], lines), *sums] if carried else []
 
-        return code.loop(*rows, write_row, zeros if ahead else [])
+        return code.loop(*rows, write_rows, [asked, *zeros] if asked else [], group)
 
-    def _tilt(self, kind: Value, first: Value, last: Value) -> None:
+    def _tilt(self, kind: Value, first: Value, last: Value, asked: Value) -> list[Value]:
         """Overwrite these rows of the scratch space with themselves times the kind's matrix."""
-        code, width, length = self.code, self.width, self.band
+        code, width, length = self.code, self.width, self.form.band
         active, edges, firsts = (self.tilting[field].wholes() for field in range(3))
         weights, bands = self.tilting[3].reals(), self.bands
         edges, firsts = edges + kind * (bands + 1), firsts + kind * bands
 
-        def some_rows(place: Value) -> None:
+        def some_rows(place: Value, asked: Value) -> list[Value]:
             rows = [self.scratch + place + width * row for row in range(ROWS_PER_TILT)]
 
-            def one_band(done: Value) -> None:
+            def one_band(done: Value, asked: Value) -> list[Value]:
+                asked = self._ask(asked, LINES_PER_BAND)
                 # From the right, so that no band is overwritten before its last use.
                 band = bands - done - 1
                 lag = firsts[band] - edges[band]
@@ -201,8 +240,9 @@ class _Sweep:
                 totals = code.loop(edges[band], edges[band + 1], add_entry, zeros)
                 for row, total in zip(rows, totals, strict=True):
                     (row + band * length).store(total)
+                return [asked]
 
-            code.loop(0, bands, one_band)
+            return code.loop(0, bands, one_band, [asked])
 
         stop = last * self.tile * active[kind]
-        code.loop(first * self.tile, stop, some_rows, step=width * ROWS_PER_TILT)
+        return code.loop(first * self.tile, stop, some_rows, [asked], width * ROWS_PER_TILT)

@@ -57,6 +57,11 @@ class Value:
             return Value(builder, builder.mul(self.raw, right))
         return Value(builder, builder.fmul(self.raw, right, flags=_FUSED))
 
+    def at_most(self, limit: "Value") -> "Value":
+        """The smaller of two whole numbers."""
+        is_less = self.builder.icmp_signed("<", self.raw, limit.raw)
+        return Value(self.builder, self.builder.select(is_less, self.raw, limit.raw))
+
     def __getitem__(self, index: "Value | int") -> "Value":
         """An item of an array of whole numbers, which have no sign unless they have 64 bits."""
         return Value(self.builder, self.builder.zext(self.builder.load((self + index).raw), _WHOLE))
