@@ -16,6 +16,7 @@ from mrmline.markov.core.moments import Moments, from_cumulant_series
 from mrmline.markov.core.solvers import record
 from mrmline.markov.distribution import counting
 from mrmline.markov.distribution.output import OutputLaw
+from mrmline.markov.transient import fewer_orders
 from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
 
@@ -45,6 +46,7 @@ class FactoredCompletion:
 
     def __init__(self, output: OutputLaw, order: int) -> None:
         self.output, self.model, self.order = output, output.model, order
+        output.evolution.needs_all_orders = order + 2 > fewer_orders.TERMS
 
     def moments(self, lot: float) -> Moments | None:
         """None where only the flat matrix will do."""
@@ -98,7 +100,8 @@ class FactoredCompletion:
                 made = history.at(now)
                 rate = float(history.slope[1]) or 1e-300
                 mean = now + (lot - made.mean) / rate
-                evolution.farthest = max(now, min(mean, _LATEST))
+                farthest = max(now, min(mean, _LATEST))
+                evolution.expect(farthest, farthest)
                 report(max(made.mean / lot, history.share_mixed()))
                 if made.mean >= lot or (0 < mean < _LATEST and history.foresees(_FORESEEN * mean)):
                     break

@@ -100,7 +100,8 @@ class CompletionTime:
 
     def bounds(self, lot: float, time: float) -> tuple[float, float]:
         """Lower and upper bounds on P(T ≤ time), from moments of output at that time alone."""
-        model, moments = self.model, self.output.moments(time).up_to(self.bound_order)
+        model, (moments,) = self.model, self.output.evolution.moments([time])
+        moments = moments.up_to(self.bound_order)
         if model.rates is not None or not model.has_impulses:
             return tail_bounds(moments, lot, lot)
         units = model.units_needed(lot)

@@ -36,6 +36,8 @@ _TRANSFORM_PATIENCE = 3.0
 _DENSE_MULTIPLY_ADD, _EXTENDED_MULTIPLY_ADD = 4e-11, 2e-9
 # Squaring keeps one centre for all states, which higher orders forgive only after mixing.
 _SQUARING_SAFE_ORDER = 4
+# The cumulants that are kept say too little about still higher orders.
+_DEAR_STEP, _MOST_TERMS_TO_DROP_FROM = 5e-4, 24
 # Each step's rounding acts like a leak of probability. Past the first sum of them a transform is
 # squared in extended precision, and past the second it cannot give probabilities to 1e-7.
 _NOTICEABLE_ROUNDING, _MOST_ROUNDING = 3e-10, 5e-8
@@ -190,6 +192,12 @@ class MomentsChoice:
             fits = plan.largest_basis > basis
             seconds["projection"] = basis * plan.stretch_seconds(basis / 2) if fits else math.inf
         return {name: cost for name, cost in seconds.items() if name not in self.failed}
+
+    def drops_orders(self) -> bool:
+        """Whether steps are dear enough to drop high orders, at the risk of starting again."""
+        if self.task != "output_moments" or self.terms > _MOST_TERMS_TO_DROP_FROM:
+            return False
+        return self.model.operator.seconds(self.terms) > _DEAR_STEP
 
     def steps_first(self) -> bool:
         """Whether stepping should be tried at all."""

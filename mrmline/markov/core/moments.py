@@ -91,3 +91,19 @@ def from_cumulant_series(cumulants: Array) -> Moments:
     spread = cumulants.copy()
     spread[:2] = 0
     return Moments(float(cumulants[1]), series.exp(spread))
+
+
+def relative_error(error: Array, cumulants: Array, sharp: bool) -> float:
+    """The largest relative error of a moment that this error in the cumulant series causes."""
+    spread = math.sqrt(max(2 * cumulants[2], 0))
+    scale = max(4 * spread, 1e-6 * cumulants[1]) if sharp else abs(cumulants[1])
+    of_mean = float(error[1]) / (float(scale) + 1e-300)
+    if spread < 1e-7:
+        return of_mean if error[2] < 1e-15 else math.inf
+    sizes = np.abs(from_cumulant_series(cumulants).terms)
+    # Odd moments can vanish, so they are held to a small share of their even neighbours.
+    sizes[3::2] = np.maximum(
+        sizes[3::2], 1e-3 * spread * sizes[2:-1:2] / np.arange(3, len(sizes), 2)
+    )
+    moved = series.multiply(sizes, np.append([0, 0], error[2:]))
+    return float(np.max([of_mean, *(moved[2:] / (sizes[2:] + 1e-300))]))

@@ -40,7 +40,7 @@ _COUNTING_REACH = 3
 
 
 class OutputLaw:
-    """Probabilities of output, and its moments up to at least `order`."""
+    """Probabilities of output. Its `evolution` gives moments up to at least `order`."""
 
     def __init__(self, model: RewardModel, order: int = 0) -> None:
         self.model = model
@@ -57,8 +57,8 @@ class OutputLaw:
         self.counted_until: dict[float, float] = {}
 
     def moments(self, time: float) -> Moments:
-        """Of the output by this time."""
-        return self.evolution.moments([time])[0]
+        """Of the output by this time, perhaps without the highest orders."""
+        return self.evolution.leading_moments([time])[0]
 
     def expect(self, first: float, last: float) -> None:
         """Announce a range of times to be asked about, so that one inversion serves them all."""

@@ -149,9 +149,9 @@ class _Sweep:
         finishing = _addressed(finished, groups[1], weights, rows_out, in_scratch, lanes_out)
         lanes = self.tile // lane
         together = max(n for n in range(1, _TILE_DOUBLES // lane + 1) if lanes % n == 0)
-        self.kernel = kernels.sweep_kernel(
-            kernels.Form(lane, together, band, 8 * finishing.codes.itemsize, *groups, self.by_tiles)
-        )
+        bits = 8 * finishing.codes.itemsize
+        form = kernels.Form(lane, together, band, bits, groups[0], groups[1], self.by_tiles)
+        self.kernel = kernels.sweep_kernel(form)
 
         if self.by_tiles:
             # A piece takes one tile through both halves while it is in cache.

@@ -18,8 +18,8 @@ from mrmline.markov.core.model import RewardModel
 from mrmline.markov.core.moments import Moments
 from mrmline.markov.core.solvers import record
 from mrmline.markov.core.systems import System, level_system, moment_system
-from mrmline.markov.transient import krylov
-from mrmline.markov.transient.history import History
+from mrmline.markov.transient import fewer_orders, krylov
+from mrmline.markov.transient.history import TOLERANCE, History
 from mrmline.markov.transient.leaping import Leaping
 from mrmline.markov.transient.levels import LevelStepper
 from mrmline.markov.transient.projection import Projection
@@ -60,16 +60,31 @@ class Evolution:
         self.model, self.terms, self.spans = model, max(order, 2) + 1, spans
         self.by_level, self.forward, self.sharp = by_level, forward, sharp
         self.task = "completion_moments" if by_level else "output_moments"
-        self.farthest = 0.0
+        self.farthest, self.needs_all_orders = 0.0, False
         self.stepping = not (by_level and model.rates is not None)
         self.known: dict[float, Moments] = {}
         self.direct: str | None = None
 
     def moments(self, spans: Sequence[float]) -> list[Moments]:
         """From the model's initial distribution."""
+        laws = [fewer_orders.completed(law, self.terms) for law in self.leading_moments(spans)]
+        error = max((error for _, error in laws), default=0.0)
+        if error <= TOLERANCE:
+            if error:
+                record(self.task, "stepping", error)
+            return [law for law, _ in laws]
+        # Orders were dropped that these spans need, so the stepping starts again.
+        del self.history
+        vars(self).pop("_projection", None)
+        self.known, self.needs_all_orders = {}, True
+        return self.leading_moments(spans)
+
+    def leading_moments(self, spans: Sequence[float]) -> list[Moments]:
+        """As `moments`, but only with the orders that were worth stepping."""
         wanted = sorted(set(spans) - self.known.keys())
         while missing := [span for span in reversed(wanted) if span not in self.known]:
             if self._steps_first(wanted[-1]):
+                self.expect(wanted[0], self.farthest)
                 try:
                     self.known[missing[0]] = self.history.at(missing[0])
                     self._record_stepping(missing[0], self.history.error)
@@ -86,6 +101,12 @@ class Evolution:
             else:
                 self.known[missing[-1]] = self._direct_totals(missing[-1])
         return [_finite(self.known[span]) for span in spans]
+
+    def expect(self, nearest: float, farthest: float) -> None:
+        """Tell the stepping which spans it is heading for."""
+        self.farthest = farthest
+        if not self.needs_all_orders and self._choice.drops_orders():
+            self.history.nearest = nearest
 
     def _direct_totals(self, span: float) -> Moments:
         """Direct methods centre on later output, whose rounding drowns an early one of almost 0."""

@@ -10,6 +10,7 @@ Cumulants are kept as the series of log E[exp(θX)], in arrays of shape (order +
 import bisect
 import math
 from collections import deque
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,9 +18,10 @@ import numpy as np
 
 from mrmline.markov.core import series
 from mrmline.markov.core.budget import Budget
-from mrmline.markov.core.moments import Moments, from_cumulant_series
+from mrmline.markov.core.moments import Moments, from_cumulant_series, relative_error
+from mrmline.markov.transient import fewer_orders
 from mrmline.markov.transient.forecast import Forecast, unexplained
-from mrmline.markov.transient.stepping import STEPS_PER_STRETCH, Stepper, Stretch
+from mrmline.markov.transient.stepping import STEPS_PER_STRETCH, DiscreteStepper, Stepper, Stretch
 from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
 
@@ -45,6 +47,9 @@ _FORECAST_BELOW = 0.02
 _DRIFT_BY_HORIZON = 1e-3
 # The forecasts that the first is compared with know less, and err several times as much.
 _FORECAST_SLACK = 4
+# This near to the stationary distribution, the size of the highest cumulants can be told. They must
+# be needless at this share of the nearest time, too.
+_DROP_BELOW, _EARLIER = 0.5, 0.85
 
 
 class _Recipe(NamedTuple):
@@ -91,7 +96,8 @@ class History:
     """The stretches that a stepper has taken, and what follows from them.
 
     With `sharp`, the mean must be good to the tolerance in standard deviations. `error` is the
-    estimated relative error of the moments that `at` returned last.
+    estimated relative error of the moments that `at` returned last. Once `nearest` is set, no much
+    earlier time is expected to be asked about, and moments may come with `fewer_orders`.
     """
 
     def __init__(self, stepper: Stepper, budget: Budget, label: str, sharp: bool = False) -> None:
@@ -105,6 +111,7 @@ class History:
         self.mixing_time = self.seconds_since_forecast = self.error = 0.0
         self.forecasts: list[Forecast] = []
         self.drift: float | None = None
+        self.nearest = 0.0
 
     def at(self, time: float) -> Moments:
         with feedback.task(self.label) as report:
@@ -131,6 +138,7 @@ class History:
 
     def advance(self, budget: Budget | None = None) -> None:
         """One more stretch, at the cost of its own budget unless another is given."""
+        self._drop_needless_orders()
         stretch, seconds = self.stepper.advance()
         self.stretches.append(stretch)
         before, self.distribution = self.distribution, self.stepper.block[:, 0].copy()
@@ -142,6 +150,18 @@ class History:
             self.mixing_time = self.stepper.time + stretch.length
         self.seconds_since_forecast += seconds
         (budget or self.budget).charge(seconds)
+
+    def _drop_needless_orders(self) -> None:
+        stepper, kept, time = self.stepper, fewer_orders.TERMS, _EARLIER * self.nearest
+        if not (isinstance(stepper, DiscreteStepper) and stepper.terms > kept):
+            return
+        if time < stepper.time or self.unsettled() > _DROP_BELOW or self.forecasts:
+            return
+        cumulants = self.growths[-1].cumulants + self.slope * (time - stepper.time)
+        if cumulants[2] > 1e-6 and fewer_orders.omission_error(cumulants) <= TOLERANCE:
+            stepper.keep(kept)
+            self.stretches = [replace(one, terms=one.terms[:, :kept]) for one in self.stretches]
+            self.growths.extend(map(_Growth, self.stretches[-_COMPARED:]))
 
     @property
     def slope(self) -> Array:
@@ -244,19 +264,3 @@ class History:
         gains = np.diff(cumulants, axis=0)
         gains[:, 1] += np.diff([law.centre for law in laws])
         return Forecast(gains, finest * stride, times[-1], laws[-1].cumulant_series(), recipe.span)
-
-
-def relative_error(error: Array, cumulants: Array, sharp: bool) -> float:
-    """The largest relative error of a moment that this error in the cumulant series causes."""
-    spread = math.sqrt(max(2 * cumulants[2], 0))
-    scale = max(4 * spread, 1e-6 * cumulants[1]) if sharp else abs(cumulants[1])
-    of_mean = float(error[1]) / (float(scale) + 1e-300)
-    if spread < 1e-7:
-        return of_mean if error[2] < 1e-15 else math.inf
-    sizes = np.abs(from_cumulant_series(cumulants).terms)
-    # Odd moments can vanish, so they are held to a small share of their even neighbours.
-    sizes[3::2] = np.maximum(
-        sizes[3::2], 1e-3 * spread * sizes[2:-1:2] / np.arange(3, len(sizes), 2)
-    )
-    moved = series.multiply(sizes, np.append([0, 0], error[2:]))
-    return float(np.max([of_mean, *(moved[2:] / (sizes[2:] + 1e-300))]))

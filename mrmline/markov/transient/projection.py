@@ -11,9 +11,9 @@ import numpy as np
 from mrmline.markov.core import series
 from mrmline.markov.core.budget import Budget, DirectIsCheaper
 from mrmline.markov.core.choice import ProjectionPlan
-from mrmline.markov.core.moments import Moments
+from mrmline.markov.core.moments import Moments, relative_error
 from mrmline.markov.transient import krylov
-from mrmline.markov.transient.history import TOLERANCE, History, relative_error
+from mrmline.markov.transient.history import TOLERANCE, History
 from mrmline.markov.transient.levels import LevelStepper
 from mrmline.markov.transient.stepping import DiscreteStepper, EventStepper, mixture, poisson_window
 from mrmline.runtime import feedback

@@ -200,6 +200,13 @@ class DiscreteStepper(_BlockStepper):
         self.time, self.centre, self.latest = self.time + count, centres[-1], terms[-1]
         return stretch, count * self.operator.seconds(self.terms)
 
+    def keep(self, terms: int) -> None:
+        """Go on without the higher orders."""
+        block, self.block = self.block, self.operator.zeros(terms)
+        self.block[:, :terms] = block[:, :terms]
+        self.terms, self.latest = terms, self.latest[:terms]
+        self.tilts.cache_clear()
+
     def _shifts(self, offset: float, drift: float, count: int) -> list[float]:
         """The centre's moves, after a mean that starts `offset` ahead and gains `drift` a step."""
         impulses, shifts = self.model.impulses.tolist(), []
