@@ -306,6 +306,8 @@ class TransformChoice:
     def threads(self, solver: str) -> int:
         """How many groups are solved at once. The step of a large model shares out its own work."""
         model, group = self.model, self.group_size(solver)
+        if solver == "krylov" and model.size <= _THREADED_STATES:
+            return min(allowance().jobs, math.ceil(self.count / group))
         if solver != "stepping" or model.size > _THREADED_STATES or model.rates is not None:
             return 1
         bases = allowance().memory / 4 // (16 * model.size * group * _LARGEST_BASIS)

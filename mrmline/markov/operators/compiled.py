@@ -15,7 +15,6 @@ import numpy as np
 from mrmline.markov.operators import kernels
 from mrmline.markov.operators.factors import Tilt, offsets
 from mrmline.markov.operators.kernels import EDGES, LEAST_LANE, Addresses, Call, Matrix, Tilting
-from mrmline.markov.operators.pairing import paired_order
 from mrmline.markov.operators.passes import Pass
 from mrmline.runtime.arrays import Array, Sparse, aligned_zeros, is_aligned
 from mrmline.runtime.resources import allowance, reserve
@@ -139,10 +138,11 @@ class _Sweep:
 
         rows_in, rows_out = (offsets(shape, one.axes, every) for shape in (before, after))
         gathered, finished, groups = halves.gathering, halves.finishing, [1, 1]
-        if (order := paired_order(gathered, self.edges)) is not None:
-            gathered, finished, groups[0] = gathered[order], finished[:, order], 2
-        if not len(rows_out) % 2 and (order := paired_order(finished, np.array([0]))) is not None:
-            finished, rows_out, groups[1] = finished[order], rows_out[order], 2
+        first_order, second_order = one.paired_orders(halves, backward)
+        if first_order is not None:
+            gathered, finished, groups[0] = gathered[first_order], finished[:, first_order], 2
+        if second_order is not None:
+            finished, rows_out, groups[1] = finished[second_order], rows_out[second_order], 2
         in_scratch = np.arange(self.edges[-1])
         weights = np.unique(np.concatenate([[0], gathered.data, finished.data]))
         gathering = _addressed(gathered, groups[0], weights, in_scratch, rows_in, lanes_in)

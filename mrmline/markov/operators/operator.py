@@ -17,7 +17,7 @@ from mrmline.runtime.arrays import Array, Sparse, aligned_zeros
 # From so many transitions on, a few dozen steps with SciPy take as long as compiling one does.
 COMPILED_FROM_ENTRIES = 150_000
 # A smaller model changes to the compiled step once SciPy has lost about that much time on it.
-_SCIPY_SECONDS = 0.05
+_SCIPY_SECONDS = 0.02
 
 _Step = Callable[[Array, Sequence[Sequence[Tilt]]], tuple[Array, Array]]
 

@@ -17,10 +17,12 @@ _MOST_OVERLAPS, _ROUNDS = 3e6, 6
 def paired_order(matrix: Sparse, edges: Array) -> Array | None:
     """An order of the rows in which the first two read much the same columns, and so on.
 
-    Rows stay between their `edges`, which must be even. None if pairs would gain little.
+    Rows stay between their `edges`, and None is returned if one is odd, or pairs gain little.
     """
     rows = matrix.shape[0]
-    if matrix.nnz > _MOST_OVERLAPS or (np.bincount(matrix.indices) ** 2).sum() > _MOST_OVERLAPS:
+    if (edges % 2).any() or matrix.nnz > _MOST_OVERLAPS:
+        return None
+    if (np.bincount(matrix.indices) ** 2).sum() > _MOST_OVERLAPS:
         return None
     pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
     overlaps = sparse.triu(pattern @ pattern.T, 1)

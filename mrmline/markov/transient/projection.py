@@ -25,6 +25,8 @@ _PLAIN_STRETCHES = 8
 _SPREAD_POWER = 0.75
 # The basis grows by so many stretches between two tests of its error.
 _GROWTH = 3
+# With a larger residual, the moments themselves are too rough to judge their error by.
+_JUDGED_BELOW = 1e-6
 _ROUNDING = 2e-16
 
 
@@ -116,10 +118,14 @@ class Projection:
             law = Moments(0.0, coordinates @ totals)
             left_out = self.hessenberg[0, size, size - 1] * self.norm
             left_out *= krylov.last_coordinates(self._mixing[None], stretch)[0]
-            if not (left_out < 1 and abs(law.terms[0] - 1) < TOLERANCE):
+            if not left_out < _JUDGED_BELOW:
                 return math.inf
             moduli = np.abs(self.basis[0, size]).reshape(-1, len(self.scale)).sum(axis=0)
-            error = left_out * moduli * self.scale
-            error += _ROUNDING * math.sqrt(stretch + 1) * (np.abs(coordinates) @ np.abs(totals))
-            error = series.multiply(error, series.growth(abs(law.mean), len(error)))
-            return float(error[0]) + relative_error(error, law.cumulant_series(), sharp=True)
+            residual = left_out * moduli * self.scale
+            rounding = _ROUNDING * math.sqrt(stretch + 1) * (np.abs(coordinates) @ np.abs(totals))
+            error = series.multiply(residual + rounding, series.growth(abs(law.mean), len(moduli)))
+            relative = relative_error(error, law.cumulant_series(), sharp=True)
+            relative += error[0] + abs(law.terms[0] - 1)
+        if (residual < rounding).all() and not relative <= TOLERANCE:
+            raise DirectIsCheaper
+        return float(relative)
