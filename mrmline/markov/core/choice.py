@@ -298,7 +298,10 @@ class TransformChoice:
         """How many points are solved together: enough to share overheads, within the cache."""
         size = self.model.size
         if solver == "stepping":
-            cached = _POINTS_IN_REGISTERS * max(1, 5_000 // size)
+            # An even number of like groups keeps two cores busy to the end.
+            fills = math.ceil(self.count / _POINTS_IN_REGISTERS)
+            groups = 2 * math.ceil(fills / max(1, 5_000 // size) / 2) or 1
+            cached = _POINTS_IN_REGISTERS * math.ceil(fills / groups)
             most = min(allowance().memory // (80 * size), cached)
             return max(2, min(most, _LARGEST_GROUP))
         return max(1, 200_000 // size**2 if solver == "squaring" else min(32, 10_000 // size))
