@@ -110,9 +110,9 @@ def test_moments(kind, task, solver):
     by_level = task == "completion_moments"
     with forcing(**{task: solver}), recording() as runs:
         (moments,) = Evolution(chain(kind), ORDER, by_level).moments([LOT if by_level else HORIZON])
-    # An amount of fluid has no steps.
-    steppable = not (by_level and kind == "rates")
-    assert ran(runs, task) == [solver if steppable or solver != "stepping" else "squaring"]
+    # An amount of fluid has no steps, and its time no whole ones to project.
+    lacking = ["projection", *["stepping"] * by_level] if kind == "rates" else []
+    assert ran(runs, task) == ["squaring" if solver in lacking else solver]
     assert [moments.mean, *moments.central()[2:]] == approx(
         independent_moments(kind, task), rel=1e-7
     )

@@ -72,7 +72,7 @@ def completion_moments(lot, order, factored, machines=(PLAIN,) * 3, buffers=(2, 
     return [law.mean, law.variance, *shape], solver
 
 
-FLAT_SOLVERS = ("stepping", "squaring", "krylov")
+FLAT_SOLVERS = ("stepping", "projection", "squaring", "krylov")
 BATCHED = {"machines": [PLAIN, {"batch": 3, **PLAIN}, PLAIN], "buffers": [4, 4]}
 
 

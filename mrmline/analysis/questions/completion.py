@@ -191,7 +191,7 @@ def completion(
 def _exact_law(
     spec: Spec, solver: "CompletionTime", lot: float, moments: Moments, order: int
 ) -> _Law:
-    solver.expect(moments)
+    solver.expect(lot, moments)
 
     @cache
     def quantile(level: float) -> float:

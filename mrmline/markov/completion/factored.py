@@ -46,7 +46,6 @@ class FactoredCompletion:
 
     def __init__(self, output: OutputLaw, order: int) -> None:
         self.output, self.model, self.order = output, output.model, order
-        output.evolution.needs_all_orders = order + 2 > fewer_orders.TERMS
 
     def moments(self, lot: float) -> Moments | None:
         """None where only the flat matrix will do."""
@@ -61,10 +60,8 @@ class FactoredCompletion:
         except DirectIsCheaper:
             output.evolution.stepping = False
             return None
-        # The transform is roughest at early times, so those that cannot see the lot are left out.
-        unhindered = min(lot / self.model.impulses[-1], time.mean)
-        earliest = max(time.mean - _EARLY_SPREADS * time.spread, time.mean / 2, unhindered)
-        output.expect(earliest, time.mean + _LATE_SPREADS * time.spread)
+        earliest = max(time.mean - _EARLY_SPREADS * time.spread, time.mean / 2)
+        output.expect(earliest, time.mean + _LATE_SPREADS * time.spread, lot)
         band = output.expected[-1]
         if "cumulants" in solvers and time.after_stepping and output.series_suffices(band):
             return self._from_cumulants(units, time.mean)
@@ -93,6 +90,7 @@ class FactoredCompletion:
         """Steps until the mean output reaches the lot, or until it is foreseen that far."""
         evolution = self.output.evolution
         history = evolution.history
+        history.may_drop &= self.order + 2 <= fewer_orders.TERMS
         with feedback.task("Output moments") as report:
             while True:
                 history.advance()
@@ -100,8 +98,7 @@ class FactoredCompletion:
                 made = history.at(now)
                 rate = float(history.slope[1]) or 1e-300
                 mean = now + (lot - made.mean) / rate
-                farthest = max(now, min(mean, _LATEST))
-                evolution.expect(farthest, farthest)
+                evolution.farthest = history.nearest = max(now, min(mean, _LATEST))
                 report(max(made.mean / lot, history.share_mixed()))
                 if made.mean >= lot or (0 < mean < _LATEST and history.foresees(_FORESEEN * mean)):
                     break

@@ -75,10 +75,11 @@ class CompletionTime:
             if terms[0] > 1e-14
         ]
 
-    def expect(self, moments: Moments) -> None:
-        """Prepare for questions about the likely times of a lot with these moments."""
+    def expect(self, lot: float, moments: Moments) -> None:
+        """Prepare for questions about the likely times of a lot, which have these moments."""
         mean, spread = moments.mean, math.sqrt(moments.variance)
-        self.output.expect(max(mean - 4 * spread, mean / 1.6), min(mean + 6 * spread, mean * 2.2))
+        first, last = max(mean - 4 * spread, mean / 1.6), min(mean + 6 * spread, mean * 2.2)
+        self.output.expect(first, last, lot)
 
     def probability(self, lot: float, time: float, versus: float | None = None) -> float:
         """P(T ≤ time); with `versus`, only well enough to tell on which side it lies."""

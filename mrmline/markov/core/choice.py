@@ -34,6 +34,8 @@ _LEAST_PATIENCE, _MOST_PATIENCE = 0.25, 1.5
 _TRANSFORM_PATIENCE = 3.0
 # One multiply-add of dense matrices: by BLAS, and in extended precision, which has none.
 _DENSE_MULTIPLY_ADD, _EXTENDED_MULTIPLY_ADD = 4e-11, 2e-9
+# A Krylov leap costs about so many steps, and one that fails twice that.
+STEPS_PER_LEAP = 256
 # Squaring keeps one centre for all states, which higher orders forgive only after mixing.
 _SQUARING_SAFE_ORDER = 4
 # The cumulants that are kept say too little about still higher orders.
@@ -57,6 +59,8 @@ _USUAL_BASIS, _LARGEST_BASIS, _BASIS_BYTES = 30, 64, 4e8
 _USUAL_MOMENT_BASIS, _LARGEST_MOMENT_BASIS = 12, 120
 # So many points fill the kernel's registers, and at most so many are stepped together.
 _POINTS_IN_REGISTERS, _LARGEST_GROUP = 12, 480
+# Later points die sooner, but seldom cost less than this share of the latest ones.
+LATER_POINTS_SHARE = 0.5
 # Up to so many states, a group on each core is quicker than sharing out each step.
 _THREADED_STATES = 50_000
 # Output with less headroom has kinks, which take so many points. Otherwise most points die within
@@ -426,6 +430,12 @@ def long_run_budget(model: RewardModel) -> Budget | None:
     return Budget(cache(lambda: long_run_direct_seconds(model)), 3 * usual)
 
 
+def may_sum_distribution(model: RewardModel) -> bool:
+    """Whether completion moments may be sums over the distribution, which must then be finer."""
+    is_large = flat_entries(model.factors) >= _FLAT_ENTRIES if model.factors else False
+    return is_large or forced("completion_moments") == "distribution"
+
+
 def factored_completion_solvers(model: RewardModel, units: int) -> list[str]:
     """The ways to completion moments that are worth trying before the flat matrix is built."""
     if solver := forced("completion_moments"):
@@ -433,6 +443,6 @@ def factored_completion_solvers(model: RewardModel, units: int) -> list[str]:
     countable = 24 * model.size * units < allowance().memory
     if countable and units <= _COUNTED_AT_ONCE:
         return ["counting"]
-    if flat_entries(model.factors or ()) < _FLAT_ENTRIES:
+    if not may_sum_distribution(model):
         return ["cumulants"]
     return ["cumulants", "counting" if countable and units <= _MOST_COUNTED else "distribution"]

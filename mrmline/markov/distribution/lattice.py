@@ -16,6 +16,7 @@ from mrmline.markov.core.model import RewardModel
 from mrmline.markov.core.moments import Moments
 from mrmline.markov.core.solvers import record, recording
 from mrmline.markov.distribution.band import Band
+from mrmline.markov.distribution.panels import Panel, panels
 from mrmline.markov.distribution.pruning import pruned
 from mrmline.markov.distribution.transforms import Transform
 from mrmline.runtime.arrays import Array
@@ -61,7 +62,11 @@ def revivals(model: RewardModel, late: Moments, band: Band, tolerance: float) ->
     """
     drift, variance = late.mean / band.last, late.variance / model.unit**2 / band.last
 
-    def scan(arcs: list[Arc], time: float, alive: float) -> list[Arc]:
+    def alive_at(time: float) -> float:
+        return min(_ALIVE, _BETWEEN_POINTS * float((tolerance / 10) ** (time / band.first)))
+
+    def scan(arcs: list[Arc], time: float, alive: float) -> tuple[list[Arc], float]:
+        """The arcs that still live, and the least height of any point."""
         final = time == band.first
         spacing = (_LAST_SCAN_SPACING if final else _SCAN_SPACING) / math.sqrt(
             variance * time + 1e-9
@@ -81,18 +86,25 @@ def revivals(model: RewardModel, late: Moments, band: Band, tolerance: float) ->
             else probe.mass
         )
         by_grid = np.split(heights, np.cumsum([len(grid) for grid in grids[:-1]], dtype=int))
-        return [arc for pair in zip(grids, by_grid, strict=True) for arc in _peaks(*pair, alive)]
+        pairs = zip(grids, by_grid, strict=True)
+        return [arc for pair in pairs for arc in _peaks(*pair, alive)], float(heights.min())
 
     arcs = [Arc(0.0, math.pi)]
-    time = _FIRST_SCAN if model.discrete else _FIRST_SCAN * model.unit / (drift or model.unit)
+    time: float = (
+        _FIRST_SCAN if model.discrete else _FIRST_SCAN * model.unit / (drift or model.unit)
+    )
     last = band.first // 5 if model.discrete else band.first / 5
+    earlier_time, earlier_floor = 0.0, math.inf
     while arcs and time <= last:
-        arcs = scan(
-            arcs, time, min(_ALIVE, _BETWEEN_POINTS * (tolerance / 10) ** (time / band.first))
-        )
+        arcs, floor = scan(arcs, time, alive_at(time))
+        # Where not even the lowest point falls fast enough, further early scans rule nothing out.
+        fall = min(floor / earlier_floor, 1) ** ((last - time) / (time - earlier_time))
+        if floor * fall > alive_at(last):
+            break
+        earlier_time, earlier_floor = time, floor + 1e-300
         later = time * (2 if time < 4 * _FIRST_SCAN and model.discrete else 4)
         time = later if 1.5 * time > last else min(later, last)
-    return arcs and scan(arcs, band.first, tolerance)
+    return arcs and scan(arcs, band.first, tolerance)[0]
 
 
 def _peaks(grid: Array, mass: Array, alive: float) -> list[Arc]:
@@ -121,25 +133,38 @@ class LatticeLaw:
         arcs: list[Arc] | None = None,
     ) -> None:
         self.model, self.size, self.drift = model, size + size % 2, late.mean / band.last
+        self.band, self.tolerance = band, tolerance
         half, spread = self.size // 2, math.sqrt(late.variance) / model.unit + 1e-9
-        model = pruned(model, band.last, tolerance / 4)
+        self.kept = pruned(model, band.last, tolerance / 4)
         fresh = np.arange(min(half, _FEW_POINTS))
         if half > _FEW_POINTS:
-            arcs = revivals(model, late, band, tolerance) if arcs is None else arcs
+            arcs = revivals(self.kept, late, band, tolerance) if arcs is None else arcs
             peak = Arc(0.0, min(math.pi, math.sqrt(8 - 2 * math.log(tolerance)) / spread))
             fresh = np.unique(np.concatenate([self._indices(arc) for arc in (peak, *arcs)]))
+        # The transform is wanted at `indices`, and its `parts` have it at those in `computed`.
         self.parts: list[Transform] = []
-        self.indices, margin = np.zeros(0, np.int64), choice.further_points(model) - _NEIGHBOURS
+        self.panels: list[Panel] = []
+        self.indices = self.computed = np.zeros(0, np.int64)
+        # Nodes lie as close as the points of the last scan, in indices.
+        gap = _LAST_SCAN_SPACING / spread * math.sqrt(band.last / band.first) * half / math.pi
+        margin = choice.further_points(model) - _NEIGHBOURS
         while len(fresh):
             self.indices = np.append(self.indices, fresh)
             _check_count(len(self.indices))
-            points = 1j * angles_of(fresh, self.size) / model.unit
-            self.parts.append(part := Transform(model, points, self.drift, band, tolerance))
-            largest = np.maximum(np.abs(part.at(band.first)), np.abs(part.at(band.last)))
-            near = self._unknown_near(fresh[largest > tolerance], _NEIGHBOURS)
+            self.panels += panels(fresh, gap)
+            self._compute_nodes()
+            largest = np.abs([self._values(band.first), self._values(band.last)]).max(axis=0)
+            near = self._unknown_near(fresh[largest[-len(fresh) :] > tolerance], _NEIGHBOURS)
             fresh, margin = self._unknown_near(near, margin), math.ceil(margin * 1.5)
         # An error in every point adds up over the weights 1/(M sin(θ/2)).
         record("distribution", "inversion", tolerance * (2 + math.log(self.size) / math.pi))
+
+    def _compute_nodes(self) -> None:
+        nodes = np.concatenate([panel.indices[panel.nodes] for panel in self.panels])
+        if len(missing := np.setdiff1d(nodes, self.computed)):
+            points = 1j * angles_of(missing, self.size) / self.model.unit
+            self.parts.append(Transform(self.kept, points, self.drift, self.band, self.tolerance))
+            self.computed = np.append(self.computed, missing)
 
     def _indices(self, arc: Arc) -> Array:
         half = self.size // 2
@@ -153,7 +178,21 @@ class LatticeLaw:
         return near[(near >= 0) & (near < self.size // 2)]
 
     def _values(self, time: float) -> Array:
-        return np.concatenate([part.at(time) for part in self.parts])
+        """G at `indices`. Panels are refined until they are within the tolerance at this time."""
+        while True:
+            order = np.argsort(self.computed)
+            known, values = np.concatenate([part.at(time) for part in self.parts])[order], []
+            rough = []
+            for panel in self.panels:
+                places = self.computed[order].searchsorted(panel.indices[panel.nodes])
+                filled, error = panel.filled(known[places])
+                values.append(filled)
+                rough += [panel] * (error > self.tolerance)
+            if not rough:
+                return np.concatenate(values)
+            for panel in rough:
+                panel.refine()
+            self._compute_nodes()
 
     def reach(self, time: float, units: int) -> float:
         """P(Z(time) ≥ units)."""

@@ -44,8 +44,7 @@ class OutputLaw:
 
     def __init__(self, model: RewardModel, order: int = 0) -> None:
         self.model = model
-        # A factored model may take its completion moments from sums over the distribution.
-        self.tolerance = 1e-11 if model.factors else 5e-10
+        self.tolerance = 1e-11 if choice.may_sum_distribution(model) else 5e-10
         order = max(order, _SERIES_ORDER if choice.tries_cumulants(model) else _WINDOW_ORDER)
         self.evolution = Evolution(model, order, sharp=True, spans=_TIMES_WITH_MOMENTS)
         self.expected: list[Band] = []
@@ -60,9 +59,13 @@ class OutputLaw:
         """Of the output by this time, perhaps without the highest orders."""
         return self.evolution.leading_moments([time])[0]
 
-    def expect(self, first: float, last: float) -> None:
-        """Announce a range of times to be asked about, so that one inversion serves them all."""
+    def expect(self, first: float, last: float, amount: float = 0.0) -> None:
+        """Announce a range of times to be asked about, so that one inversion serves them all.
+
+        The transform is roughest at early times, so those that cannot see the amount are left out.
+        """
         if self.model.discrete:
+            first = min(max(first, amount / (self.model.impulses[-1] or math.inf)), last)
             first, last = max(1, math.floor(first)), math.ceil(last)
         self.expected.append(Band(first, last))
 

@@ -31,8 +31,6 @@ _TOLERANCE = 2e-11
 _KRYLOV_TOLERANCE = 1e-10
 # So many steps show at which pace the slowest mode turns.
 _TURNING_STEPS = 64
-# Later points die sooner, but seldom cost less than this share of the latest ones.
-_LATER_SHARE = 0.5
 
 
 class _Group(Protocol):
@@ -75,7 +73,7 @@ class Transform:
                         return
                     report(done / len(points))
                     latest, spent = granted.spent - spent, granted.spent
-                    foresee(_LATER_SHARE * latest * (len(points) - done) / count)
+                    foresee(choice.LATER_POINTS_SHARE * latest * (len(points) - done) / count)
         raise AccuracyError(
             "this horizon is too many steps long for exact probabilities of this model"
         )

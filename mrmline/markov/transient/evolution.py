@@ -60,7 +60,7 @@ class Evolution:
         self.model, self.terms, self.spans = model, max(order, 2) + 1, spans
         self.by_level, self.forward, self.sharp = by_level, forward, sharp
         self.task = "completion_moments" if by_level else "output_moments"
-        self.farthest, self.needs_all_orders = 0.0, False
+        self.farthest = 0.0
         self.stepping = not (by_level and model.rates is not None)
         self.known: dict[float, Moments] = {}
         self.direct: str | None = None
@@ -73,10 +73,9 @@ class Evolution:
             if error:
                 record(self.task, "stepping", error)
             return [law for law, _ in laws]
-        # Orders were dropped that these spans need, so the stepping starts again.
-        del self.history
+        self.history.regain_orders()
         vars(self).pop("_projection", None)
-        self.known, self.needs_all_orders = {}, True
+        self.known.clear()
         return self.leading_moments(spans)
 
     def leading_moments(self, spans: Sequence[float]) -> list[Moments]:
@@ -84,7 +83,7 @@ class Evolution:
         wanted = sorted(set(spans) - self.known.keys())
         while missing := [span for span in reversed(wanted) if span not in self.known]:
             if self._steps_first(wanted[-1]):
-                self.expect(wanted[0], self.farthest)
+                self.history.nearest = wanted[0]
                 try:
                     self.known[missing[0]] = self.history.at(missing[0])
                     self._record_stepping(missing[0], self.history.error)
@@ -101,12 +100,6 @@ class Evolution:
             else:
                 self.known[missing[-1]] = self._direct_totals(missing[-1])
         return [_finite(self.known[span]) for span in spans]
-
-    def expect(self, nearest: float, farthest: float) -> None:
-        """Tell the stepping which spans it is heading for."""
-        self.farthest = farthest
-        if not self.needs_all_orders and self._choice.drops_orders():
-            self.history.nearest = nearest
 
     def _direct_totals(self, span: float) -> Moments:
         """Direct methods centre on later output, whose rounding drowns an early one of almost 0."""
@@ -150,7 +143,9 @@ class Evolution:
             lambda: self.history.stepper.time / (self.farthest or 1),
             lambda: self.history.share_mixed(),
         )
-        return History(self._stepper(), budget, label, self.sharp)
+        history = History(self._stepper(), budget, label, self.sharp)
+        history.may_drop = self.terms > fewer_orders.TERMS and self._choice.drops_orders()
+        return history
 
     @cached_property
     def system(self) -> System:

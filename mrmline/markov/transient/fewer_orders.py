@@ -15,8 +15,9 @@ TERMS = 16
 _LATER_SHARE = 0.1
 
 
-def omission_error(cumulants: Array) -> float:
-    """What it does to the moments if this series stops after `TERMS`, whether it does or not."""
+def omission_error(cumulants: Array, terms: int) -> float:
+    """What it does to so many moments if this series stops after `TERMS`, as it may already."""
+    cumulants = np.pad(cumulants, (0, terms - len(cumulants)))
     omitted = np.abs(cumulants)
     omitted[: TERMS - 2] = 0
     omitted[:TERMS] *= _LATER_SHARE
@@ -28,4 +29,4 @@ def completed(moments: Moments, terms: int) -> tuple[Moments, float]:
     if moments.order + 1 == terms:
         return moments, 0.0
     cumulants = np.pad(moments.cumulant_series(), (0, terms - moments.order - 1))
-    return from_cumulant_series(cumulants), omission_error(cumulants)
+    return from_cumulant_series(cumulants), omission_error(cumulants, terms)

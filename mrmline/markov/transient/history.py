@@ -50,6 +50,9 @@ _FORECAST_SLACK = 4
 # This near to the stationary distribution, the size of the highest cumulants can be told. They must
 # be needless at this share of the nearest time, too.
 _DROP_BELOW, _EARLIER = 0.5, 0.85
+# If they still grow, they must stay needless for so many stretches. They are regained once they
+# have grown to this multiple of the tolerance.
+_GROWING_STRETCHES, _REGAIN_FROM = 10, 2
 
 
 class _Recipe(NamedTuple):
@@ -83,6 +86,11 @@ class _Growth:
         earlier = Moments(0.0, first.terms).cumulant_series()
         return self.end.shifted(-float(first.centre)).cumulant_series() - earlier
 
+    def continued(self, time: float) -> Array:
+        """The cumulants at a later time, if all stretches until then add the same."""
+        repeats = (time - self.stretch.start) / self.stretch.length - 1
+        return np.asarray(self.cumulants + repeats * self.gain)
+
     @cached_property
     def noise(self) -> Array:
         """Rounding, of the cumulants if no term of the logarithm cancelled another."""
@@ -96,22 +104,26 @@ class History:
     """The stretches that a stepper has taken, and what follows from them.
 
     With `sharp`, the mean must be good to the tolerance in standard deviations. `error` is the
-    estimated relative error of the moments that `at` returned last. Once `nearest` is set, no much
-    earlier time is expected to be asked about, and moments may come with `fewer_orders`.
+    estimated relative error of the moments that `at` returned last. If it `may_drop` orders, they
+    have only those that matter from about the `nearest` time on (see `fewer_orders`).
     """
 
     def __init__(self, stepper: Stepper, budget: Budget, label: str, sharp: bool = False) -> None:
         self.stepper, self.budget, self.label, self.sharp = stepper, budget, label, sharp
+        self.may_drop, self.nearest = False, 0.0
+        self.terms = stepper.terms if isinstance(stepper, DiscreteStepper) else 0
+        self._forget()
+
+    def _forget(self) -> None:
         self.stretches: list[Stretch] = []
         # What each of the last full stretches added to the cumulants and to the distribution.
         self.growths: deque[_Growth] = deque(maxlen=_COMPARED)
         self.changes: deque[Array] = deque(maxlen=_KEPT_CHANGES)
         self.distances: deque[float] = deque(maxlen=_COMPARED)
-        self.distribution = stepper.block[:, 0].copy()
+        self.distribution = self.stepper.block[:, 0].copy()
         self.mixing_time = self.seconds_since_forecast = self.error = 0.0
         self.forecasts: list[Forecast] = []
         self.drift: float | None = None
-        self.nearest = 0.0
 
     def at(self, time: float) -> Moments:
         with feedback.task(self.label) as report:
@@ -138,7 +150,7 @@ class History:
 
     def advance(self, budget: Budget | None = None) -> None:
         """One more stretch, at the cost of its own budget unless another is given."""
-        self._drop_needless_orders()
+        self._review_orders()
         stretch, seconds = self.stepper.advance()
         self.stretches.append(stretch)
         before, self.distribution = self.distribution, self.stepper.block[:, 0].copy()
@@ -151,17 +163,33 @@ class History:
         self.seconds_since_forecast += seconds
         (budget or self.budget).charge(seconds)
 
-    def _drop_needless_orders(self) -> None:
+    def _review_orders(self) -> None:
+        """Drop the highest cumulants if they look needless, and regain them if that was wrong."""
         stepper, kept, time = self.stepper, fewer_orders.TERMS, _EARLIER * self.nearest
-        if not (isinstance(stepper, DiscreteStepper) and stepper.terms > kept):
+        if not (self.may_drop and isinstance(stepper, DiscreteStepper) and time > stepper.time):
             return
-        if time < stepper.time or self.unsettled() > _DROP_BELOW or self.forecasts:
+        if self.unsettled() > _DROP_BELOW or self.forecasts or self.growths[-1].cumulants[2] < 1e-6:
             return
-        cumulants = self.growths[-1].cumulants + self.slope * (time - stepper.time)
-        if cumulants[2] > 1e-6 and fewer_orders.omission_error(cumulants) <= TOLERANCE:
+        before, now = (
+            fewer_orders.omission_error(growth.continued(time), self.terms)
+            for growth in list(self.growths)[-2:]
+        )
+        if stepper.terms == kept and now > _REGAIN_FROM * TOLERANCE:
+            self.regain_orders()
+        elif (
+            stepper.terms > kept
+            and now <= TOLERANCE * min(1, before / (now or 1)) ** _GROWING_STRETCHES
+        ):
             stepper.keep(kept)
             self.stretches = [replace(one, terms=one.terms[:, :kept]) for one in self.stretches]
             self.growths.extend(map(_Growth, self.stretches[-_COMPARED:]))
+
+    def regain_orders(self) -> None:
+        """Start again with all orders, for good."""
+        assert isinstance(self.stepper, DiscreteStepper)
+        self.stepper.restart(self.terms)
+        self.may_drop = False
+        self._forget()
 
     @property
     def slope(self) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from mrmline.errors import AccuracyError
 from mrmline.markov.core import series
 from mrmline.markov.core.budget import Budget
+from mrmline.markov.core.choice import STEPS_PER_LEAP
 from mrmline.markov.core.moments import Moments
 from mrmline.markov.core.systems import System
 from mrmline.markov.transient import krylov
@@ -19,9 +20,6 @@ from mrmline.runtime.arrays import Array
 _TOLERANCE = 2e-10
 # In discrete time, the first so many steps are simply taken, and so is any leap this short.
 _PLAIN_STEPS = 64
-# A leap costs about so many steps. One that fails costs twice that, and so many more are then taken
-# without trying. A long one that succeeds halves that number.
-_STEPS_PER_LEAP = 256
 # The first leap leaves this multiple of itself to go, and a success makes the next that much
 # longer. A failure shortens it.
 _GROWTH, _SHRINKING = 7, 4
@@ -53,7 +51,8 @@ class Leaping:
                 leap = min(math.ceil(longest) if discrete else longest, span - time)
                 if (moved := self._centred_leap(state.terms, leap)) is None:
                     longest, failures = leap / _SHRINKING, failures + 1
-                    self.plain_steps += 2 * _STEPS_PER_LEAP
+                    # So many more steps than before are now simply taken, as it cost that much.
+                    self.plain_steps += 2 * STEPS_PER_LEAP
                     if failures > _MOST_FAILURES_IN_A_ROW:
                         raise AccuracyError("the Krylov method does not converge on this model")
                     continue
@@ -85,7 +84,7 @@ class Leaping:
     def _leap(self, block: Array, leap: float) -> Array | None:
         system = self.system.drifting(self.drift)
         if system.discrete and leap <= self.plain_steps:
-            self.budget.charge(self.leap_seconds * leap / _STEPS_PER_LEAP)
+            self.budget.charge(self.leap_seconds * leap / STEPS_PER_LEAP)
             for _ in range(int(leap)):
                 block = system.apply(block)
             return block

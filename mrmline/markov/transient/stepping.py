@@ -150,11 +150,15 @@ class _BlockStepper:
     """Forward from the initial distribution, or `backward` from every state at once."""
 
     def __init__(self, model: RewardModel, operator: Operator, terms: int, backward: bool) -> None:
-        self.model, self.operator, self.terms, self.backward = model, operator, terms, backward
-        size = 8 * model.size * operator.width(terms)
+        self.model, self.operator, self.backward = model, operator, backward
+        self.restart(terms)
+
+    def restart(self, terms: int) -> None:
+        """At time 0, with so many terms."""
+        model, size = self.model, 8 * self.model.size * self.operator.width(terms)
         reserve(3 * size, f"{terms - 1} moments of {model.size:,} states")
-        self.block = operator.zeros(terms)
-        self.block[:, 0] = 1 if backward else model.initial
+        self.terms, self.block = terms, self.operator.zeros(terms)
+        self.block[:, 0] = 1 if self.backward else model.initial
         self.centre = self.time = self.drift = 0.0
 
     def observe(self, sums: Array) -> Array:
@@ -170,6 +174,9 @@ class DiscreteStepper(_BlockStepper):
         super().__init__(model, model.operator, terms, backward)
         self.length: float = stretch_length(period)
         self.smooth = period == 1
+
+    def restart(self, terms: int) -> None:
+        super().restart(terms)
         self.tilts = lru_cache(64)(self._tilts)
         self.latest = series.monomial(0, terms)
 
