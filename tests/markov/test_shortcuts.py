@@ -99,7 +99,9 @@ def test_a_transform_that_lives_all_round_the_circle_is_interpolated(last):
     assert chances["inversion"] == approx(chances["counting"], abs=1e-8)
     (inverted,) = law.laws.values()
     # Batches make peaks, which are computed in full.
-    assert last or len(inverted.computed) < 0.6 * inverted.size / 2 <= len(inverted.indices)
+    assert last or len(inverted.transform.computed) < 0.6 * inverted.size / 2 <= len(
+        inverted.angles
+    )
 
 
 @pytest.mark.parametrize("place", range(3, 400, 17))

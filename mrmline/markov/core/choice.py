@@ -226,7 +226,7 @@ class MomentsChoice:
             return patience * (other if ruled_out else min(other, krylov))
 
         # Estimating a factorisation takes time itself, so stepping gets a head start.
-        budget = Budget(rival, max(0.1, 2e-5 * self.model.size))
+        budget = Budget(rival, max(0.04, 2e-5 * self.model.size))
         return Budget() if forced(self.task) == "stepping" else budget
 
     def direct(self, totals: bool) -> str | None:
@@ -362,7 +362,8 @@ def lattice_solver(
     columns = units + int(model.units[-1])
     if 40 * columns * (model.size + columns * len(model.impulses)) > allowance().memory:
         return "inversion"
-    shifting = model.size * columns**2 * _DENSE_MULTIPLY_ADD / 4
+    # A shift is a dense product, which on few states costs what reading its matrix does.
+    shifting = (model.size + 100) * columns**2 * _DENSE_MULTIPLY_ADD / 4
     counting = (model.pace * horizon + 50) * (model.operator.seconds(columns) + shifting)
     plan = TransformChoice(model, np.zeros(int(min(width / 2 + 1, _USUAL_POINTS))), 0, horizon)
     stepping = plan.stepping_seconds() * min(1, 2 * mixing_time / horizon)

@@ -13,9 +13,11 @@ from scipy import sparse
 from mrmline.errors import AccuracyError
 from mrmline.markov.core import graph
 from mrmline.markov.core.model import RewardModel
+from mrmline.markov.core.moments import Moments
 from mrmline.markov.core.solvers import record
 from mrmline.markov.distribution import lattice
 from mrmline.markov.distribution.band import Band
+from mrmline.markov.distribution.panels import Interpolated, node_gap
 from mrmline.markov.distribution.transforms import Transform
 from mrmline.markov.transient.stepping import events_needed
 from mrmline.runtime.arrays import Array
@@ -25,15 +27,26 @@ from mrmline.runtime.text import figure_text
 _TOLERANCE, _MOST_TERMS = 5e-8, 2**21
 # The damping over one period. Other periods then add at most exp(−21), as a window does.
 _DAMPING, _ALIASING = 21.0, 1e-9
+# The error that interpolation may leave in a term. Damping enlarges it, over a quarter of a period.
+_INTERPOLATED = 2e-9
 # Amounts that agree to this share are equal, and paths less likely than that are none.
 _TIE, _NO_CHANCE = 1e-12, 1e-12
 
 
 class ContinuumLaw:
-    """Output over a band of times, for amounts within `width` of all likely values."""
+    """Output over a band of times, for amounts within `width` of all likely values.
 
-    def __init__(self, model: RewardModel, band: Band, mean_rate: float, width: float) -> None:
-        self.model, self.band, self.mean_rate, self.width = model, band, mean_rate, width
+    `late` are its moments at the band's end.
+    """
+
+    def __init__(self, model: RewardModel, late: Moments, band: Band, width: float) -> None:
+        self.model, self.band, self.mean_rate, self.width = (
+            model,
+            band,
+            late.mean / band.last,
+            width,
+        )
+        self.spread = math.sqrt(late.variance * band.first / band.last)
         self.rates = np.unique(model.earning)
         starts = np.unique(model.earning[model.initial > 0])
         atoms = (_Atom(model, float(rate), band) for rate in starts)
@@ -41,7 +54,7 @@ class ContinuumLaw:
         # Nearly fixed times make the transform revive, the later the more phases they have.
         self.least_terms = 2 ** math.ceil(math.log2(max(128, 40 * math.sqrt(graph.depth(model)))))
         self.has_steps = model.has_impulses and staircase(model, band).mass[0] > _ALIASING
-        self.parts: dict[tuple[float, float, int], list[Transform]] = {}
+        self.parts: dict[tuple[float, float, int], tuple[Interpolated, list[Transform]]] = {}
 
     def reach(self, time: float, amount: float, versus: float | None = None) -> float:
         """P(Z(time) ≥ amount); with `versus`, only well enough to tell on which side it lies."""
@@ -70,8 +83,9 @@ class ContinuumLaw:
         on_kink = self._on_kink(time, amount)
         while max(len(terms), least / 2) < _MOST_TERMS:
             count = max(2 * len(terms), least)
-            points = damping + 2j * np.pi * (np.arange(len(terms), count) + 0.5) / period
-            values = self._transform(points, drift, (period, damping, count), time)
+            indices = np.arange(len(terms), count)
+            points = _points(indices, period, damping)
+            values = self._transform(indices, period, damping, drift, time)
             terms = np.append(
                 terms, (values * np.exp(points * (drift * time - amount)) / points).real
             )
@@ -101,16 +115,28 @@ class ContinuumLaw:
         return bool(np.abs(gaps).min() <= 1e-9 * amount)
 
     def _transform(
-        self, points: Array, drift: float, key: tuple[float, float, int], time: float
+        self, indices: Array, period: float, damping: float, drift: float, time: float
     ) -> Array:
+        """Without the atoms."""
+
+        def solve(some: Array) -> Transform:
+            return Transform(self.model, _points(some, period, damping), drift, self.band)
+
+        points, key = _points(indices, period, damping), (period, damping, int(indices[0]))
         if key not in self.parts:
-            atoms = [atom.transform(points) for atom in self.atoms]
-            self.parts[key] = [Transform(self.model, points, drift, self.band), *atoms]
-        whole, *atoms = self.parts[key]
+            tolerance = _INTERPOLATED * math.exp(-abs(damping) * period / 4)
+            whole = Interpolated(solve, node_gap(self.spread, period), tolerance)
+            whole.extend(indices)
+            self.parts[key] = whole, [atom.transform(points) for atom in self.atoms]
+        whole, atoms = self.parts[key]
         values = whole.at(time)
         for atom, part in zip(self.atoms, atoms, strict=True):
             values = values - part.at(time) * np.exp(points * (atom.rate - drift) * time)
         return values
+
+
+def _points(indices: Array, period: float, damping: float) -> Array:
+    return np.asarray(damping + 2j * np.pi * (indices + 0.5) / period)
 
 
 def staircase(model: RewardModel, band: Band) -> Transform:

@@ -16,7 +16,7 @@ from mrmline.markov.core.model import RewardModel
 from mrmline.markov.core.moments import Moments
 from mrmline.markov.core.solvers import record, recording
 from mrmline.markov.distribution.band import Band
-from mrmline.markov.distribution.panels import Panel, panels
+from mrmline.markov.distribution.panels import PEAK_SPACING, Interpolated, node_gap
 from mrmline.markov.distribution.pruning import pruned
 from mrmline.markov.distribution.transforms import Transform
 from mrmline.runtime.arrays import Array
@@ -27,9 +27,9 @@ _FEW_POINTS, _MOST_POINTS = 48, 2_000_000
 _FIRST_SCAN, _ALIVE = 48, 0.35
 # A peak midway between two points of a scan shows two thirds of its height at them.
 _SCAN_SPACING, _BETWEEN_POINTS = 1.8, 0.6
-# The last scan is at the band's first time, where a peak may show as little as 1/e² of its height.
-# It goes by |G|, since the mass is far larger; a mass so many times the tolerance still counts.
-_LAST_SCAN_SPACING, _LAST_SCAN_MASS = 4.0, 100
+# The last scan is at the band's first time, and sparser. It goes by |G|, since the mass is far
+# larger; a mass so many times the tolerance still counts.
+_LAST_SCAN_MASS = 100
 # A point is computed if a live one is this near.
 _NEIGHBOURS = 3
 # The cumulant series is trusted if its last orders change a probability by less than that.
@@ -68,9 +68,7 @@ def revivals(model: RewardModel, late: Moments, band: Band, tolerance: float) ->
     def scan(arcs: list[Arc], time: float, alive: float) -> tuple[list[Arc], float]:
         """The arcs that still live, and the least height of any point."""
         final = time == band.first
-        spacing = (_LAST_SCAN_SPACING if final else _SCAN_SPACING) / math.sqrt(
-            variance * time + 1e-9
-        )
+        spacing = (PEAK_SPACING if final else _SCAN_SPACING) / math.sqrt(variance * time + 1e-9)
         spacing = min(spacing, math.pi / 8)
         grids = [
             np.linspace(low, high, math.ceil((high - low) / spacing) + 1) for low, high in arcs
@@ -133,38 +131,30 @@ class LatticeLaw:
         arcs: list[Arc] | None = None,
     ) -> None:
         self.model, self.size, self.drift = model, size + size % 2, late.mean / band.last
-        self.band, self.tolerance = band, tolerance
         half, spread = self.size // 2, math.sqrt(late.variance) / model.unit + 1e-9
-        self.kept = pruned(model, band.last, tolerance / 4)
+        kept = pruned(model, band.last, tolerance / 4)
         fresh = np.arange(min(half, _FEW_POINTS))
         if half > _FEW_POINTS:
-            arcs = revivals(self.kept, late, band, tolerance) if arcs is None else arcs
+            arcs = revivals(kept, late, band, tolerance) if arcs is None else arcs
             peak = Arc(0.0, min(math.pi, math.sqrt(8 - 2 * math.log(tolerance)) / spread))
             fresh = np.unique(np.concatenate([self._indices(arc) for arc in (peak, *arcs)]))
-        # The transform is wanted at `indices`, and its `parts` have it at those in `computed`.
-        self.parts: list[Transform] = []
-        self.panels: list[Panel] = []
-        self.indices = self.computed = np.zeros(0, np.int64)
-        # Nodes lie as close as the points of the last scan, in indices.
-        gap = _LAST_SCAN_SPACING / spread * math.sqrt(band.last / band.first) * half / math.pi
-        margin = choice.further_points(model) - _NEIGHBOURS
+
+        def solve(indices: Array) -> Transform:
+            points = 1j * angles_of(indices, self.size) / model.unit
+            return Transform(kept, points, self.drift, band, tolerance)
+
+        gap = node_gap(spread * math.sqrt(band.first / band.last), self.size)
+        self.transform = transform = Interpolated(solve, gap, tolerance)
+        margin = choice.further_points(kept) - _NEIGHBOURS
         while len(fresh):
-            self.indices = np.append(self.indices, fresh)
-            _check_count(len(self.indices))
-            self.panels += panels(fresh, gap)
-            self._compute_nodes()
-            largest = np.abs([self._values(band.first), self._values(band.last)]).max(axis=0)
+            _check_count(len(transform.indices) + len(fresh))
+            transform.extend(fresh)
+            largest = np.abs([transform.at(band.first), transform.at(band.last)]).max(axis=0)
             near = self._unknown_near(fresh[largest[-len(fresh) :] > tolerance], _NEIGHBOURS)
             fresh, margin = self._unknown_near(near, margin), math.ceil(margin * 1.5)
+        self.angles = angles_of(transform.indices, self.size)
         # An error in every point adds up over the weights 1/(M sin(θ/2)).
         record("distribution", "inversion", tolerance * (2 + math.log(self.size) / math.pi))
-
-    def _compute_nodes(self) -> None:
-        nodes = np.concatenate([panel.indices[panel.nodes] for panel in self.panels])
-        if len(missing := np.setdiff1d(nodes, self.computed)):
-            points = 1j * angles_of(missing, self.size) / self.model.unit
-            self.parts.append(Transform(self.kept, points, self.drift, self.band, self.tolerance))
-            self.computed = np.append(self.computed, missing)
 
     def _indices(self, arc: Arc) -> Array:
         half = self.size // 2
@@ -174,37 +164,20 @@ class LatticeLaw:
 
     def _unknown_near(self, indices: Array, distance: int) -> Array:
         marks = np.add.outer(indices, np.arange(-distance, distance + 1))
-        near = np.setdiff1d(marks, self.indices)
+        near = np.setdiff1d(marks, self.transform.indices)
         return near[(near >= 0) & (near < self.size // 2)]
-
-    def _values(self, time: float) -> Array:
-        """G at `indices`. Panels are refined until they are within the tolerance at this time."""
-        while True:
-            order = np.argsort(self.computed)
-            known, values = np.concatenate([part.at(time) for part in self.parts])[order], []
-            rough = []
-            for panel in self.panels:
-                places = self.computed[order].searchsorted(panel.indices[panel.nodes])
-                filled, error = panel.filled(known[places])
-                values.append(filled)
-                rough += [panel] * (error > self.tolerance)
-            if not rough:
-                return np.concatenate(values)
-            for panel in rough:
-                panel.refine()
-            self._compute_nodes()
 
     def reach(self, time: float, units: int) -> float:
         """P(Z(time) ≥ units)."""
         distance = units - 0.5 - self.drift * time / self.model.unit
-        return tail(self._values(time), angles_of(self.indices, self.size), self.size, distance)
+        return tail(self.transform.at(time), self.angles, self.size, distance)
 
     def chances(self, time: float, lowest: int) -> Array:
         """P(Z = lowest), P(Z = lowest + 1), … for `size` values."""
         shift = lowest - self.drift * time / self.model.unit
         spectrum = np.zeros(self.size, complex)
-        spectrum[self.indices] = self._values(time) * np.exp(
-            -1j * angles_of(self.indices, self.size) * shift
+        spectrum[self.transform.indices] = self.transform.at(time) * np.exp(
+            -1j * self.angles * shift
         )
         twiddle = np.exp(-1j * np.pi * np.arange(self.size) / self.size)
         return np.asarray(np.maximum(2 * (np.fft.fft(spectrum) * twiddle).real / self.size, 0))

@@ -155,7 +155,7 @@ class OutputLaw:
     def _inversion(self, band: Band, amount: float) -> LatticeLaw | ContinuumLaw:
         late, width = self.moments(band.last), self._width(band, amount)
         if self.model.rates is not None:
-            return ContinuumLaw(self.model, band, late.mean / band.last, width + 1e-9 * amount)
+            return ContinuumLaw(self.model, late, band, width + 1e-9 * amount)
         size = math.ceil(width / self.model.unit) + 4
         return LatticeLaw(self.model, late, band, size, self.tolerance, self.arcs.get(band))
 
@@ -185,7 +185,7 @@ class OutputLaw:
         band, (low, high) = Band(time, time), self._window(time)
         if self._occupation_is_cheaper(band, low):
             return OccupationLaw(self.model, time, low)
-        return ContinuumLaw(self.model, band, self.moments(time).mean / time, 1.1 * (high - low))
+        return ContinuumLaw(self.model, self.moments(time), band, 1.1 * (high - low))
 
     def chances(self, time: float) -> tuple[Array, Array]:
         """The likely amounts and their chances."""

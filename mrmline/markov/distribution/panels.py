@@ -7,12 +7,17 @@ the earlier ones is least sure (Reichel 1990). So the last coefficients are erro
 """
 
 import math
+from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 from scipy import linalg
 
+from mrmline.markov.distribution.transforms import Transform
 from mrmline.runtime.arrays import Array
 
+# At angles so far apart, over the spread of output, a peak shows at least 1/e² of its height.
+PEAK_SPACING = 4.0
 # Nodes come so many at a time, and the last so many must have been predicted.
 _NODES, _PREDICTED = 12, 4
 # Past this share of a panel's angles, or this number, all of them are computed.
@@ -68,8 +73,51 @@ class Panel:
         return basis @ newton * turning, float(np.abs(newton[-_PREDICTED:]).max())
 
 
-def panels(indices: Array, gap: float) -> list[Panel]:
-    """For ascending indices. The transform changes fastest near 0, so panels are shortest there."""
-    octaves = np.log2(np.maximum(indices, 1)).astype(int)
-    breaks = (np.diff(indices) > 1) | (np.diff(octaves) > 0)
-    return [Panel(run, gap) for run in np.split(indices, np.flatnonzero(breaks) + 1)]
+class Interpolated:
+    """A transform at `indices` of evenly spaced points, each to the tolerance.
+
+    `solve` gives it at some of them, which are then `computed`.
+    """
+
+    def __init__(self, solve: Callable[[Array], Transform], gap: float, tolerance: float) -> None:
+        self.solve, self.gap, self.tolerance = solve, gap, tolerance
+        self.panels: list[Panel] = []
+        self.parts: list[Transform] = []
+        self.indices = self.computed = np.zeros(0, np.int64)
+
+    def extend(self, indices: Array) -> None:
+        """By ascending indices. Panels are shortest near 0, where the transform changes fastest."""
+        octaves = np.log2(np.maximum(indices, 1)).astype(int)
+        breaks = np.flatnonzero((np.diff(indices) > 1) | (np.diff(octaves) > 0))
+        self.panels += [Panel(run, self.gap) for run in np.split(indices, breaks + 1)]
+        self.indices = np.append(self.indices, indices)
+        self._compute_nodes()
+
+    def _compute_nodes(self) -> None:
+        nodes = np.concatenate([panel.indices[panel.nodes] for panel in self.panels])
+        if len(missing := np.setdiff1d(nodes, self.computed)):
+            self.parts.append(self.solve(missing))
+            self.computed = np.append(self.computed, missing)
+        order = np.argsort(self.computed)
+        # For each panel, where its nodes stand among the computed indices.
+        self.places = np.split(
+            order[self.computed[order].searchsorted(nodes)],
+            np.cumsum([len(panel.nodes) for panel in self.panels])[:-1],
+        )
+
+    def at(self, time: float) -> Array:
+        """Panels are refined until they are within the tolerance at this time."""
+        while True:
+            known = np.concatenate([part.at(time) for part in self.parts])
+            pairs = zip(self.panels, self.places, strict=True)
+            values, errors = zip(*(one.filled(known[places]) for one, places in pairs), strict=True)
+            if not max(errors) > self.tolerance:
+                return np.concatenate(values)
+            for panel in compress(self.panels, np.greater(errors, self.tolerance)):
+                panel.refine()
+            self._compute_nodes()
+
+
+def node_gap(spread: float, period: float) -> float:
+    """In indices of points that are 2π/`period` apart, for output with this standard deviation."""
+    return PEAK_SPACING / (spread + 1e-9) * period / (2 * math.pi)
