@@ -1,6 +1,7 @@
 """Adding places, gains, and the climb along slopes, against enumeration and exact values."""
 
 import json
+import re
 from itertools import product
 
 import pytest
@@ -113,6 +114,14 @@ def test_a_search_tells_how_it_stands_without_a_terminal(path, monkeypatch):
     done = run("optimize", path, "--add-places", 1, "--format", "json")
     assert "3 designs tried; the best so far has throughput 0.7" in done.stderr
     assert json.loads(done.stdout)["results"][0]["evaluations"] == 3
+
+
+def test_a_search_tells_a_rate_in_the_unit_of_its_result(path, monkeypatch):
+    monkeypatch.setattr(progress, "_FIRST_PAUSE", 0)
+    path.write_text(json.dumps(THREE | {"time_unit": "min"}))
+    done = run("optimize", path, "--add-places", 1, "--unit", "h")
+    told = re.findall(r"has throughput ([\d.]+) per h", done.stderr)[-1]
+    assert float(told) == approx(float(re.findall(r"throughput ([\d.]+)", done.stdout)[0]), 1e-3)
 
 
 def test_ctrl_c_prints_the_best_design_so_far(path, monkeypatch):

@@ -7,7 +7,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from mrmline.analysis import reading
 from mrmline.analysis.measures import Evaluation, evaluate
+from mrmline.analysis.names import time_power
 from mrmline.analysis.results import half_width
 from mrmline.design.parameters import ADDED_PLACES, Parameter, Requirement
 from mrmline.design.points import Outcome, Plans, Point, as_finished, outcome
@@ -266,12 +268,20 @@ class Problem:
             self.leader = trial
         text = "Searching" + f": {self.evaluations:,} designs tried" * bool(self.evaluations)
         if self.leader and (before := self.leader.outcome) and isinstance(before, Evaluation):
-            value = before.values[self.objective]
-            width = f" ± {half_width(value):.2g}" if half_width(value) else ""
-            text += f"; the best so far has {self.objective} {value:.5g}{width}"
-            if (unit := self.base.spec.time_unit) and not self.foreseeable:
-                text += f" (time in {unit})"
+            figure = self._readable(before.values[self.objective])
+            text += f"; the best so far has {self.objective} {figure}"
         feedback.status(text)
+
+    def _readable(self, value: float) -> str:
+        """A value of the objective, in the unit that the result will have."""
+        spec, power, factor, unit = self.base.spec, time_power(self.objective), 1.0, ""
+        if power and spec.time_unit:
+            choose = reading.time_unit_name if power > 0 else reading.rate_unit_name
+            name = choose(spec, abs(value) ** (1 / abs(power)))
+            factor = reading.unit_length(spec, name) ** -power
+            unit = " per" * (power < 0) + f" {name}" + "²" * (power == 2)
+        width = f" ± {half_width(value) * factor:.2g}" if half_width(value) else ""
+        return f"{value * factor:.5g}{width}{unit}"
 
     def slacks(self, trial: Trial) -> Array:
         """Of every requirement, with the present caution."""
