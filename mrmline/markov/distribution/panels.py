@@ -3,7 +3,7 @@
 Where output is not smooth, as when machines often last the whole lot, its transform lives all
 round the circle. But away from its peaks it changes slowly, once a steady turning is taken out.
 It is interpolated there in Newton's form, at Leja's points: each is where the polynomial through
-the earlier ones is least sure (Reichel 1990). So the last coefficients are errors of prediction.
+the earlier ones is least sure. So the last coefficients are errors of prediction.
 """
 
 import math

@@ -19,7 +19,7 @@ from mrmline.markov.core.choice import TransformChoice
 from mrmline.markov.core.model import RewardModel
 from mrmline.markov.distribution.band import Band
 from mrmline.markov.operators.factors import Tilt
-from mrmline.markov.transient.krylov import extend_basis, last_coordinates
+from mrmline.markov.transient.arnoldi import Arnoldi
 from mrmline.markov.transient.squaring import Squaring
 from mrmline.markov.transient.stepping import (
     EVENTS_PER_STRETCH,
@@ -179,27 +179,21 @@ class Stepped:
         self, block: Array, live: Array, first: int, depth: int, tolerance: float
     ) -> tuple[Array, Array]:
         """The points that `depth` basis vectors leave unforeseen, and their block after them."""
-        basis = np.empty((len(live), depth + 1, self.model.size), complex)
-        hessenberg = np.zeros((len(live), depth + 1, depth), complex)
-        basis[:, 0] = block[:, : len(live)].T
-        norms = np.linalg.norm(basis[:, 0], axis=1) + 1e-300
-        basis[:, 0] /= norms[:, None]
+        arnoldi, points = Arnoldi(block[:, : len(live)].T, depth), slice(len(live))
         tilts, tables, next_test = self._tilts(live), [], 1
         for size in range(1, depth + 1):
-            block[:, : len(live)] = basis[:, size - 1].T
+            block[:, points] = arnoldi.newest.T
             block, table = self._stretch(block, live, tilts)
-            tables.append(table.T * norms[:, None])
-            rests = extend_basis(basis, hessenberg, size, block[:, : len(live)].T.copy())
-            self.budget.charge(3e-9 * (size + 6) * basis[:, 0].size)
+            tables.append(table.T * arnoldi.norms[:, None])
+            arnoldi.extend(block[:, points].T.copy())
+            self.budget.charge(3e-9 * (size + 6) * arnoldi.newest.size)
             if size not in (next_test, depth):
                 continue
             next_test = size + 1 + size // 8
-            mixing = hessenberg[:, :size, :size].swapaxes(1, 2)
-            residuals = norms * rests * np.abs(basis[:, size]).sum(axis=1)
-            errors = residuals * last_coordinates(mixing, self.stretches - first)
+            errors = arnoldi.left_out(self.stretches - first) * np.abs(arnoldi.newest).sum(axis=1)
             if (done := errors <= tolerance).all():
                 break
-        leg = _Leg(first, first + size, live, mixing.copy(), np.stack(tables, axis=1))
+        leg = _Leg(first, first + size, live, arnoldi.mixing.copy(), np.stack(tables, axis=1))
         parts = leg.only(done, self.stretches), leg.only(~done, leg.stop)
         self.legs += [part for part in parts if len(part.points)]
         self.error = max(self.error, errors[done].max(initial=0.0))
@@ -207,9 +201,9 @@ class Stepped:
         def vectors_after(stretch: int) -> Array:
             """The last basis vector only enters after the leg's own stretches."""
             with np.errstate(all="ignore"):
-                before = leg.coordinates(stretch - 1) * norms[:, None, None]
-                coordinates = before @ hessenberg[:, : size + 1, :size].swapaxes(1, 2)
-                return np.asarray(coordinates @ basis[:, : size + 1])[:, 0]
+                before = leg.coordinates(stretch - 1) * arnoldi.norms[:, None, None]
+                coordinates = before @ arnoldi.hessenberg[:, : size + 1, :size].swapaxes(1, 2)
+                return np.asarray(coordinates @ arnoldi.vectors[:, : size + 1])[:, 0]
 
         if first < self.mass_at:
             known = done | (self.mass_at <= leg.stop)

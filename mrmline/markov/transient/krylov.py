@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from mrmline.markov.core.systems import System
+from mrmline.markov.transient.arnoldi import Arnoldi
 from mrmline.markov.transient.squaring import Squaring
 from mrmline.runtime.arrays import Array
 
@@ -24,12 +25,8 @@ STRIDES_PER_SPAN = 12
 BASIS_SIZES = (12, 16, 21, 27, 34, 42, 52, 64, 80)
 # A Ritz value is dropped if it has died by the shortest span, or grows as no true one can.
 _LASTING_EXPONENTS = (-60, 20)
-# A basis is read four times in a step, so only this much of a batch is worked on at once.
-_CACHED_BYTES = 700_000
 # An oscillation is looked for over two runs of so many steps.
 _OSCILLATION_STEPS = 192
-# The sum of the residuals is taken from so many samples in each doubling of time.
-_SAMPLES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,63 +66,23 @@ def project(
     `solve` is `System.resolvent(stride)`. `distance` compares the vectors from a basis with
     those from the one before, both of shape (spans, batch, length).
     """
-    basis = np.empty((len(start), BASIS_SIZES[-1] + 1, start.shape[1]), start.dtype)
-    hessenberg = np.zeros((len(start), BASIS_SIZES[-1] + 1, BASIS_SIZES[-1]), start.dtype)
-    norms = np.linalg.norm(start, axis=1)
-    basis[:, 0], previous = start / norms[:, None], None
+    arnoldi, previous = Arnoldi(start, BASIS_SIZES[-1]), None
     for size in range(1, BASIS_SIZES[-1] + 1):
-        rests = extend_basis(basis, hessenberg, size, solve(basis[:, size - 1]))
+        rests = arnoldi.extend(solve(arnoldi.newest))
         if size in BASIS_SIZES or not rests.any():
-            square = hessenberg[:, :size, :size]
+            square, basis = arnoldi.hessenberg[:, :size, :size], arnoldi.vectors[:, :size]
             starts, rates, mixes = _slow_parts(square, stride, min(spans), discrete)
-            projection = Projection(norms[:, None] * starts, rates, mixes)
+            projection = Projection(arnoldi.norms[:, None] * starts, rates, mixes)
             coordinates = np.stack([projection.at(span) for span in spans], axis=1)
             with np.errstate(all="ignore"):
                 coordinates = coordinates if np.iscomplexobj(start) else coordinates.real
-                values = (coordinates @ basis[:, :size]).swapaxes(0, 1)
+                values = (coordinates @ basis).swapaxes(0, 1)
                 previous = previous if rests.any() else values
                 error = math.inf if previous is None else distance(values, previous)
             if error <= tolerance:
-                return replace(projection, basis=mixes @ basis[:, :size], error=error)
+                return replace(projection, basis=mixes @ basis, error=error)
             previous = values
     return None
-
-
-def extend_basis(basis: Array, hessenberg: Array, size: int, vectors: Array) -> Array:
-    """One step of Arnoldi's method, given the images of the last of `size` basis vectors.
-
-    Fills in the next basis vectors and a column of each Hessenberg matrix, and returns the lengths
-    of what the basis did not span. Overwrites `vectors`.
-    """
-    lengths = np.linalg.norm(vectors, axis=1)
-    together = 1 + _CACHED_BYTES // basis[0, :size].nbytes
-    for first in range(0, len(basis), together):
-        some = slice(first, first + together)
-        for _ in range(2):
-            overlaps = (basis[some, :size] @ vectors[some, :, None].conj()).conj()[:, :, 0]
-            vectors[some] -= (overlaps[:, None] @ basis[some, :size])[:, 0]
-            hessenberg[some, :size, size - 1] += overlaps
-    rests = np.linalg.norm(vectors, axis=1)
-    # A basis that spans all that its start can reach is continued with zeros.
-    rests[rests <= 1e-14 * lengths] = 0
-    hessenberg[:, size, size - 1] = rests
-    basis[:, size] = vectors * (1 / np.where(rests, rests, np.inf))[:, None]
-    return np.asarray(rests)
-
-
-def last_coordinates(mixing: Array, stretches: int) -> Array:
-    """For each point, the sum over so many stretches of the modulus of the last coordinate."""
-    rows = np.zeros_like(mixing[:, :1])
-    rows[..., 0] = 1
-    total, covered, spacing = np.abs(rows[:, 0, -1]), 1, 1
-    with np.errstate(all="ignore"):
-        while covered < stretches:
-            later = rows[:, : -(-(stretches - covered) // spacing)] @ mixing
-            total = total + spacing * np.abs(later[..., -1]).sum(axis=1)
-            rows, mixing, covered = np.hstack([rows, later]), mixing @ mixing, 2 * covered
-            if rows.shape[1] > _SAMPLES:
-                rows, spacing = rows[:, ::2], 2 * spacing
-    return np.asarray(np.nan_to_num(total, nan=1e300))
 
 
 def _slow_parts(

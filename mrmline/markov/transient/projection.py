@@ -12,7 +12,7 @@ from mrmline.markov.core import series
 from mrmline.markov.core.budget import Budget, DirectIsCheaper
 from mrmline.markov.core.choice import ProjectionPlan
 from mrmline.markov.core.moments import Moments, relative_error
-from mrmline.markov.transient import krylov
+from mrmline.markov.transient.arnoldi import Arnoldi
 from mrmline.markov.transient.history import TOLERANCE, History
 from mrmline.markov.transient.levels import LevelStepper
 from mrmline.markov.transient.stepping import DiscreteStepper, EventStepper, mixture, poisson_window
@@ -53,11 +53,8 @@ class Projection:
         self.scale[1::2] = self.scale[:-1:2] * math.sqrt(abs(self.scale[2]))
         if not (law.variance > 1e-6 and np.isfinite(self.scale).all()):
             raise DirectIsCheaper
-        vector = (stepper.block[:, : len(self.scale)] / self.scale).ravel()
-        self.norm, self.width = float(np.linalg.norm(vector)), stepper.block.shape[1]
-        self.basis = np.empty((1, plan.largest_basis + 1, len(vector)))
-        self.hessenberg = np.zeros((1, plan.largest_basis + 1, plan.largest_basis))
-        self.basis[0, 0] = vector / self.norm
+        vector = (stepper.block[:, : len(self.scale)] / self.scale).reshape(1, -1)
+        self.arnoldi, self.width = Arnoldi(vector, plan.largest_basis), stepper.block.shape[1]
         # For each basis vector, its moments at each step of a stretch.
         self.tables: list[Array] = []
 
@@ -86,7 +83,7 @@ class Projection:
         self.error = max(self.error, error)
         rows = [self._coordinates(first)]
         while len(rows) <= last - first:
-            rows.append(rows[-1] @ self._mixing)
+            rows.append(rows[-1] @ self.arnoldi.mixing[0])
         terms = np.tensordot(rows, self.tables, 1)[stretches - first, within]
         return self.centre + stretches * self.moves[-1] + self.moves[within], terms
 
@@ -95,32 +92,23 @@ class Projection:
         if size > self.plan.largest_basis:
             raise DirectIsCheaper
         self.budget.charge(self.plan.stretch_seconds(size))
-        block = self.basis[0, size - 1].reshape(-1, orders) * self.scale
+        block = self.arnoldi.newest.reshape(-1, orders) * self.scale
         block, table = self.take_steps(np.pad(block, ((0, 0), (0, self.width - orders))))
         self.tables.append(table)
-        image = (block[:, :orders] / self.scale).reshape(1, -1)
-        krylov.extend_basis(self.basis, self.hessenberg, size, image)
-
-    @property
-    def _mixing(self) -> Array:
-        """What a stretch does to a row of coordinates."""
-        return self.hessenberg[0, : len(self.tables), : len(self.tables)].T
+        self.arnoldi.extend((block[:, :orders] / self.scale).reshape(1, -1))
 
     def _coordinates(self, stretch: int) -> Array:
-        return np.asarray(self.norm * np.linalg.matrix_power(self._mixing, stretch)[0])
+        power = np.linalg.matrix_power(self.arnoldi.mixing[0], stretch)
+        return np.asarray(self.arnoldi.norms * power[0])
 
     def _error(self, stretch: int) -> float:
         """What the residuals and rounding may do to the moments at the start of this stretch."""
-        if not (size := len(self.tables)):
+        if not self.tables or not (left_out := self.arnoldi.left_out(stretch)[0]) < _JUDGED_BELOW:
             return math.inf
         with np.errstate(all="ignore"):
             coordinates, totals = self._coordinates(stretch), np.array(self.tables)[:, 0]
             law = Moments(0.0, coordinates @ totals)
-            left_out = self.hessenberg[0, size, size - 1] * self.norm
-            left_out *= krylov.last_coordinates(self._mixing[None], stretch)[0]
-            if not left_out < _JUDGED_BELOW:
-                return math.inf
-            moduli = np.abs(self.basis[0, size]).reshape(-1, len(self.scale)).sum(axis=0)
+            moduli = np.abs(self.arnoldi.newest).reshape(-1, len(self.scale)).sum(axis=0)
             residual = left_out * moduli * self.scale
             rounding = _ROUNDING * math.sqrt(stretch + 1) * (np.abs(coordinates) @ np.abs(totals))
             error = series.multiply(residual + rounding, series.growth(abs(law.mean), len(moduli)))
