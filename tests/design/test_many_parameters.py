@@ -121,7 +121,9 @@ def test_a_search_tells_a_rate_in_the_unit_of_its_result(path, monkeypatch):
     path.write_text(json.dumps(THREE | {"time_unit": "min"}))
     done = run("optimize", path, "--add-places", 1, "--unit", "h")
     told = re.findall(r"has throughput ([\d.]+) per h", done.stderr)[-1]
-    assert float(told) == approx(float(re.findall(r"throughput ([\d.]+)", done.stdout)[0]), 1e-3)
+    assert float(told) == pytest.approx(
+        float(re.findall(r"throughput ([\d.]+)", done.stdout)[0]), 1e-3
+    )
 
 
 def test_ctrl_c_prints_the_best_design_so_far(path, monkeypatch):
