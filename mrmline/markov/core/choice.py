@@ -55,6 +55,8 @@ _INVERSION_OVERHEAD = 3.0
 _SHORTEST_STRETCH, _LONGEST_STRETCH, _ROOT_OF_STEPS, _CACHED_STATES = 24, 240, 60, 10_000
 # The stretches that the slow modes usually need, and the most that are kept.
 _USUAL_BASIS, _LARGEST_BASIS, _BASIS_BYTES = 30, 64, 4e8
+# Before moments are projected, so many stretches are simply stepped, to see how the mean grows.
+PLAIN_STRETCHES = 8
 # Moments need a larger basis: so many stretches, and two more for each order.
 _USUAL_MOMENT_BASIS, _LARGEST_MOMENT_BASIS = 12, 120
 # So many points fill the kernel's registers, and at most so many are stepped together.
@@ -193,8 +195,11 @@ class MomentsChoice:
         seconds = {"squaring": self.squaring_seconds, "krylov": self.krylov_seconds}
         if totals and self.model.rates is None:
             plan, basis = self.projection, _USUAL_MOMENT_BASIS + 2 * self.terms
+            # A basis may need to be twice the usual size, and should still beat plain stepping.
+            pays = 2 * (PLAIN_STRETCHES + basis) * plan.stretch_steps < plan.steps
             fits = plan.largest_basis > basis
-            seconds["projection"] = basis * plan.stretch_seconds(basis / 2) if fits else math.inf
+            usual = basis * plan.stretch_seconds(basis / 2)
+            seconds["projection"] = usual if pays and fits else math.inf
         return {name: cost for name, cost in seconds.items() if name not in self.failed}
 
     def drops_orders(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mrmline.markov.core import series
 from mrmline.markov.core.budget import Budget, DirectIsCheaper
-from mrmline.markov.core.choice import ProjectionPlan
+from mrmline.markov.core.choice import PLAIN_STRETCHES, ProjectionPlan
 from mrmline.markov.core.moments import Moments, relative_error
 from mrmline.markov.transient.arnoldi import Arnoldi
 from mrmline.markov.transient.history import TOLERANCE, History
@@ -19,8 +19,6 @@ from mrmline.markov.transient.stepping import DiscreteStepper, EventStepper, mix
 from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
 
-# At least so many stretches are simply stepped, which shows how fast the mean grows.
-_PLAIN_STRETCHES = 8
 # The spread is taken to grow with this power of time. Too much does little harm; too little does.
 _SPREAD_POWER = 0.75
 # The basis grows by so many stretches between two tests of its error.
@@ -41,7 +39,7 @@ class Projection:
         self.events = history.stepper if isinstance(history.stepper, EventStepper) else None
         stepper = self.events.events if self.events else history.stepper
         assert isinstance(stepper, DiscreteStepper | LevelStepper)
-        while stepper.time < _PLAIN_STRETCHES * plan.stretch_steps:
+        while stepper.time < PLAIN_STRETCHES * plan.stretch_steps:
             history.advance(self.budget)
         self.start, self.centre = int(stepper.time), stepper.centre
         now, halfway = history.stepper.time, history.stretches[len(history.stretches) // 2].start
