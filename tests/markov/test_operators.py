@@ -1,5 +1,8 @@
 """The compiled step, against plain sparse products."""
 
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -9,8 +12,10 @@ import mrmline
 from mrmline.compiler.slotted.model import compile_slotted
 from mrmline.markov.core import series
 from mrmline.markov.core.factorise import Factors
+from mrmline.markov.operators import scheduling
 from mrmline.markov.operators.factors import Factor, flatten
 from mrmline.markov.operators.operator import Operator
+from mrmline.runtime.resources import allow, allowance
 
 PLAIN = {"mttf": 30, "mttr": 4}
 CREWED = PLAIN | {"crew": "c"}
@@ -77,6 +82,21 @@ def test_many_steps_in_one_call_each_take_their_own_tilts(shared_from, monkeypat
             )
             assert row == approx(expected.sum(axis=0))
         assert np.abs(block - expected).max() < 1e-11
+
+
+@pytest.mark.parametrize("looks", [1, 500_000])
+def test_more_threads_than_cores_take_the_same_steps(looks, monkeypatch):
+    """With one look, a thread goes back to sleep whenever another is still at work."""
+    monkeypatch.setattr(scheduling, "_LOOKS", looks)
+    monkeypatch.setattr(scheduling, "_driver", cache(scheduling._driver.__wrapped__))
+    model, tilts = four_machines("gershwin"), [None, series.multiplier(series.growth(0.1, 24))]
+    for build in (lambda: Operator(model.factors), lambda: Operator.flat(model.moves)):
+        results = []
+        for jobs in (1, 7):
+            with allow(replace(allowance(), jobs=jobs)):
+                results.append(build().steps(np.ones((model.size, 24)), [tilts] * 40))
+        assert np.array_equal(results[0][0], results[1][0])
+        assert results[0][1] == approx(results[1][1], rel=1e-13)
 
 
 def test_a_small_model_changes_to_the_compiled_step_once_scipy_has_worked_long(monkeypatch):

@@ -4,21 +4,20 @@ This module lays the passes of a step out in memory, for one width of block and 
 """
 
 import math
-from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from itertools import chain, pairwise
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
 from mrmline.markov.operators import kernels
 from mrmline.markov.operators.factors import Tilt, offsets
-from mrmline.markov.operators.kernels import EDGES, LEAST_LANE, Addresses, Call, Matrix, Tilting
+from mrmline.markov.operators.kernels import EDGES, LEAST_LANE, Addresses, Matrix, Tilting
 from mrmline.markov.operators.passes import Pass
+from mrmline.markov.operators.scheduling import Call, run_in_turn
 from mrmline.runtime.arrays import Array, Sparse, aligned_zeros, is_aligned
+from mrmline.runtime.kernels.llvm import address_of
 from mrmline.runtime.resources import allowance, reserve
-from mrmline.runtime.threads import run_together
 
 # A tile is as many doubles wide as the kernel keeps in registers.
 _TILE_DOUBLES = 24
@@ -28,26 +27,10 @@ _TILES_PER_THREAD = 3
 _CHUNK_ROWS = 512
 # A pass over fewer doubles is done before a second thread has woken.
 _SHARED_FROM_DOUBLES = 200_000
-# A thread first takes this share of an even split, and has at most about so many parts.
-_FIRST_PART, _MOST_PARTS = 0.6, 5
+# Python gets a turn, to notice Ctrl-C, after steps on about so many doubles.
+_DOUBLES_AT_ONCE = 200_000_000
 # A stepper alternates between a few lists of tilts.
 _KEPT_TILTINGS = 16
-
-# The pieces that one thread works through: the address of their table, their number, the table.
-_Share = tuple[int, int, Array]
-
-
-class _Run(NamedTuple):
-    """One sweep's part in one step, with the addresses that it works on.
-
-    Without `scratch`, each thread uses the sweep's own.
-    """
-
-    phases: list[list[_Share]]
-    tilting: Addresses
-    out: int
-    block: int
-    scratch: int = 0
 
 
 class CompiledStep:
@@ -55,7 +38,9 @@ class CompiledStep:
 
     def __init__(self, passes: Sequence[Pass], width: int, backward: bool) -> None:
         self.width = width
-        self.sweeps = [_Sweep(one, width, backward) for one in passes[:: -1 if backward else 1]]
+        is_large = math.prod(passes[0].factors[0].before) * width > _SHARED_FROM_DOUBLES
+        threads, in_turn = allowance().jobs if is_large else 1, passes[:: -1 if backward else 1]
+        self.sweeps = [_Sweep(one, width, backward, threads) for one in in_turn]
         only, *others = self.sweeps
         self.alternating = _Alternating(only) if only.begins_with_copy and not others else None
         self.spares = [] if self.alternating else _spares(self.sweeps)
@@ -66,21 +51,21 @@ class CompiledStep:
     def __call__(self, block: Array, schedule: Sequence[Sequence[Tilt]]) -> tuple[Array, Array]:
         # The kernel checks no bounds.
         assert block.nbytes == 8 * self.sweeps[-1].size
-        block, sums = self._steps(block, schedule)
-        return block, self.sweeps[-1].totals(sums)
-
-    def _steps(self, block: Array, schedule: Sequence[Sequence[Tilt]]) -> tuple[Array, Array]:
-        tiltings = list(map(self._tilting, schedule))
-        if self.alternating:
-            tilted = [tilts[0] is not None for tilts in schedule]
-            return self.alternating(block, tiltings, tilted)
-        if not (block.flags.c_contiguous and is_aligned(block)):
-            given, block = block, aligned_zeros(block.size).reshape(block.shape)
-            block[:] = given
-        if len(self.sweeps) > 1:
-            return block, np.vstack([self._through_passes(block, one) for one in tiltings])
-        only, place = self.sweeps[0], block.ctypes.data
-        return block, only.run([_Run(only.phases, one, place, place) for one in tiltings])
+        last, calls = self.sweeps[-1], list[Call]()
+        block = self.alternating.entered(block) if self.alternating else _aligned(block)
+        sums = np.empty((len(schedule), len(last.finishing.arrays[0]) + 1, last.tile))
+        places = range(sums.ctypes.data, sums.ctypes.data + sums.nbytes, sums[0].nbytes)
+        # The list keeps the tiltings alive until their calls have run.
+        tiltings, address = list(map(self._tilting, schedule)), block.ctypes.data
+        for tilts, tilting, place in zip(schedule, tiltings, places, strict=True):
+            if self.alternating:
+                calls += self.alternating.calls(tilting, tilts[0] is not None, place)
+            else:
+                calls += self._through_passes(address, tilting, place)
+        at_once = 1 + _DOUBLES_AT_ONCE // last.size
+        for first in range(0, len(calls), at_once):
+            run_in_turn(calls[first : first + at_once], last.threads)
+        return self.alternating.block if self.alternating else block, last.totals(sums)
 
     def _tilting(self, tilts: Sequence[Tilt]) -> Addresses:
         if id(tilts) not in self.tiltings:
@@ -91,19 +76,21 @@ class CompiledStep:
             self.tiltings[id(tilts)] = tilts, _tilting(tilts, self.width)
         return self.tiltings[id(tilts)][1]
 
-    def _through_passes(self, block: Array, tilting: Addresses) -> Array:
-        source = in_place = block.ctypes.data
+    def _through_passes(self, in_place: int, tilting: Addresses, sums: int) -> list[Call]:
+        source, calls = in_place, []
         for sweep, spare in zip(self.sweeps, self.spares, strict=True):
             out = in_place if spare is None else spare.ctypes.data
             own = tilting if sweep.earns else self.untilted
-            sums, source = sweep.run([_Run(sweep.phases, own, out, source)]), out
-        return sums
+            totals = sums if sweep is self.sweeps[-1] else sweep.unread_sums.ctypes.data
+            calls += sweep.calls(sweep.phases, own, out, source, totals)
+            source = out
+        return calls
 
 
 class _Sweep:
     """One pass, with the place in memory of each of its rows and lanes, and each thread's work."""
 
-    def __init__(self, one: Pass, width: int, backward: bool) -> None:
+    def __init__(self, one: Pass, width: int, backward: bool, threads: int) -> None:
         before, after = (one.factors[0].before, one.factors[-1].after)[:: -1 if backward else 1]
         every = range(len(before))
         others = [axis for axis in every if axis not in one.axes]
@@ -116,7 +103,7 @@ class _Sweep:
             and self.edges[1] >= states
             and halves.gathering.indptr[states] == states
         )
-        self.threads = allowance().jobs if self.size > _SHARED_FROM_DOUBLES else 1
+        self.threads = threads
 
         starts = [offsets(shape, others, every) * width for shape in (before, after)]
         copies = len(starts[0])
@@ -151,14 +138,14 @@ class _Sweep:
         together = max(n for n in range(1, _TILE_DOUBLES // lane + 1) if lanes % n == 0)
         bits = 8 * finishing.codes.itemsize
         form = kernels.Form(lane, together, band, bits, groups[0], groups[1], self.by_tiles)
-        self.kernel = kernels.sweep_kernel(form)
+        self.kernel = address_of(kernels.sweep_kernel(form))
 
         if self.by_tiles:
             # A piece takes one tile through both halves while it is in cache.
             pieces, firsts = self._pieces(tiles), lanes_out[::lanes]
             pieces[:, kernels.LANE] = lanes * np.arange(tiles)
             pieces[:, kernels.LAST], pieces[:, EDGES:] = len(rows_out), self.edges
-            pieces[:, kernels.AHEAD] = np.append(firsts[1:], firsts[-1])
+            pieces[:, kernels.START] = firsts
             places = np.add.outer(rows_out * width, lanes_out[:lanes]) // kernels.CACHE_LINE
             lines = np.unique(places) * kernels.CACHE_LINE
         else:
@@ -168,74 +155,56 @@ class _Sweep:
             pieces[:, kernels.FIRST], pieces[:, kernels.LAST] = chunks[:-1], chunks[1:]
         # Row 0 takes the sums of pieces that finish nothing.
         pieces[:, kernels.SUMS] = self.tile * np.arange(1, len(pieces) + 1)
-        self.copies, self.finishing = copies, pieces
+        self.copies, self.finishing = copies, self._dealt(pieces)
+        self.unread_sums = np.empty((len(pieces) + 1, self.tile))
         sizes = np.array([width, width // band, self.tile, self.kinds, len(lines)], np.int64)
         lines = np.pad(lines.astype(np.uint32), (0, kernels.LINES_PER_BAND), "edge")
         self.layout = Addresses(*gathering, *finishing, sizes, lines)
         gathered = [] if self.by_tiles else [self.gathering(0, self.edges[-1])]
-        self.phases = self.shared([*gathered, pieces])
+        self.phases = [*gathered, self.finishing]
 
     def _pieces(self, count: int) -> Array:
         return np.zeros((count, EDGES + self.kinds + 1), np.int64)
 
-    def gathering(self, start: int, stop: int) -> Array:
+    def gathering(self, start: int, stop: int) -> Addresses:
         """The pieces that gather and tilt these rows of a single tile."""
         firsts = np.arange(start, stop, _CHUNK_ROWS)[:, None]
         pieces = self._pieces(len(firsts))
         pieces[:, EDGES:] = np.clip(self.edges, firsts, firsts + _CHUNK_ROWS).clip(0, stop)
-        return pieces
+        return self._dealt(pieces)
 
-    def shared(self, phases: list[Array]) -> list[list[_Share]]:
-        """Each phase in parts, for whichever thread is free. One thread does all in one call.
+    def _dealt(self, pieces: Array) -> Addresses:
+        """Threads take turns, so in this order each mostly keeps to one stretch of memory."""
+        each = max(1, -(-len(pieces) // self.threads))
+        return Addresses(pieces[np.argsort(np.arange(len(pieces)) % each, kind="stable")])
 
-        The parts shrink, so that cores of unequal speed still end together.
-        """
-        if self.threads == 1:
-            parts = [[np.concatenate(phases)]]
-        else:
-            count = min(self.size // _SHARED_FROM_DOUBLES, _MOST_PARTS) * self.threads
-            done = 1 - (1 - _FIRST_PART / self.threads) ** np.arange(1, count)
-            done /= 1 - (1 - _FIRST_PART / self.threads) ** count
-            parts = [np.split(one, np.rint(len(one) * done).astype(int)) for one in phases]
-        return [[(part.ctypes.data, len(part), part) for part in phase] for phase in parts]
-
-    def scratch(self) -> Array:
-        size = int(self.edges[-1]) * self.tile
+    def scratch(self, copies: int = 1) -> Array:
+        size = copies * int(self.edges[-1]) * self.tile
         reserve(8 * (size + self.size), "one step of this model")
         return aligned_zeros(size)
 
     @cached_property
-    def _scratches(self) -> Addresses:
-        """One for each thread, which is the same one unless they work on different tiles."""
-        own = [self.scratch() for _ in range(self.threads if self.by_tiles else 1)]
-        return Addresses(*own * (self.threads // len(own)))
+    def _scratch(self) -> tuple[int, int, Array]:
+        """Its address and spacing: threads share one unless they work on different tiles."""
+        space = self.scratch(self.threads if self.by_tiles else 1)
+        return space.ctypes.data, space.nbytes // self.threads * self.by_tiles, space
 
-    def run(self, runs: Sequence[_Run]) -> Array:
-        """One after another. Returns, for each, the column sums of each piece that it wrote."""
-        sums = np.empty((len(runs), len(self.finishing) + 1, self.tile))
-        places = range(sums.ctypes.data, sums.ctypes.data + sums.nbytes, sums[0].nbytes)
-        scratches = [] if runs[0].scratch else self._scratches.table.tolist()
-
-        def call(run: _Run, place: int, share: _Share, thread: int) -> Call:
-            scratch = run.scratch or scratches[thread]
-            return Call(*share[:2], run.tilting.address, run.out, run.block, scratch, place)
-
-        def work(run: _Run, place: int, shares: Iterator[_Share], thread: int) -> None:
-            for share in shares:
-                self._make([call(run, place, share, thread)])
-
-        if self.threads == 1:
-            pairs = zip(runs, places, strict=True)
-            self._make([call(run, place, run.phases[0][0], 0) for run, place in pairs])
-            return sums
-        for run, place in zip(runs, places, strict=True):
-            for shares in map(iter, run.phases):
-                run_together(work, [(run, place, shares, thread) for thread in range(self.threads)])
-        return sums
-
-    def _make(self, calls: Sequence[Call]) -> None:
-        table = array("q", chain.from_iterable(calls))
-        self.kernel(self.layout.address, table.buffer_info()[0], len(calls))
+    def calls(
+        self,
+        phases: Sequence[Addresses],
+        tilting: Addresses,
+        out: int,
+        block: int,
+        sums: int,
+        scratch: int = 0,
+    ) -> list[Call]:
+        """One for each table of pieces. Without `scratch`, the sweep uses its own."""
+        space = (scratch, 0) if scratch else self._scratch[:2]
+        rest = tilting.address, out, block, *space, sums
+        return [
+            Call(self.kernel, len(one.arrays[0]), self.layout.address, one.first, *rest)
+            for one in phases
+        ]
 
     def totals(self, sums: Array) -> Array:
         """From the sums of the pieces, without the repeats that fill the last tile."""
@@ -257,25 +226,37 @@ class _Alternating:
         later_kinds = sweep.gathering(sweep.edges[1], sweep.edges[-1])
         # The first kind is tilted where it stands, after the others have read it.
         first_kind = sweep.gathering(0, sweep.edges[1])
-        self.untilted = sweep.shared([later_kinds, sweep.finishing])
-        self.tilted = sweep.shared([later_kinds, first_kind, sweep.finishing])
+        self.untilted = [later_kinds, sweep.finishing]
+        self.tilted = [later_kinds, first_kind, sweep.finishing]
 
-    def __call__(
-        self, block: Array, tiltings: Sequence[Addresses], first_kind_tilted: Sequence[bool]
-    ) -> tuple[Array, Array]:
+    @property
+    def block(self) -> Array:
+        """Where the block is once the calls so far have run."""
+        return self.spaces[0][0]
+
+    def entered(self, block: Array) -> Array:
         sweep = self.sweep
-        if not self.spaces or not np.may_share_memory(block, self.spaces[0][0]):
+        if not self.spaces or not np.may_share_memory(block, self.block):
             # The last block that was returned may still be in use, so its space is left to it.
             heads = [sweep.scratch()[: sweep.size].reshape(block.shape) for _ in range(2)]
             self.spaces = [(head, head.ctypes.data) for head in heads]
             heads[0][...] = block
-        runs = []
-        for tilting, tilted in zip(tiltings, first_kind_tilted, strict=True):
-            (_, source), (_, target) = self.spaces
-            phases = self.tilted if tilted else self.untilted
-            runs.append(_Run(phases, tilting, target, source, source))
-            self.spaces.reverse()
-        return self.spaces[0][0], sweep.run(runs)
+        return self.block
+
+    def calls(self, tilting: Addresses, first_kind_tilted: bool, sums: int) -> list[Call]:
+        """For one step."""
+        (_, source), (_, target) = self.spaces
+        self.spaces.reverse()
+        phases = self.tilted if first_kind_tilted else self.untilted
+        return self.sweep.calls(phases, tilting, target, source, sums, source)
+
+
+def _aligned(block: Array) -> Array:
+    if block.flags.c_contiguous and is_aligned(block):
+        return block
+    copy = aligned_zeros(block.size).reshape(block.shape)
+    copy[:] = block
+    return copy
 
 
 def _spares(sweeps: Sequence[_Sweep]) -> list[Array | None]:

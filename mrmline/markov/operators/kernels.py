@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrmline.markov.operators.passes import ROWS_PER_TILT
+from mrmline.markov.operators.scheduling import Call
 from mrmline.runtime.arrays import Array
 from mrmline.runtime.kernels.llvm import Function, Value, has_wide_vectors
 
@@ -21,8 +22,8 @@ from mrmline.runtime.kernels.llvm import Function, Value, has_wide_vectors
 LEAST_LANE = 4
 # The columns of a table of pieces. A piece takes the lanes from `LANE` on, and gathers the rows
 # between its `EDGES`, which part the kinds of tilt. It then finishes rows `FIRST` to `LAST`, and
-# leaves their totals at `SUMS`. The next tile starts at `AHEAD`.
-LANE, FIRST, LAST, SUMS, AHEAD, EDGES = range(6)
+# leaves their totals at `SUMS`. Its tile starts at `START`.
+LANE, FIRST, LAST, SUMS, START, EDGES = range(6)
 # So many doubles fill a line of the cache. A tilt asks for so many lines with each band it makes.
 CACHE_LINE, LINES_PER_BAND = 8, 6
 
@@ -56,28 +57,16 @@ class Tilting(NamedTuple):
     weights: Any
 
 
-class Call(NamedTuple):
-    """A row of the kernel's table of work: so many `pieces`, from `block` to `out`.
-
-    All but the `count` are addresses.
-    """
-
-    pieces: Any
-    count: Any
-    tilting: Any
-    out: Any
-    block: Any
-    scratch: Any
-    sums: Any
-
-
 class Addresses:
-    """A table of where some arrays are, for the kernel. It keeps them alive."""
+    """A table of where some arrays are, for the kernel. It keeps them alive.
+
+    The table is at `address`, and the first array at `first`.
+    """
 
     def __init__(self, *arrays: Array) -> None:
         self.arrays = [np.ascontiguousarray(array) for array in arrays]
         self.table = np.array([array.ctypes.data for array in self.arrays], np.int64)
-        self.address = self.table.ctypes.data
+        self.address, self.first = self.table.ctypes.data, int(self.table[0])
 
 
 def band_of(width: int) -> int:
@@ -113,33 +102,31 @@ def _matrix_at(table: Value, code_bits: int) -> Matrix:
 
 
 class _Sweep:
-    """Writes the kernel. It takes the address of a layout, that of some `Call`s, and their number.
+    """Writes the kernel. It does one piece of a `Call`, as `run_in_turn` asks.
 
-    The layout lists the two matrices, an array of sizes, and where the cache lines of a tile lie.
+    A layout lists the two matrices, an array of sizes, and where the cache lines of a tile lie.
     While a tile is tilted and finished, the cache is asked for those of the next. `asked` counts
     them, and stops short of the list's end.
     """
 
     def __init__(self, form: Form) -> None:
-        self.code, self.form = Function(3), form
+        self.code, self.form = Function(4), form
         self.lane, self.together = form.lane, form.together
-        layout, calls, count = self.code.arguments
-        listed, fields = layout.wholes(), len(Matrix._fields)
+        row, index, following, thread = self.code.arguments
+        call = Call(*(row.wholes()[field] for field in range(len(Call._fields) - 2)))
+        listed, fields = call.layout.wholes(), len(Matrix._fields)
         self.gathering, self.finishing = (
             _matrix_at(table, form.code_bits) for table in (listed, listed + fields)
         )
         sizes = listed[2 * fields].wholes()
         self.width, self.bands, self.tile, self.kinds = (sizes[index] for index in range(4))
         self.lines, self.most_asked = listed[2 * fields + 1].wholes(32), sizes[4]
-        self.code.loop(0, count, lambda row: self._call(calls.wholes() + row * len(Call._fields)))
-
-    def _call(self, row: Value) -> None:
-        call = Call(*(row[field] for field in range(len(Call._fields))))
-        self.out, self.block = call.out.reals(), call.block.reals()
-        self.scratch, self.sums = call.scratch.reals(), call.sums.reals()
+        self.out, self.block, self.sums = call.out.reals(), call.block.reals(), call.sums.reals()
+        self.scratch = (call.scratch + call.spacing * thread).reals()
         self.tilting, pieces = call.tilting.wholes(), call.pieces.wholes()
         columns = self.kinds + (EDGES + 1)
-        self.code.loop(0, call.count, lambda index: self._piece(pieces + index * columns))
+        self.next_tile = self.out + pieces[following * columns + START]
+        self._piece(pieces + index * columns)
 
     def _piece(self, piece: Value) -> None:
         code, edges, doubles = self.code, piece + EDGES, self.lane * self.together
@@ -169,7 +156,6 @@ class _Sweep:
                 (self.sums + piece[SUMS] + column + self.lane * index).store(total)
             return [done + self.together, asked]
 
-        self.next_tile = self.out + piece[AHEAD]
         code.loop(0, self.tile, gather, [piece[LANE]], doubles)
         (asked,) = code.loop(0, self.kinds, tilt, [self.tile * 0])
         code.loop(0, self.tile, finish, [piece[LANE], asked], doubles)

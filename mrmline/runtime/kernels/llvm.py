@@ -62,6 +62,28 @@ class Value:
         is_less = self.builder.icmp_signed("<", self.raw, limit.raw)
         return Value(self.builder, self.builder.select(is_less, self.raw, limit.raw))
 
+    def is_below(self, other: "Value | int") -> "Value":
+        """1 or 0."""
+        is_less = self.builder.icmp_signed("<", self.raw, self._other(other))
+        return Value(self.builder, self.builder.zext(is_less, _WHOLE))
+
+    def shared_increment(self) -> "Value":
+        """Add 1 to the whole number here, as one act for all threads; returns what it was."""
+        return Value(self.builder, self.builder.atomic_rmw("add", self.raw, _WHOLE(1), "seq_cst"))
+
+    def shared_load(self) -> "Value":
+        """The whole number here. What a thread wrote before changing it can then be read too."""
+        return Value(self.builder, self.builder.load_atomic(self.raw, "acquire", 8))
+
+    def call(self, *arguments: "Value") -> None:
+        """Run the compiled `Function` at this address."""
+        kind = ir.FunctionType(ir.VoidType(), [_WHOLE] * len(arguments)).as_pointer()
+        self.builder.call(self.builder.inttoptr(self.raw, kind), [one.raw for one in arguments])
+
+    def address(self) -> "Value":
+        """This pointer as a whole number."""
+        return Value(self.builder, self.builder.ptrtoint(self.raw, _WHOLE))
+
     def __getitem__(self, index: "Value | int") -> "Value":
         """An item of an array of whole numbers, which have no sign unless they have 64 bits."""
         return Value(self.builder, self.builder.zext(self.builder.load((self + index).raw), _WHOLE))
@@ -139,6 +161,32 @@ class Function:
             variable.raw.add_incoming(latest, last)
         return finals[1:]
 
+    def repeat(
+        self,
+        condition: Callable[..., Value],
+        body: Callable[..., Sequence[Value]],
+        carried: Sequence[Value],
+    ) -> list[Value]:
+        """`carried = body(*carried)` while `condition(*carried)` is not 0; returns the last."""
+        builder = self.builder
+        before, test, inside, after = (
+            builder.block,
+            *(builder.append_basic_block() for _ in range(3)),
+        )
+        builder.branch(test)
+        builder.position_at_end(test)
+        variables = [Value(builder, builder.phi(value.raw.type)) for value in carried]
+        builder.cbranch(
+            builder.icmp_signed("!=", condition(*variables).raw, _WHOLE(0)), inside, after
+        )
+        builder.position_at_end(inside)
+        for variable, initial, latest in zip(variables, carried, body(*variables), strict=True):
+            variable.raw.add_incoming(initial.raw, before)
+            variable.raw.add_incoming(latest.raw, builder.block)
+        builder.branch(test)
+        builder.position_at_end(after)
+        return variables
+
     def compiled(self) -> Callable[..., None]:
         """For this processor. A call releases the interpreter lock."""
         self.builder.ret_void()
@@ -157,3 +205,8 @@ class Function:
         # The machine code lives as long as these.
         call.owners = engine, context
         return call  # type: ignore[no-any-return]
+
+
+def address_of(function: Callable[..., None]) -> int:
+    """Where a compiled `Function` starts, for another to call it."""
+    return ctypes.cast(function, ctypes.c_void_p).value or 0  # type: ignore[arg-type]
