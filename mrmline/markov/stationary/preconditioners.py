@@ -105,6 +105,5 @@ class Powers:
     def _stepped(self, vector: Array, steps: int, forward: bool) -> Array:
         """A view, which the next call overwrites."""
         self.block[:, 0] = vector
-        for _ in range(steps):
-            self.block, _ = self.operator.step(self.block, self.tilts, not forward)
+        self.block, _ = self.operator.steps(self.block, [self.tilts] * steps, not forward)
         return self.block[:, 0]
