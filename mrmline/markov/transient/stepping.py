@@ -31,6 +31,8 @@ STEPS_PER_STRETCH = 24
 EVENTS_PER_STRETCH = 256
 # Where no mixture restarts, a stretch can be shorter, and the end of the mixing is seen sooner.
 _EVENTS_PER_OPEN_STRETCH = 96
+# Temporaries of so many rows stay in the cache.
+_ROWS_AT_ONCE = 4096
 # A step of smaller weight is left out of a mixture of blocks.
 _NEGLIGIBLE_WEIGHT = 1e-30
 
@@ -208,9 +210,12 @@ class DiscreteStepper(_BlockStepper):
         return stretch, count * self.operator.seconds(self.terms)
 
     def keep(self, terms: int) -> None:
-        """Go on without the higher orders."""
-        block, self.block = self.block, self.operator.zeros(terms)
-        self.block[:, :terms] = block[:, :terms]
+        """Go on with so many terms, which must fill a block. It takes the old one's memory."""
+        wide, size = self.block, len(self.block)
+        self.block = wide.reshape(-1)[: size * terms].reshape(size, terms)
+        for first in range(0, size, _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            self.block[rows] = wide[rows, :terms]
         self.terms, self.latest = terms, self.latest[:terms]
         self.tilts.cache_clear()
 
