@@ -288,7 +288,7 @@ def _addressed(
     return Matrix(
         targets.astype(np.uint32),
         matrix.indptr.astype(np.uint32).repeat(group),
-        sources.astype(np.uint32)[matrix.indices],
+        np.pad(sources.astype(np.uint32)[matrix.indices], (0, kernels.ENTRIES_AHEAD)),
         codes.astype(np.uint16 if len(weights) <= 2**16 else np.uint32),
         weights,
         lanes,

@@ -26,6 +26,8 @@ LEAST_LANE = 4
 LANE, FIRST, LAST, SUMS, START, EDGES = range(6)
 # So many doubles fill a line of the cache. A tilt asks for so many lines with each band it makes.
 CACHE_LINE, LINES_PER_BAND = 8, 6
+# Without tiles, the cache is asked for the row that is read so many entries later.
+ENTRIES_AHEAD = 256
 
 
 class Matrix(NamedTuple):
@@ -184,6 +186,8 @@ class _Sweep:
             codes = [matrix.codes[entry * group + member] for member in range(group)]
             weights = [(matrix.weights + code).repeated(self.lane) for code in codes]
             row = matrix.sources[entry] * source[1]
+            if not self.form.tiled:
+                (source[0][0] + matrix.sources[entry + ENTRIES_AHEAD] * source[1]).prefetch()
             values = [(start + row).vector(self.lane) for start in source[0]]
             products = product(values, weights)
             return [total + x * w for total, (x, w) in zip(totals, products, strict=True)]
