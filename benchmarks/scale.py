@@ -63,5 +63,9 @@ def measure() -> Iterator[Row]:
     yield "2 machines, buffer 3,000, `completion --lot 1000000`", str(run), ""
     run = command("completion", DEGRADING, "--set", "buffers.0=100", "--lot", 1000)
     yield f"degrading machines, {run.document['states']:,} states, a lot of 1,000", str(run), ""
+    # The first lot is too dear to solve, and the second ends before the chain has mixed.
+    for lot in (500, 650):
+        run = command("completion", equal_machines(6), "--lot", lot)
+        yield f"6 machines, `completion --lot {lot}`: {run.document['method']}", str(run), ""
     run = command("completion", equal_machines(7), "--lot", 2000, "--method", "exact")
     yield "7 machines, `completion --lot 2000`", str(run), "minutes, 4 GB"

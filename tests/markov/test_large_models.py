@@ -7,6 +7,7 @@ from pytest import approx
 import mrmline
 from mrmline.analysis.chains import started
 from mrmline.compiler.slotted.model import compile_slotted
+from mrmline.errors import TooLargeError
 from mrmline.markov.completion.time import CompletionTime
 from mrmline.markov.core import choice
 from mrmline.markov.core.budget import Budget
@@ -15,6 +16,7 @@ from mrmline.markov.transient import history
 from mrmline.markov.transient.evolution import Evolution
 from mrmline.markov.transient.history import History
 from mrmline.markov.transient.stepping import ContinuousStepper, DiscreteStepper, EventStepper
+from mrmline.runtime.resources import Allowance, allow
 
 PLAIN = {"mttf": 30, "mttr": 4}
 
@@ -112,3 +114,15 @@ def test_one_chain_of_events_equals_restarted_uniformisation(time):
     )
     assert ours.mean == approx(theirs.mean, rel=1e-9)
     assert ours.central()[2:] == approx(theirs.central()[2:], rel=1e-8)
+
+
+@pytest.mark.parametrize("lot", [300, 420], ids=["counting", "inversion"])
+def test_a_distribution_that_is_bound_to_overrun_is_given_up_before_it_is_begun(lot, monkeypatch):
+    monkeypatch.setattr(choice, "_FLAT_ENTRIES", 0)
+    line = mrmline.load({"machines": [{"mttf": 100, "mttr": 10}] * 4, "buffers": [5] * 3}).plant
+    model = compile_slotted(line, factored=True).model
+    with allow(whole := Allowance(10**9, 1)):
+        CompletionTime(model, 3).moments([lot])
+    with allow(half := Allowance(10**9, 1, whole.spent / 2)), pytest.raises(TooLargeError):
+        CompletionTime(model, 3).moments([lot])
+    assert half.spent < half.seconds / 2

@@ -19,6 +19,7 @@ from mrmline.markov.distribution.output import OutputLaw
 from mrmline.markov.transient import fewer_orders
 from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
+from mrmline.runtime.resources import foresee
 
 _TASK = "completion_moments"
 # Counting goes on until the paths that are left could change a moment by no more than this.
@@ -68,7 +69,10 @@ class FactoredCompletion:
         if "distribution" in solvers:
             return self._from_distribution(lot, round(time.mean))
         output.expected.pop()
-        return self._from_counting(lot) if "counting" in solvers else None
+        if "counting" not in solvers:
+            return None
+        foresee(band.last * choice.counting_step_seconds(self.model, units))
+        return self._from_counting(lot)
 
     def _from_counting(self, lot: float) -> Moments:
         counts = self.output.counting(lot)

@@ -22,7 +22,7 @@ from mrmline.markov.core.model import RewardModel
 from mrmline.markov.core.solvers import forced
 from mrmline.markov.operators.factors import flat_entries
 from mrmline.runtime.arrays import Array
-from mrmline.runtime.resources import allowance
+from mrmline.runtime.resources import allowance, foresee
 
 # Work below this is not worth a better choice.
 _QUICK = 0.03
@@ -47,8 +47,8 @@ _NOTICEABLE_ROUNDING, _MOST_ROUNDING = 3e-10, 5e-8
 _KEPT_BYTES = 3e8
 # A search for quantiles asks about so many times, and an inversion needs about so many points.
 _TIMES_ASKED, _USUAL_POINTS = 60, 150
-# With its scans, and the further bands that a search opens, inversion costs so many times its
-# points. A recursion serves all earlier times at once.
+# With its scans, its bases and the further bands that a search opens, inversion of a flat model
+# costs so many times its points. A recursion serves all earlier times at once.
 _INVERSION_OVERHEAD = 3.0
 # A transform is stepped in stretches. They grow by the shortest for each so much of the square
 # root of all steps, and once more where a basis of so many states no longer fits the cache.
@@ -367,13 +367,21 @@ def lattice_solver(
     columns = units + int(model.units[-1])
     if 40 * columns * (model.size + columns * len(model.impulses)) > allowance().memory:
         return "inversion"
-    # A shift is a dense product, which on few states costs what reading its matrix does.
-    shifting = (model.size + 100) * columns**2 * _DENSE_MULTIPLY_ADD / 4
-    counting = (model.pace * horizon + 50) * (model.operator.seconds(columns) + shifting)
+    counting = (model.pace * horizon + 50) * counting_step_seconds(model, columns)
     plan = TransformChoice(model, np.zeros(int(min(width / 2 + 1, _USUAL_POINTS))), 0, horizon)
     stepping = plan.stepping_seconds() * min(1, 2 * mixing_time / horizon)
-    inversion = _INVERSION_OVERHEAD * plan.count * min(stepping, *plan.point_seconds.values())
+    overhead = 1 if model.factors else _INVERSION_OVERHEAD
+    inversion = overhead * plan.count * min(stepping, *plan.point_seconds.values())
+    if model.factors:
+        # Only stepping can serve, whose cost is known well enough to give up before it begins.
+        foresee(min(counting, inversion))
     return ranked("distribution", {"counting": counting, "inversion": inversion})[0]
+
+
+def counting_step_seconds(model: RewardModel, columns: int) -> float:
+    """So wide a block outgrows the cache, and SciPy shifts its columns by a dense product."""
+    shifting = (model.size + 100) * columns**2 * _DENSE_MULTIPLY_ADD / 4
+    return 2 * model.operator.seconds(columns) + (0 if model.operator.compiled else shifting)
 
 
 def occupation_seconds(model: RewardModel, events: int, width: int) -> float:

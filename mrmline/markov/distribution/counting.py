@@ -8,6 +8,7 @@ their Poisson mixture. One pass serves all times, and nothing is subtracted.
 import numpy as np
 
 from mrmline.markov.core.budget import Budget
+from mrmline.markov.core.choice import counting_step_seconds
 from mrmline.markov.core.model import RewardModel
 from mrmline.markov.core.solvers import record
 from mrmline.markov.operators.factors import Tilt
@@ -32,9 +33,8 @@ class Counting:
 
     def step(self) -> None:
         """Extend `chances` by one."""
-        operator = self.model.operator
-        self.budget.charge(operator.seconds(self.block.shape[1]))
-        self.block, totals = operator.step(self.block, self.shifts)
+        self.budget.charge(counting_step_seconds(self.model, self.block.shape[1]))
+        self.block, totals = self.model.operator.step(self.block, self.shifts)
         self.block[:, self.units :] = 0
         self.chances.append(float(totals[self.units :].sum()))
         self.unfinished = float(totals[: self.units].sum())

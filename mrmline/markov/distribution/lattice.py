@@ -95,9 +95,11 @@ def revivals(model: RewardModel, late: Moments, band: Band, tolerance: float) ->
     earlier_time, earlier_floor = 0.0, math.inf
     while arcs and time <= last:
         arcs, floor = scan(arcs, time, alive_at(time))
-        # Where not even the lowest point falls fast enough, further early scans rule nothing out.
-        fall = min(floor / earlier_floor, 1) ** ((last - time) / (time - earlier_time))
-        if floor * fall > alive_at(last):
+        # Where not even the lowest point falls fast enough, further scans rule nothing out.
+        fall = min(floor / earlier_floor, 1) ** (1 / (time - earlier_time))
+        if floor * fall ** (band.first - time) > _LAST_SCAN_MASS * tolerance:
+            return arcs
+        if floor * fall ** (last - time) > alive_at(last):
             break
         earlier_time, earlier_floor = time, floor + 1e-300
         later = time * (2 if time < 4 * _FIRST_SCAN and model.discrete else 4)
