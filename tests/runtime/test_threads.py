@@ -1,8 +1,11 @@
 """Threads change no result and no choice, and leave the caller's settings as they were."""
 
+import ctypes
+import gc
 import threading
 import time
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -11,6 +14,7 @@ from mrmline.errors import TooLargeError
 from mrmline.markov.core.choice import TransformChoice
 from mrmline.markov.core.solvers import forcing
 from mrmline.markov.transient.evolution import Evolution
+from mrmline.runtime.kernels.llvm import Function, address_of
 from mrmline.runtime.resources import Allowance, allow, spend
 from mrmline.runtime.threads import map_ahead, run_together
 
@@ -79,3 +83,14 @@ def test_blas_has_one_thread_during_an_exact_solution_and_its_own_after(monkeypa
         before = blas_threads()
         mrmline.moments(mrmline.load({"machines": [{"mttf": 40, "mttr": 5}]}), 100)
         assert seen == [{1}] and blas_threads() == before == {2}
+
+
+def test_a_kernel_that_a_cache_has_dropped_still_runs_from_its_address():
+    """Of two threads that compile the same kernel at once, only one has its own cached."""
+    code = Function(1)
+    place = code.arguments[0].reals()
+    place.store(place.vector(1) + place.vector(1))
+    address, number = address_of(code.compiled()), np.array([21.0])
+    gc.collect()
+    ctypes.CFUNCTYPE(None, ctypes.c_int64)(address)(number.ctypes.data)
+    assert number == [42]

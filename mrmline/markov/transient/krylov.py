@@ -6,6 +6,7 @@ moments the batch holds one vector, of all states and orders.
 """
 
 import math
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -27,6 +28,8 @@ BASIS_SIZES = (12, 16, 21, 27, 34, 42, 52, 64, 80)
 _LASTING_EXPONENTS = (-60, 20)
 # An oscillation is looked for over two runs of so many steps.
 _OSCILLATION_STEPS = 192
+# Threads that changed the filters at once could leave all of the caller's warnings silenced.
+_WARNING_FILTERS = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +125,8 @@ def _slow_parts(
 def _log_of_step(change: Array) -> Array:
     """log(I + change), without rounding away a small change."""
     if np.abs(change).sum(axis=0).max() > 0.05:
-        with warnings.catch_warnings():  # the agreement of two projections judges the accuracy
-            warnings.simplefilter("ignore")
+        with _WARNING_FILTERS, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the agreement of two projections judges the accuracy
             return np.asarray(linalg.logm(np.eye(len(change)) + change))
     total = np.zeros_like(change)
     for term in range(14, 0, -1):

@@ -16,6 +16,9 @@ from llvmlite import binding, ir
 _WHOLE, _SHORT, _REAL = ir.IntType(64), ir.IntType(32), ir.DoubleType()
 # Lets a product and a sum become one instruction.
 _FUSED = ["contract"]
+# Machine code is never freed, because others may hold just its address. A cache is not enough:
+# if two threads compile the same kernel at once, it keeps only one of them.
+_code_owners: list[tuple[Any, Any]] = []
 
 
 @cache
@@ -201,10 +204,8 @@ class Function:
         engine = binding.create_mcjit_compiler(module, machine)
         engine.finalize_object()
         signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(self.arguments))
-        call: Any = signature(engine.get_function_address("kernel"))
-        # The machine code lives as long as these.
-        call.owners = engine, context
-        return call  # type: ignore[no-any-return]
+        _code_owners.append((engine, context))
+        return signature(engine.get_function_address("kernel"))
 
 
 def address_of(function: Callable[..., None]) -> int:
