@@ -387,11 +387,11 @@ def counting_step_seconds(model: RewardModel, columns: int) -> float:
 def occupation_seconds(model: RewardModel, events: int, width: int) -> float:
     """For tables of this shape."""
     intervals = len(np.unique(model.earning)) - 1
-    if 8 * intervals * width * (events + 3 * model.size) > allowance().memory:
+    if 8 * intervals * width * (events + 2 * model.size) > allowance().memory:
         return math.inf
     columns = width * (intervals * width / 2 + events - width)
-    column = 2.5e-9 * model.size + 4e-10 * float(model.links.nnz)
-    return events * intervals * 3e-5 + columns * column
+    column = 1.2e-9 * model.size + 2e-10 * float(model.links.nnz)
+    return events * 3e-5 + columns * column
 
 
 def fluid_solver(

@@ -9,20 +9,19 @@ They have shape (intervals, values of K, values of L).
 
 from collections.abc import Callable
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
 from mrmline.markov.core.model import RewardModel
 from mrmline.markov.core.solvers import record
 from mrmline.markov.transient.stepping import events_needed, poisson_window
 from mrmline.runtime import feedback
-from mrmline.runtime.arrays import Array
 
 # Amounts that agree to this share are equal.
 _TIE = 1e-12
 _ROUNDING = 2e-16
+# So many columns are stepped at once.
+_VECTOR = 16
 
 
 def table_shape(model: RewardModel, time: float, amount: float) -> tuple[int, int]:
@@ -41,41 +40,27 @@ class OccupationLaw:
     def __init__(self, model: RewardModel, horizon: float, amount: float) -> None:
         events, width = table_shape(model, horizon, amount)
         self.pace, self.horizon = model.pace, horizon
-        order = np.argsort(model.earning, kind="stable")
-        step = model.links / model.pace + sparse.diags_array(1 - model.leaving / model.pace)
-        step, initial = sparse.csr_array(step[order][:, order]), model.initial[order]
-        self.rates, firsts = np.unique(model.earning[order], return_index=True)
-        classes = list(zip(self.rates, map(slice, firsts, [*firsts[1:], None]), strict=True))
-        # blocks[j][i, L] is the entry for start state i and K = n − L, after n events.
-        blocks = [np.zeros((model.size, 0)) for _ in self.rates[1:]]
-        self.tables = np.zeros((len(blocks), events, width))
+        self.rates, ranks = np.unique(model.earning, return_inverse=True)
+        lows, highs, own = self.rates[:-1], self.rates[1:], model.earning[:, None]
+        # For each state and interval, the weight of the step against that of the neighbour.
+        shares = (highs - lows) / np.maximum(own - lows, highs - own)
+        step, starts = model.uniformised.links, np.flatnonzero(model.initial)
+        wholes = [array.astype(np.int64) for array in (ranks, step.indptr, step.indices)]
+        arrays = [*wholes, step.data, shares, 1 - shares, np.array([0.0, 1.0])]
+        # Entry [j, i, L] of a block is for start state i and K = n − L, after n events.
+        old, new = np.zeros((2, len(lows), model.size, width + _VECTOR))
+        layout = *old.shape, *(array.ctypes.data for array in arrays)
+        self.tables = np.zeros((len(lows), events, width))
         with feedback.task("Distribution") as report:
             for count in range(events):
-                moved = [step @ block for block in (blocks if count < width else blocks[-1:])]
-                blocks = [np.empty((model.size, min(count + 1, width))) for _ in moved]
-                for rate, rows in classes:
-                    self._fill(rate, [old[rows] for old in moved], [new[rows] for new in blocks])
-                lags = np.arange(blocks[0].shape[1])
-                self.tables[-len(blocks) :, count - lags, lags] = [
-                    initial @ block for block in blocks
-                ]
+                lowest = 0 if count < width else len(lows) - 1
+                known, lags = min(count, width), np.arange(min(count + 1, width))
+                _event_kernel()(old.ctypes.data, new.ctypes.data, lowest, known, *layout)
+                by_start = new[lowest:, starts, : len(lags)]
+                self.tables[lowest:, count - lags, lags] = model.initial[starts] @ by_start
+                old, new = new, old
                 report(count / events)
         record("distribution", "occupation", _ROUNDING * events)
-
-    def _fill(self, rate: float, moved: list[Array], blocks: list[Array]) -> None:
-        """For the states of one rate: up through the intervals below it, down through the rest."""
-        intervals = list(zip(pairwise(self.rates[-len(blocks) - 1 :]), moved, blocks, strict=True))
-        edge: Array | float = 1.0
-        for (low, high), old, new in intervals:
-            if rate >= high:
-                new[:, -1], new[:, : old.shape[1]] = edge, old * ((high - low) / (rate - low))
-                edge = _accumulate(new[:, ::-1], (rate - high) / (rate - low))
-        edge = 0.0
-        for (low, high), old, new in reversed(intervals):
-            if rate <= low:
-                share = (high - low) / (high - rate)
-                new[:, 0], new[:, 1:] = edge, old[:, : new.shape[1] - 1] * share
-                edge = _accumulate(new, (low - rate) / (high - rate))
 
     def reach(self, time: float, amount: float, versus: float | None = None) -> float:
         """P(Z(time) ≥ amount). A rough answer `versus` a chance would be no cheaper."""
@@ -90,30 +75,52 @@ class OccupationLaw:
         return float(row_weights @ table @ column_weights)
 
 
-def _accumulate(rows: Array, factor: float) -> Array:
-    """Add to each column `factor` times the new value of the one before, and return the last."""
-    if factor:
-        strides, factors = (stride // rows.itemsize for stride in rows.strides), np.array([factor])
-        _accumulation()(*rows.shape, *strides, rows.ctypes.data, factors.ctypes.data)
-    return rows[:, -1]
-
-
 @cache
-def _accumulation() -> Callable[..., None]:
-    """Each entry waits for the one before it, which NumPy has no quick way to do."""
+def _event_kernel() -> Callable[..., None]:
+    """A new block from the `known` columns of an old one, for the intervals from the `lowest` on.
+
+    Each entry mixes the old block, one step on, with its own neighbour. It waits for that
+    neighbour, which NumPy has no quick way to do.
+    """
     from mrmline.runtime.kernels.llvm import Function, Value
 
-    code = Function(6)
-    rows, columns, row_stride, stride, first, factors = code.arguments
-    factor = factors.reals().vector(1)
+    code = Function(14)
+    old, new, lowest, known, intervals, size, width, *arrays = code.arguments
+    ranks, pointers, sources = (address.wholes() for address in arrays[:3])
+    chances, shares, rests, zero_and_one = (address.reals() for address in arrays[3:])
 
-    def one_row(row: Value) -> None:
-        def add(column: Value, before: Value) -> list[Value]:
-            place = first.reals() + (row * row_stride + column * stride)
-            place.store(total := place.vector(1) + before * factor)
+    def fill(state: Value, interval: Value, edge: Value, below: bool) -> list[Value]:
+        """One row, from the `edge` that the last interval left, to the edge for the next."""
+        source = old.reals() + interval * size * width
+        row = new.reals() + (interval * size + state) * width
+        share = (shares + (state * intervals + interval)).repeated(_VECTOR)
+        rest = (rests + (state * intervals + interval)).vector(1)
+
+        def step(column: Value) -> None:
+            def add(entry: Value, total: Value) -> list[Value]:
+                values = (source + (sources[entry] * width + column)).vector(_VECTOR)
+                return [total + values * (chances + entry).repeated(_VECTOR)]
+
+            (total,) = code.loop(pointers[state], pointers[state + 1], add, [code.zeros(_VECTOR)])
+            (row + column + int(not below)).store(total * share)
+
+        def mix(done: Value, neighbour: Value) -> list[Value]:
+            place = row + (known - done - 1 if below else done + 1)
+            place.store(total := place.vector(1) + neighbour * rest)
             return [total]
 
-        code.loop(0, columns, add, [code.zeros(1)])
+        code.loop(0, known, step, step=_VECTOR)
+        (row + (known if below else 0)).store(edge)
+        # Next to the state's own rate a neighbour has no weight, and no edge is needed.
+        is_inner = (interval + 1).is_below(ranks[state]) + ranks[state].is_below(interval)
+        return code.loop(0, known * is_inner, mix, [edge])
 
-    code.loop(0, rows, one_row)
+    def one_state(state: Value) -> None:
+        """Up through the intervals below its rate, and down through the others."""
+        zero, one = ((zero_and_one + index).vector(1) for index in range(2))
+        code.loop(lowest, ranks[state], lambda j, edge: fill(state, j, edge, True), [one])
+        above = (intervals - ranks[state]).at_most(intervals - lowest)
+        code.loop(0, above, lambda j, edge: fill(state, intervals - j - 1, edge, False), [zero])
+
+    code.loop(0, size, one_state)
     return code.compiled()
