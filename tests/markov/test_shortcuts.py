@@ -9,6 +9,7 @@ import mrmline
 from mrmline.analysis.chains import started
 from mrmline.markov.core import choice
 from mrmline.markov.core.solvers import forcing, recording
+from mrmline.markov.distribution import lattice
 from mrmline.markov.distribution.output import OutputLaw
 from mrmline.markov.distribution.panels import Panel
 from mrmline.markov.operators.pairing import paired_order
@@ -123,3 +124,24 @@ def test_rows_are_paired_with_their_twins_between_their_edges():
     assert sorted(order[:20]) == list(range(20)) and sorted(order) == list(range(40))
     assert (originals[order[::2]] == originals[order[1::2]]).all()
     assert paired_order(twins, np.array([0, 20])) is None
+
+
+@pytest.mark.parametrize("batch", [1, 2])
+def test_a_later_band_scans_only_where_an_earlier_one_found_life(batch, monkeypatch):
+    model, scans = model_of([PLAIN, PLAIN | {"batch": batch}, PLAIN], [4, 4]), []
+    law, counted = OutputLaw(model), OutputLaw(model)
+
+    class Scan(lattice.Transform):
+        def __init__(self, model, points, drift, band, tolerance):
+            scans.extend([band.first] * (band.first == band.last))
+            super().__init__(model, points, drift, band, tolerance)
+
+    monkeypatch.setattr(lattice, "Transform", Scan)
+    for time in (1500, 2000):
+        scans.clear()
+        amount = round(law.moments(time).mean)
+        law.expect(time, time + 100)
+        with forcing(distribution="cumulants"):
+            ours = law.reach(time + 20, amount)
+        assert ours == approx(counted.counting(amount).reach(time + 20), abs=1e-8)
+    assert scans == ([2000] if batch > 1 else [])

@@ -54,11 +54,14 @@ def angles_of(indices: Array, size: int) -> Array:
     return np.asarray((2 * indices + 1) * np.pi / size)
 
 
-def revivals(model: RewardModel, late: Moments, band: Band, tolerance: float) -> list[Arc]:
+def revivals(
+    model: RewardModel, late: Moments, band: Band, tolerance: float, known: list[Arc] | None = None
+) -> list[Arc]:
     """The arcs, other than the peak at 0, on which the transform may live at the band's times.
 
     Batches and fixed times make it revive. Peaks are wide at early times, so a coarse scan finds
     them; what falls fast enough that far has died by the band. `late` are the moments at its end.
+    Only the last scan is needed if narrow arcs are `known` from an earlier time.
     """
     drift, variance = late.mean / band.last, late.variance / model.unit**2 / band.last
 
@@ -87,6 +90,8 @@ def revivals(model: RewardModel, late: Moments, band: Band, tolerance: float) ->
         pairs = zip(grids, by_grid, strict=True)
         return [arc for pair in pairs for arc in _peaks(*pair, alive)], float(heights.min())
 
+    if known is not None and sum(high - low for low, high in known) < 1:
+        return known and scan(known, band.first, tolerance)[0]
     arcs = [Arc(0.0, math.pi)]
     time: float = (
         _FIRST_SCAN if model.discrete else _FIRST_SCAN * model.unit / (drift or model.unit)

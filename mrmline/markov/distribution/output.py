@@ -167,7 +167,9 @@ class OutputLaw:
         if not self.evolution.stepping or not self.evolution.history.mixed_by(band.first):
             return False
         if band not in self.arcs:
-            self.arcs[band] = lattice.revivals(self.model, late, band, self.tolerance)
+            earlier = (arcs for other, arcs in self.arcs.items() if other.first <= band.first)
+            known = min(earlier, key=len, default=None)
+            self.arcs[band] = lattice.revivals(self.model, late, band, self.tolerance, known)
         return not self.arcs[band]
 
     def _from_cumulants(self, time: float, amount: float, band: Band) -> float | None:
