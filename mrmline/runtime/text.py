@@ -34,7 +34,8 @@ def count_text(count: float) -> str:
         return f"{count:,.0f}"
     if abs(count) < 10**15:
         return f"{count / 10**12:,.1f} trillion"
-    return f"a {math.floor(math.log10(abs(count))) + 1}-digit number of"
+    digits = math.floor(math.log10(abs(count))) + 1
+    return f"{'an' if digits == 18 or 80 <= digits < 90 else 'a'} {digits}-digit number of"
 
 
 def figure_text(figure: float, digits: int = 6) -> str:

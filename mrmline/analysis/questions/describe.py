@@ -7,6 +7,7 @@ from mrmline.analysis.method import Route, chain_route, has_one_level
 from mrmline.analysis.questions.station_rows import StationRow, station_row
 from mrmline.analysis.results import Answer, Method
 from mrmline.analysis.settings import Settings, applied, tidy
+from mrmline.compiler.size.seconds import listing_seconds
 from mrmline.line.machine import markov_machine
 from mrmline.line.plant import Chain, Line, Plant
 from mrmline.spec.document import Spec
@@ -16,6 +17,8 @@ _TYPICAL_SPAN, _TYPICAL_COLUMNS = 1e4, 32
 # Up to these sizes, listing the states to count them takes about a second.
 _COUNTED_STATES = 200_000
 _COUNTED_CONFIGURATIONS = 3_000
+# Large loads can make even few states slow to list.
+_LISTING_SECONDS = 3.0
 
 
 def describe(spec: Spec, **settings: Unpack[Settings]) -> Answer[StationRow]:
@@ -99,7 +102,8 @@ def _states(plant: Plant, route: Route) -> tuple[int | None, bool]:
 
         machines = [markov_machine(station, True) for station in plant.units]
         return SlotLayout(plant, machines).size, True
-    if size.configurations <= _COUNTED_CONFIGURATIONS and size.states <= _COUNTED_STATES:
+    is_small = size.configurations <= _COUNTED_CONFIGURATIONS and size.states <= _COUNTED_STATES
+    if is_small and listing_seconds(plant, size) <= _LISTING_SECONDS:
         from mrmline.compiler.build import compile_plant
 
         return compile_plant(plant).whole.size, True

@@ -12,6 +12,7 @@ from mrmline.compiler.size.queues import (
     ASTRONOMICAL,
     multisets,
     operator_orders,
+    unlike_orders,
     with_repair_queues,
 )
 from mrmline.errors import TooLargeError
@@ -30,13 +31,17 @@ _MOST_CONFIGURATIONS = 3_000_000
 
 @dataclass(frozen=True)
 class Size:
-    """`configurations` is the largest set of machine states that must be listed one by one."""
+    """`configurations` is the largest set of machine states that must be listed one by one.
+
+    `turn_entries` counts the transitions in the factors of a slotted line.
+    """
 
     states: int
     exact: bool
     configurations: int
     transitions_per_state: float
     factored: bool
+    turn_entries: float = 0.0
 
     @property
     def text(self) -> str:
@@ -48,7 +53,8 @@ class Size:
         per_state = (
             300 if self.factored else 400 + BYTES_PER_TRANSITION * self.transitions_per_state
         )
-        return per_state * float(self.states) + 2_000.0 * self.configurations
+        listed = 2_000.0 * self.configurations + BYTES_PER_TRANSITION * self.turn_entries
+        return per_state * float(self.states) + listed
 
 
 def size_of(line: Line) -> Size:
@@ -65,6 +71,7 @@ def size_of(line: Line) -> Size:
     if line.flow == "parts":
         tasks = [_tasks(line, operation) for operation in line.network.operations]
         orders = operator_orders(line, [task.tended for task in tasks])
+        orders += sum(unlike_orders(line, unit) for unit in units)
         queues = math.log(math.prod(listed)) - math.log(math.prod(plain)) + orders
         states = _count(_log_parts_states(line, tasks) + queues)
         loads = [math.prod(multisets(3, units[i].count) for i in group) for group in groups]
@@ -87,6 +94,7 @@ def size_of(line: Line) -> Size:
         configurations=min(max(listed), states),
         transitions_per_state=min(transitions, float(states)),
         factored=line.discrete and len(units) > 2,
+        turn_entries=_turn_entries(line, states) if line.discrete else 0.0,
     )
 
 
@@ -133,11 +141,28 @@ def _outcomes(line: Line, operation: Operation) -> int:
     unit = operation.unit
     branches = max(len(stage.after) for stage in unit.stages) + len(unit.wear_outs)
     if line.discrete:
-        scrapped = round(8 * math.sqrt(unit.top_speed)) if unit.lost else 0
-        fates = 1 + min(round(unit.top_speed), scrapped)
-        return multisets(1 + (branches + 1) // 2, min(unit.count, 30)) * fates
+        return multisets(1 + (branches + 1) // 2, min(unit.count, 30)) * fates(line, operation)
     changes = min(unit.count, sum(phase_counts(unit))) * (branches + 1) // 2
-    return changes + (line.flow == "parts") * len(operation.outcomes)
+    return changes + (line.flow == "parts") * fates(line, operation)
+
+
+def fates(line: Line, operation: Operation) -> int:
+    """In about how many ways the parts of a slot, or of one load, can be scrapped and routed."""
+    unit = operation.unit
+    if not line.discrete:
+        return min(multisets(len(operation.outcomes), unit.load), 10**15)
+    scrapped = round(8 * math.sqrt(unit.top_speed)) if unit.lost else 0
+    return 1 + min(round(unit.top_speed), scrapped)
+
+
+def _turn_entries(line: Line, states: int) -> float:
+    """A turn has an entry for each fate, at each combination of the levels that it touches."""
+    tops, entries = _tops(line), 0.0
+    for operation in line.network.operations:
+        touched = {*operation.takes, *operation.outlets}
+        levels = math.prod(tops[place] + 1 for place in touched)
+        entries += float(min(2 * levels, states)) * fates(line, operation)
+    return entries
 
 
 def _up_and_down(unit: Unit) -> tuple[int, int]:

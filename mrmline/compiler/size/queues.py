@@ -7,6 +7,7 @@ import numpy as np
 from mrmline.line.machine import phase_counts
 from mrmline.line.plant import Line
 from mrmline.line.stages import NO_CREW
+from mrmline.line.station import Unit
 from mrmline.runtime.arrays import Array
 
 ASTRONOMICAL = 10**290
@@ -39,6 +40,39 @@ def operator_orders(line: Line, tended_shares: list[float]) -> float:
         orders = _log_factorials(counts) - _log_factorials(np.minimum(counts, crew.size))
         total += max(0.0, float(np.logaddexp.reduce(np.log(asking[counts]) + orders)))
     return total
+
+
+def unlike_orders(line: Line, unit: Unit) -> float:
+    """The logarithm of what the order of one parts unit's own machines in queues adds.
+
+    They differ there by their age, by the work that a failure broke off, and by what they ask for.
+    The order of failure modes alone is left to `with_repair_queues`.
+    """
+    assert unit.cycle is not None
+    stages = list(zip(phase_counts(unit), unit.stages, strict=True))
+    up, work = sum(count for count, stage in stages if stage.rate), unit.cycle.phase_type.size
+    total = 0.0
+    for crew in unit.crews if unit.count > 1 else ():
+        modes = sum(
+            count // (stage.stay.phase_type.size if stage.stay else 1)
+            for count, stage in stages
+            if stage.crew == crew
+        )
+        # A machine that ages while it is idle can also fail then.
+        kinds = modes * (work + unit.time_dependent * (len(line.units) > 1))
+        kinds += up if unit.operator and unit.operator.crew == crew else 0
+        sizes = unit.count, line.crews[crew].size, up * work
+        total += _log_queued(kinds, *sizes) - _log_queued(max(modes, 1), *sizes)
+    return total
+
+
+def _log_queued(kinds: int, count: int, size: int, free_kinds: int) -> float:
+    """The states of `count` machines whose waiting ones stand in order, over those if lumped."""
+    asking = np.arange(count + 1)
+    others, served = _log_multisets(free_kinds, count - asking), np.minimum(asking, size)
+    ordered = _log_multisets(kinds, served) + (asking - served) * math.log(kinds)
+    lumped = _log_multisets(kinds, asking)
+    return float(np.logaddexp.reduce(ordered + others) - np.logaddexp.reduce(lumped + others))
 
 
 def with_repair_queues(line: Line, group: list[int], plain: int, rigid: bool) -> int:

@@ -5,10 +5,14 @@ and `kanban`.
 """
 
 from mrmline.compiler.configurations import crew_groups
-from mrmline.compiler.size.estimate import Size
+from mrmline.compiler.size.estimate import Size, fates
 from mrmline.line.plant import Line
 
 _PER_CONFIGURATION, _PER_LISTED_TRANSITION = 3e-4, 2.5e-7
+# The fates of a load are worked out part by part.
+_PER_FATE_AND_PART = 1.5e-6
+# So many more fates of a slot's parts cost as much as another station's turn.
+_FATES_PER_TURN = 2
 # With fewer states, or with two machines, a direct method bounds the work however slow the mixing.
 _ALWAYS_TRIED_STATES = 30_000
 # Stepping lasts so many times the longest repair plus the time to fill all buffers.
@@ -26,20 +30,30 @@ _SWEEPS, _SWEEPS_PER_PLACE = 100, 10
 _PER_SWEPT_STATE, _PER_SWEPT_TRANSITION = 1e-8, 1e-9
 
 
+def listing_seconds(line: Line, size: Size) -> float:
+    """For building the model."""
+    transitions = size.turn_entries if line.discrete else size.states * size.transitions_per_state
+    seconds = _PER_CONFIGURATION * size.configurations + _PER_LISTED_TRANSITION * transitions
+    loads = line.network.operations if line.flow == "parts" else ()
+    return seconds + _PER_FATE_AND_PART * sum(fates(line, one) * one.unit.load for one in loads)
+
+
 def exact_seconds(line: Line, size: Size, span: float, columns: int, long_run: bool) -> float:
     """For `columns` vectors up to time `span`, or for the long run."""
-    transitions = 0 if line.discrete else size.states * size.transitions_per_state
-    listing = _PER_CONFIGURATION * size.configurations + _PER_LISTED_TRANSITION * transitions
+    listing = listing_seconds(line, size)
     if size.states < _ALWAYS_TRIED_STATES or len(line.units) <= 2:
         return listing
     if long_run and not line.discrete:
         places = max((buffer.capacity for buffer in line.buffers), default=0)
-        sweep = _PER_SWEPT_STATE * size.states + _PER_SWEPT_TRANSITION * transitions
+        sweep = size.states * (
+            _PER_SWEPT_STATE + _PER_SWEPT_TRANSITION * size.transitions_per_state
+        )
         return listing + (_SWEEPS + _SWEEPS_PER_PLACE * places) * sweep
     time = min(span, _MEMORIES * _memory(line))
     if line.discrete:
         sharing = max(len(group) for group in crew_groups(line))
-        per_time = _PER_TURN * len(line.units) * _CREW_GROWTH ** (sharing - 1)
+        turns = sum(1 + (fates(line, one) - 1) / _FATES_PER_TURN for one in line.network.operations)
+        per_time = _PER_TURN * turns * _CREW_GROWTH ** (sharing - 1)
         per_time *= _RING_FACTOR if line.network.rings else 1
     else:
         pace = sum(

@@ -1,0 +1,57 @@
+"""Short specs with large models are known to be large before anything is built."""
+
+import pytest
+
+import mrmline
+from mrmline.compiler.build import compile_plant
+from mrmline.compiler.size.estimate import size_of
+
+FAILING = {"cycle_time": {"mean": 1}, "mttf": 30, "mttr": 2}
+QUEUEING = {
+    "loading and repairs": {"crew": "c", "operator": {"crew": "c", "time": {"mean": 0.1}}},
+    "cycles broken off": {"crew": "c", "cycle_time": {"mean": 1, "phases": 2}},
+    "ages": {"operator": "c", "mttf": {"mean": 30, "phases": 2}},
+}
+
+
+def queueing(kind, count):
+    return {"machines": [FAILING | QUEUEING[kind] | {"count": count}], "crews": {"c": 2}}
+
+
+def sorting(batch):
+    first = {"cycle_time": {"mean": 1}, "batch": batch, "scrap": 0.2, "route": {"y": 0.3}}
+    return {
+        "machines": [first, {"cycle_time": {"mean": 0.1}}, {"cycle_time": {"mean": 0.1}}],
+        "buffers": [
+            {"name": "x", "from": "m1", "to": "m2", "capacity": 30},
+            {"name": "y", "from": "m1", "to": "m3", "capacity": 30},
+        ],
+        "output": ["m2", "m3"],
+    }
+
+
+@pytest.mark.parametrize("kind", QUEUEING)
+def test_the_orders_of_unlike_machines_in_a_queue_are_counted(kind):
+    line = mrmline.load(queueing(kind, 9)).plant
+    assert 1 / 2.5 < size_of(line).states / compile_plant(line).whole.size < 2.5
+
+
+def test_the_fates_of_a_load_are_counted():
+    line = mrmline.load(sorting(10)).plant
+    size, model = size_of(line), compile_plant(line).whole
+    assert 1 / 2.5 < size.states * size.transitions_per_state / model.links.nnz < 2.5
+
+
+FAST = {"rate": 300, "scrap": 0.2, "mttf": 20, "mttr": 3}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        *(queueing(kind, 24) for kind in QUEUEING),
+        sorting(400),
+        {"machines": [FAST] * 3, "buffers": [600, 600]},
+    ],
+)
+def test_such_models_are_simulated(line):
+    assert mrmline.describe(mrmline.load(line), memory="64GB").method == "simulation"
