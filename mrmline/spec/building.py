@@ -17,7 +17,7 @@ from mrmline.spec.chains.chain_files import ChainFiles
 from mrmline.spec.faults import Fault, Faults, Location, Source
 from mrmline.spec.keys import ANCHOR_PREFIX, key_name, unknown_key
 from mrmline.spec.plant_terms import defaults
-from mrmline.spec.resolve.line import resolve_line
+from mrmline.spec.resolve.line import idle_crew_notes, resolve_line
 from mrmline.spec.resolve.network import unrouted_notes
 from mrmline.spec.resolve.stations import unused_defaults
 from mrmline.spec.schema import Document
@@ -185,7 +185,7 @@ def _doubts(document: Document, plant: Plant, saw_days: bool) -> list[str]:
         notes.append(Note("calendar-without-start", text))
     if isinstance(plant, Line):
         notes += [*defaults.throttle_notes(plant), *defaults.rare_maintenance_notes(plant)]
-        notes += unrouted_notes(plant)
+        notes += [*unrouted_notes(plant), *idle_crew_notes(plant)]
     return notes
 
 

@@ -82,3 +82,50 @@ def test_formulas_that_take_minutes_say_so_before_they_begin(monkeypatch):
     spec = mrmline.load({"machines": [{"mttf": 9, "mttr": 2}] * 2, "buffers": [2]})
     with pytest.raises(KeyboardInterrupt, match="may take minutes"):
         mrmline.formula(spec)
+
+
+def tended(policy):
+    machine = {"cycle_time": {"mean": 1}, "operator": "ann"}
+    crews = {"ann": {"size": 1, "policy": policy}}
+    return mrmline.load({"machines": [machine] * 2, "buffers": ["unlimited"], "crews": crews})
+
+
+def test_an_operator_who_never_leaves_the_first_station_is_named():
+    with pytest.raises(mrmline.ModelError, match=r"never be finished.*keeps ann.*fifo"):
+        mrmline.completion(tended("priority"), 5)
+    assert mrmline.steady(tended("fifo")).results[0].throughput == pytest.approx(0.5, rel=0.03)
+
+
+def test_a_priority_operator_who_is_free_now_and_then_is_not_refused():
+    spec = tended("priority").with_changes({"machines.0.mttf": 300, "machines.0.mttr": 100})
+    assert mrmline.steady(spec).results[0].throughput == pytest.approx(0.25, rel=0.05)
+
+
+def test_rejects_that_return_to_the_first_station_leave_it_without_new_parts():
+    machines = [{"cycle_time": 1}, {"cycle_time": 1, "route": {"back": 0.2}}]
+    forth = {"from": "m1", "to": "m2", "capacity": 2}
+    back = {"name": "back", "from": "m2", "to": "m1", "capacity": "unlimited"}
+    with pytest.raises(mrmline.InputError, match=r"No new parts enter.*`from` of back"):
+        mrmline.load({"machines": machines, "buffers": [forth, back]})
+    machines.append({"cycle_time": 2})
+    fed = mrmline.load({"machines": machines, "buffers": [forth, back | {"from": ["m2", "m3"]}]})
+    assert mrmline.steady(fed).results[0].throughput == pytest.approx(0.5, rel=0.02)
+
+
+@pytest.mark.parametrize("looped", [False, True])
+def test_a_growing_level_is_offered_a_capacity_only_where_that_cannot_jam(looped):
+    machines = [{"cycle_time": 1}, {"cycle_time": 0.5, "route": {"bad": 0.3}}, {"cycle_time": 9}]
+    buffers = [
+        {"from": ["m3", "m1"] if looped else "m1", "to": "m2", "capacity": 2},
+        {"name": "bad", "from": "m2", "to": "m3", "capacity": "unlimited"},
+    ]
+    spec = mrmline.load({"machines": machines, "buffers": buffers, "output": "m2"})
+    (note,) = (note for note in mrmline.steady(spec).notes if "keeps growing" in note)
+    assert "taken by m3" in note
+    assert ("Give it a capacity" in note) != looped
+
+
+@pytest.mark.parametrize("key", ["crew", "operator"])
+def test_a_crew_that_nothing_needs_is_pointed_out(key):
+    spec = mrmline.load({"machines": [{"cycle_time": 1, key: "ann"}], "crews": {"ann": 1}})
+    assert any("ever needs crew ann" in note for note in spec.notes) == (key == "crew")

@@ -13,6 +13,7 @@ from mrmline.analysis.estimation.precision import refine, unmet
 from mrmline.analysis.results import Simulation
 from mrmline.analysis.settings import DEFAULT_PRECISION, DEFAULT_SEED, Settings, own_time
 from mrmline.errors import ModelError
+from mrmline.line.features import Feature
 from mrmline.line.plant import Chain, Line, Plant
 from mrmline.notes import Note
 from mrmline.runtime.arrays import Array
@@ -62,12 +63,38 @@ def round_length(plant: Plant, length: float) -> float:
 
 
 def refuse_dead_ends(plant: Plant, consequence: str) -> None:
-    """Raise a `ModelError` that begins with `consequence` if a machine can stop for good."""
+    """Raise a `ModelError` that begins with `consequence` if output can stop for good."""
     for station in () if isinstance(plant, Chain) else plant.units:
         if station.may_stop_for_good:
             raise ModelError(
                 f"{consequence}: {station.name} can stop for good; `moments` still answers"
             )
+    if isinstance(plant, Line) and (crews := _hoarded_crews(plant)) and _makes_nothing(plant):
+        raise ModelError(
+            f"{consequence}: nothing is made, because an early station that is never blocked keeps "
+            f"{' or '.join(crews)} from the later ones; give its unlimited buffer a capacity, add "
+            "`pallets`, or use `policy: fifo`"
+        )
+
+
+def _hoarded_crews(line: Line) -> list[str]:
+    """The operators whom a station with endless work and room might never let go."""
+    if line.arrivals or Feature.UNLIMITED not in line.features:
+        return []
+    tending = {unit.operator.crew for unit in line.units if unit.operator}
+    return [line.crews[crew].name for crew in sorted(tending) if line.crews[crew].priority]
+
+
+def _makes_nothing(line: Line) -> bool:
+    """Whether ever longer runs stay without output, up to millions of events."""
+    simulator, horizon = engines.simulator_for(line), 10 / effort.output_rate(line)
+    while True:
+        request = Request(seed=DEFAULT_SEED, marks=np.array([float(math.ceil(horizon))]))
+        if engines.outputs([simulator], request).any():
+            return False
+        if engines.run_seconds(simulator, request) > _FIRST_SECONDS / 10:
+            return True
+        horizon *= 10
 
 
 @dataclass(frozen=True, eq=False)

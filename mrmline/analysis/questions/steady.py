@@ -136,7 +136,7 @@ def _simulated(spec: Spec, settings: Settings, line: Line | None) -> Solution[St
     (row, batch), used, notes = LongRuns(spec, settings).until_precise(summarise)
     growing, notes = _growing(spec.plant, row, batch), [*notes, *_wandering(spec.plant, batch)]
     if growing:
-        row, notes = without_means(row, growing), [*notes, _growth_note(growing)]
+        row, notes = without_means(row, growing), [*notes, _growth_note(spec.plant, growing)]
     if line:
         named = by_simulating(line, row.machines, settings)
         row, notes = _with_limits(line, row, named, None, settings), [*notes, *named.notes]
@@ -201,9 +201,16 @@ def _wandering(plant: Plant, batch: Batch) -> list[Note]:
     return [warning("level-wanders", text)] if names else []
 
 
-def _growth_note(names: list[str]) -> Note:
+def _growth_note(line: Plant, names: list[str]) -> Note:
+    assert isinstance(line, Line)
+    places = [index for index, buffer in enumerate(line.buffers) if buffer.name in names]
+    sinks = sorted({sink for place in places for sink in line.buffers[place].sinks})
+    remedy = "Give it a capacity, or limit the parts with `pallets`."
+    if any(place in ring for ring in line.network.rings for place in places):
+        remedy = "A capacity could jam the line here, so let fewer parts in or get more out."
     return Note(
         "level-grows",
         f"The level of {' and '.join(names)} keeps growing, so it has no mean, and neither has the "
-        "work in process. Give it a capacity, or limit the parts with `pallets`.",
+        "work in process. Parts come faster than they are taken by "
+        f"{' and '.join(line.stations[sink].name for sink in sinks)}. {remedy}",
     )

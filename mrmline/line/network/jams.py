@@ -68,10 +68,16 @@ class Jam:
             return f"{unlimited}, or keep the branches in step, with no scrap or route on one"
         if any(place.kind == "pallets" for place in places):
             return "add `pallets`, enough for every batch in the loop to fill"
-        return (
+        remedy = (
             "give a buffer of the loop a larger `start`; if parts leave the loop, close it with "
             "`pallets` instead, which come back when a part is scrapped"
         )
+        if all(operation.takes for operation in self.network.operations):
+            remedy += (
+                ". No new parts enter this line, since every station takes from a buffer: for a "
+                f"rework loop, add a station that supplies them to the `from` of {places[0].name}"
+            )
+        return remedy
 
 
 def jam_among(network: Network, waits: Mapping[int, Sequence[Sequence[Wait]]]) -> Jam | None:

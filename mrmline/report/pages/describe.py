@@ -45,7 +45,7 @@ def _station_table(answer: Description) -> Table:
         "batch": [number(row.batch) for row in rows],
         "top speed": [number(unit.rate(row.top_speed), 5) for row in rows],
         "available,\n%": [percent(row.availability) for row in rows],
-        "output\nif alone": [number(unit.rate(row.isolated_output), 5) for row in rows],
+        "speed\nif alone": [number(unit.rate(row.isolated_output), 5) for row in rows],
     }
     for key, heading, usual in (
         ("scrap", "scrap", 0),

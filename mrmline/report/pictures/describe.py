@@ -30,7 +30,7 @@ def describe_plot(answer: Description) -> Figure:
     draw_graph(upper.add_subplot(), drawing)
     axes, unit = lower.add_subplot(), speed_unit(answer)
     bars(axes, [unit.rate(row.top_speed) for row in rows], "#d5d5d5", label="top speed")
-    bars(axes, [unit.rate(row.isolated_output) for row in rows], label="output if alone")
+    bars(axes, [unit.rate(row.isolated_output) for row in rows], label="speed if alone")
     name_rows(axes, [row.name for row in rows], _NAME_WIDTH)
     axes.set(xlabel=f"{counted_things(answer)} {unit.per}")
     lower.legend(loc="outside lower center", ncols=2)

@@ -9,6 +9,7 @@ from mrmline.line.network.layout import Layout
 from mrmline.line.plant import Arrivals, Crew, Demand, Line, Release
 from mrmline.line.station import Station
 from mrmline.line.timekeeping.calendar import Calendar
+from mrmline.notes import Note
 from mrmline.spec.durations import resolve_duration
 from mrmline.spec.faults import Faults, Location, suggestion
 from mrmline.spec.plant_terms.calendars import resolve_roster
@@ -189,3 +190,17 @@ def _demand(document: Document) -> Demand | None:
         return None
     costs = (document.costs.holding, document.costs.backlog) if document.costs else (None, None)
     return Demand(document.demand, document.finished_goods or 0.0, *costs)
+
+
+def idle_crew_notes(line: Line) -> list[str]:
+    """`crew` on a machine that never stops is easily written for `operator`."""
+    needed = set().union(*(unit.crews for unit in line.units))
+    return [
+        Note(
+            "crew-never-needed",
+            f"No machine ever needs crew {crew.name}. `crew` names who repairs a machine, and "
+            "`operator` who runs it.",
+        )
+        for index, crew in enumerate(line.crews)
+        if index not in needed
+    ]
