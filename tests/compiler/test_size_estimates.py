@@ -1,8 +1,11 @@
 """Short specs with large models are known to be large before anything is built."""
 
+import math
+
 import pytest
 
 import mrmline
+from mrmline.analysis.questions import describe
 from mrmline.compiler.build import compile_plant
 from mrmline.compiler.size.estimate import size_of
 
@@ -55,3 +58,17 @@ FAST = {"rate": 300, "scrap": 0.2, "mttf": 20, "mttr": 3}
 )
 def test_such_models_are_simulated(line):
     assert mrmline.describe(mrmline.load(line), memory="64GB").method == "simulation"
+
+
+def test_the_phases_of_like_machines_count_as_configurations():
+    machine = FAILING | {"cycle_time": {"mean": 1, "phases": 8}, "count": 6}
+    size = size_of(mrmline.load({"machines": [machine]}).plant)
+    assert size.configurations == size.states == math.comb(16 + 5, 6)
+
+
+def test_states_that_are_slow_to_count_are_estimated(monkeypatch):
+    machine = {"mttf": {"mean": 300, "scv": 3}, "mttr": 9, "crew": "c", "count": 12}
+    spec = mrmline.load({"machines": [machine], "crews": {"c": 1}})
+    assert mrmline.describe(spec).extra["states_are_exact"]
+    monkeypatch.setattr(describe, "_LISTING_SECONDS", 0.001)
+    assert not mrmline.describe(spec).extra["states_are_exact"]

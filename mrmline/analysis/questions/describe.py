@@ -1,5 +1,7 @@
 """The resolved model, its conventions and its size, without solving it."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Unpack
 
 from mrmline.analysis.assumptions import assumptions
@@ -8,8 +10,10 @@ from mrmline.analysis.questions.station_rows import StationRow, station_row
 from mrmline.analysis.results import Answer, Method
 from mrmline.analysis.settings import Settings, applied, tidy
 from mrmline.compiler.size.seconds import listing_seconds
+from mrmline.errors import TooLargeError
 from mrmline.line.machine import markov_machine
 from mrmline.line.plant import Chain, Line, Plant
+from mrmline.runtime.resources import allow, allowance
 from mrmline.spec.document import Spec
 
 # The method is chosen as for a `completion` of ordinary length, with its bounds.
@@ -17,7 +21,7 @@ _TYPICAL_SPAN, _TYPICAL_COLUMNS = 1e4, 32
 # Up to these sizes, listing the states to count them takes about a second.
 _COUNTED_STATES = 200_000
 _COUNTED_CONFIGURATIONS = 3_000
-# Large loads can make even few states slow to list.
+# Large loads or many like machines can make even few states slow to list. Then they are estimated.
 _LISTING_SECONDS = 3.0
 
 
@@ -97,17 +101,21 @@ def _states(plant: Plant, route: Route) -> tuple[int | None, bool]:
         return None, False
     if size.exact or route.obstacle or route.fitted or has_one_level(plant):
         return size.states, size.exact
-    if size.configurations <= _COUNTED_CONFIGURATIONS and plant.discrete:
+    is_quick = size.states <= _COUNTED_STATES and listing_seconds(plant, size) <= _LISTING_SECONDS
+    if size.configurations <= _COUNTED_CONFIGURATIONS and (plant.discrete or is_quick):
+        with suppress(TooLargeError), allow(replace(allowance(), seconds=_LISTING_SECONDS)):
+            return _counted_states(plant), True
+    return size.states, False
+
+
+def _counted_states(line: Line) -> int:
+    if line.discrete:
         from mrmline.compiler.slotted.layout import SlotLayout
 
-        machines = [markov_machine(station, True) for station in plant.units]
-        return SlotLayout(plant, machines).size, True
-    is_small = size.configurations <= _COUNTED_CONFIGURATIONS and size.states <= _COUNTED_STATES
-    if is_small and listing_seconds(plant, size) <= _LISTING_SECONDS:
-        from mrmline.compiler.build import compile_plant
+        return SlotLayout(line, [markov_machine(unit, True) for unit in line.units]).size
+    from mrmline.compiler.build import compile_plant
 
-        return compile_plant(plant).whole.size, True
-    return size.states, False
+    return compile_plant(line).whole.size
 
 
 def _surroundings(line: Line) -> dict[str, Any]:

@@ -74,8 +74,13 @@ def size_of(line: Line) -> Size:
         orders += sum(unlike_orders(line, unit) for unit in units)
         queues = math.log(math.prod(listed)) - math.log(math.prod(plain)) + orders
         states = _count(_log_parts_states(line, tasks) + queues)
-        loads = [math.prod(multisets(3, units[i].count) for i in group) for group in groups]
-        listed = [n * load * _count(orders) for n, load in zip(listed, loads, strict=True)]
+        loads = [
+            sum(math.log(tasks[i].configurations) - math.log(plain[i]) for i in group)
+            for group in groups
+        ]
+        listed = [
+            _count(math.log(n) + load + orders) for n, load in zip(listed, loads, strict=True)
+        ]
     elif rigid:
         listed = [
             _rigid_states(line, group, n, plain) for group, n in zip(groups, listed, strict=True)
@@ -210,9 +215,11 @@ class _Tasks(NamedTuple):
     """A unit's states for each combination of levels, and the shares of them with each task.
 
     A starved machine needs an empty place and a blocked one a full place, so those count in part.
+    Its `configurations` count in full.
     """
 
     states: float
+    configurations: float
     starved: dict[int, float]
     blocked: dict[int, float]
     tended: float
@@ -237,12 +244,17 @@ def _tasks(line: Line, operation: Operation) -> _Tasks:
         float(min(multisets(busy + kinds * resting, unit.count), 10**100)) for kinds in range(3)
     )
     one_kind -= none
-    both_kinds = max(0.0, both_kinds - 2 * one_kind - none) * hungry * stuck
+    both_kinds = max(0.0, both_kinds - 2 * one_kind - none)
+    to_take = sum(operation.takes.values()) * unit.load
+    to_give = sum(map(operation.most_given, owing)) * unit.load
+    configurations = none + one_kind * (to_take + to_give) + both_kinds * to_take * to_give
+    both_kinds *= hungry * stuck
     states = none + one_kind * (hungry + stuck) + both_kinds
     starved, blocked = ((one_kind * share + both_kinds) / states for share in (hungry, stuck))
     tended = (loading or busy) / (busy + resting * (hungry + stuck))
     return _Tasks(
         states,
+        configurations,
         {place: starved * n / (1 + n) * (1 + hungry) / hungry for place, n in lacking.items()},
         {place: blocked * n / (1 + n) * (1 + stuck) / stuck for place, n in owing.items()},
         tended,

@@ -84,6 +84,8 @@ class SlotLayout:
         tables = [StepTable(MachineStep(group, unit, unit == order[-1])) for unit in order]
         starts = group.settled_starts()
         pending = [(0, state) for state in starts]
+        # Assigning crews looks at every machine.
+        machines = sum(self.line.units[unit].count for unit in order) if group.crews else 0
         while pending:
             position, state = pending.pop()
             table = tables[position]
@@ -93,7 +95,7 @@ class SlotLayout:
             for ageing in self._ageing_options(order[position], table.step.up_rates(state)):
                 outcomes = table.outcomes[state, ageing] = table.step.outcomes(state, ageing)
                 pending += [((position + 1) % len(order), target) for target, _ in outcomes]
-                spend(2e-5 + 8e-6 * len(outcomes))
+                spend(2e-5 + (8e-6 + 1.5e-6 * machines) * len(outcomes))
         for position, (unit, table) in enumerate(zip(order, tables, strict=True)):
             table.before.update({state: n for n, state in enumerate(sorted(table.before))})
             table.after = tables[(position + 1) % len(order)].before
