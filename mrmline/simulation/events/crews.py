@@ -26,10 +26,12 @@ def ask(world: r.World, machine: Record) -> None:
         if machine.crew != NO_CREW:
             left = world.crews[np.uint32(machine.crew)]
             left.busy, left.waiting = left.busy - machine.served, left.waiting - 1 + machine.served
+            left.awaited_by -= (1 - machine.served) * machine.number
             left.changed |= left.waiting > 0
             run.crews_changed |= left.changed
         if wanted != NO_CREW:
             world.crews[wanted].waiting += 1
+            world.crews[wanted].awaited_by += machine.number
             world.crews[wanted].changed = run.crews_changed = 1
         machine.crew, machine.served = wanted, wanted == NO_CREW
         machine.asked_at, machine.rank = run.now, stage.rank
@@ -45,6 +47,7 @@ def change(world: r.World, machine: Record) -> None:
         crew.waiting - step,
         1 - machine.served,
     )
+    crew.awaited_by -= step * machine.number
     machine.stop = world.stages[machine.stage].share if machine.served else WAITING
 
 
@@ -57,6 +60,8 @@ def next_change(run: Record, crews: Array, members: Array, machines: Array) -> I
         if crew.changed and (
             crew.busy > size or (crew.waiting and (crew.busy < size or crew.priority))
         ):
+            if crew.waiting == 1 and crew.busy < size:
+                return np.int64(crew.awaited_by)
             first, last = _first_waiting_and_last_served(number, crew, members, machines)
             if crew.busy < size:
                 return first

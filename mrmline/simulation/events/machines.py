@@ -22,7 +22,7 @@ def reset(world: r.World, key: Record) -> None:
     run.now = run.output = run.area = 0.0
     run.streams[0] = substream(key, -1)
     for crew in world.crews:
-        crew.busy = crew.waiting = crew.off = 0
+        crew.busy = crew.waiting = crew.awaited_by = crew.off = 0
     for unit in world.units:
         unit.off = 0
     shifts.reset(world.run, world.rosters, world.picks)

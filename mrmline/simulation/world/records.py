@@ -40,7 +40,8 @@ STAGE = record("law first last crew share rank", "rate")
 # A clock of wear or maintenance. It sends its machine to `stage`, and starts anew there or in
 # the stage `partner`.
 CLOCK = record("law stage partner planned", "left")
-CREW = record("size priority off busy waiting changed first_member last_member row")
+# `awaited_by` sums the numbers of the waiting machines, and so names one that waits alone.
+CREW = record("size priority off busy waiting awaited_by changed first_member last_member row")
 # The switches of a roster are values in the picks table: the weekly ones, and the dated ones.
 ROSTER = record(
     "unit crew dated cursor first_weekly repeat_weekly last_weekly first_dated repeat_dated "
@@ -66,11 +67,12 @@ END = record(rows="unit slot")
 # Places are in settling order; `row` is the tally's. What is `moving` waits in the ring of its
 # `conveyor` from `head` on. `offers` and `wants` count the machines that wait to give and take,
 # and `offered_by` and `wanted_by` add up their claims, so that a single one needs no search.
+# Up to the `uncontested` level, a part leaves room for all that other machines may give at once.
 PLACE = record(
     "first_giver first_taker last_taker offers wants offered_by wanted_by marked carries_jobs "
     "controlled conveyor head moving first_job last_job riding_at_start is_stock",
-    "level floor capacity drift start transit since available inflow outflow ratio entering "
-    "arriving",
+    "level uncontested floor capacity drift start transit since available inflow outflow ratio "
+    "entering arriving",
     rows="row giver taker",
 )
 _ALL_FLOWS = "crew served rank asks_again first_clock last_clock stay_ends stop time_dependent"
@@ -90,7 +92,7 @@ RUN = record(
     "rule ties before_service tallying pause resting events halt may_jam has_requests "
     "counts_parts plain branched stations first_place_row crews_changed entry goods saturated "
     "paced tracking pool first_job last_job free_job released limit arrival_law first last state "
-    "touched marks first_marked",
+    "touched marks first_marked any_order",
     "now epoch local output area tiny period next_release next_arrival next_switch week dated_from",
     streams=1,
 )

@@ -37,12 +37,24 @@ def build_world(plant: Plant) -> r.World:
     return chain_world(plant) if isinstance(plant, Chain) else _LineTables(plant).world()
 
 
+def _moves_in_any_order(line: Line) -> bool:
+    """Whether no two machines compete for a part, so that each may take its own without delay."""
+    units, places = line.units, line.network.places
+    if line.arrivals or line.release or line.before_service or Feature.SHIFTS in line.features:
+        return False
+    # Of like machines, the one with the least left to give goes first, which an early move changes.
+    if any(one.unit.count > 1 and len(one.outlets) > 1 for one in line.network.operations):
+        return False
+    return all(sum(units[taker].count for taker in place.takers) <= 1 for place in places)
+
+
 class _LineTables:
     def __init__(self, line: Line) -> None:
         self.line, self.network, self.laws = line, line.network, Laws()
         self.shared = MachineTables(line, self.laws)
         self.rank = {place: rank for rank, place in enumerate(self.network.settling_order)}
         self.controlled = line.controlled_stations
+        self.any_order = _moves_in_any_order(line)
         self.arcs: list[Row] = []
         self.outcomes: list[Row] = []
         self.yields: list[Row] = []
@@ -133,6 +145,11 @@ class _LineTables:
             "is_stock": place.kind != "pallets" and bounded,
             "controlled": self._is_controlled(place),
         }
+        if self.any_order and not place.transit:
+            givers = [(operations[unit], line.units[unit]) for unit in place.givers]
+            loads = [(one.most_given(index) * unit.load, unit.count) for one, unit in givers]
+            rivals = sum(load * count for load, count in loads) - min(loads, default=(0, 0))[0]
+            row["uncontested"] = place.capacity - rivals
         if place.kind == "pallets":
             row["riding_at_start"] = line.pallets[index - len(line.buffers)].count - place.start
         if line.flow == "fluid":
@@ -160,6 +177,7 @@ class _LineTables:
         settings: Row = {
             "rule": _RULES[line.slot_rule],
             "before_service": line.before_service,
+            "any_order": self.any_order,
             "ties": any(law.kind in ("constant", "samples") for law in laws),
             "tiny": _TINY * min(times, default=1.0),
             "resting": idle[0] if idle else r.NOBODY,

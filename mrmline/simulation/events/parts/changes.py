@@ -41,7 +41,7 @@ def touch(world: r.World, machine: Record) -> None:
 
 
 @inlined
-def mark(run: Record, place: Record, index: int) -> None:
+def mark(run: Record, place: Record, index: Integer) -> None:
     run.marks += 1 - place.marked
     place.marked, run.first_marked = 1, min(run.first_marked, np.int64(index))
 

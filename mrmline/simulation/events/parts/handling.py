@@ -87,7 +87,9 @@ def _take(world: r.World, orders: r.Orders, place: Record) -> bool:
         if claim == r.NOBODY:
             return False
     machine, slot = _claimant(world, claim), claim & _SLOT_MASK
-    changes.touch(world, machine)
+    # Until its last part has come, a machine goes on as it was.
+    if machine.lacking == 1 or world.run[0].tallying:
+        changes.touch(world, machine)
     place.level, machine.lacking = place.level - 1, machine.lacking - 1
     world.pending[machine.number, slot] -= 1
     if not world.pending[machine.number, slot]:
@@ -160,16 +162,32 @@ def empty(world: r.World, machine: Record) -> None:
     machine.task, machine.lacking, machine.held = r.TAKING, unit.needs, 0
     for slot in range(unit.inputs):
         arc = world.arcs[np.uint32(unit.first_arc + slot)]
-        place = world.places[arc.place]
-        world.pending[machine.number, np.uint32(slot)] = arc.amount * unit.load
+        place, amount = world.places[arc.place], arc.amount * unit.load
+        if run.any_order and place.level >= amount:
+            _change_level(world, arc.place, -amount, place.offers)
+            machine.lacking -= amount
+            machine.held += amount * place.carries_jobs
+            continue
+        world.pending[machine.number, np.uint32(slot)] = amount
         place.wants, place.wanted_by = (
             place.wants + 1,
             place.wanted_by + _claim(machine.number, slot),
         )
         if place.level or place.offers or run.before_service:
             changes.mark(run, place, arc.place)
-    if not unit.needs:
+    if not machine.lacking:
         _fill(world, machine)
+
+
+@inlined
+def _change_level(world: r.World, index: Integer, amount: int, waiting: int) -> None:
+    """A move that cannot depend on the order of moves. It may help the machines `waiting` there."""
+    run, place = world.run[0], world.places[index]
+    if run.tallying:
+        changes.account_place(world, index)
+    place.level += amount
+    if waiting:
+        changes.mark(run, place, index)
 
 
 @inlined
@@ -246,6 +264,9 @@ def finish(world: r.World, orders: r.Orders, machine: Record) -> None:
 @inlined
 def _owe(world: r.World, machine: Record, owed: Record) -> None:
     place = world.places[owed.place]
+    if place.level + owed.amount <= place.uncontested:
+        _change_level(world, owed.place, owed.amount, place.wants)
+        return
     if not world.pending[machine.number, owed.slot]:
         place.offers, place.offered_by = (
             place.offers + 1,
