@@ -68,6 +68,14 @@ def test_sensitivity_covers_speeds_scrap_and_pallets_by_default():
     assert sum(cycles) == pytest.approx(-1)
 
 
+def test_sensitivity_takes_the_share_of_a_route_only_by_its_path():
+    spec, path = mrmline.load(REWORK | {"pallets": 1}), "machines.test.route.rejects"
+    assert path not in {row.parameter for row in mrmline.sensitivity(spec).results}
+    # A lone pallet takes 1 + 0.7 for each test, made or fixed, and 0.95 - share of them pass.
+    (row,) = mrmline.sensitivity(spec, wrt=[path]).results
+    assert row.derivative == pytest.approx(-1 / 1.7)
+
+
 def test_places_are_added_only_where_there_is_a_capacity():
     spec = mrmline.load(REWORK, {"pallets": 6, "buffers.1": "unlimited"})
     row = mrmline.optimize(spec, add_places=2, replications=16, run_length=5000).results[0]
