@@ -1,17 +1,16 @@
 """Whole plants: an exact assembly system beside a serial line, and a cell beside SimPy."""
 
 import random
-import statistics
-import time
 from collections.abc import Generator, Iterator
 from typing import Any
 
 import simpy
 
 import mrmline
-from benchmarks.timing import PLAIN, Row, command, seconds_of
+from benchmarks.beside_simpy import beside_simpy
+from benchmarks.timing import PLAIN, Row, command
 
-SLOTS, LOT, SIMPY_LOTS = 3000, 2000, 30
+SLOTS, LOT = 3000, 2000
 SERIAL = {"machines": [PLAIN] * 6, "buffers": [5] * 5}
 _EDGES = [(1, 2), (2, 5), (3, 4), (4, 5), (5, 6)]
 ASSEMBLY = {
@@ -110,25 +109,6 @@ class SimPyCell:
         return float(self.env.now)
 
 
-def beside_simpy(lots: int = 2000) -> Row:
-    spec = mrmline.load(CELL)
-
-    def ours() -> Any:
-        return mrmline.completion(spec, LOT, replications=lots, jobs=1).results[0].mean
-
-    mean, our_seconds = ours(), seconds_of(ours) / lots
-    random.seed(1)
-    start = time.perf_counter()
-    times = [SimPyCell().completion_time(LOT) for _ in range(SIMPY_LOTS)]
-    theirs = (time.perf_counter() - start) / SIMPY_LOTS
-    assert abs(statistics.mean(times) - mean) < 4 * statistics.stdev(times) / SIMPY_LOTS**0.5
-    return (
-        f"a cell with assembly, operators and rework, a lot of {LOT:,}",
-        f"{1e6 * our_seconds:,.0f} µs; SimPy {1e3 * theirs:.0f} ms: {theirs / our_seconds:,.0f}×",
-        "100×",
-    )
-
-
 def measure() -> Iterator[Row]:
     serial = 0.0
     for label, line in (("serial", SERIAL), ("assembly", ASSEMBLY), ("pallet loop", PALLETS)):
@@ -141,4 +121,8 @@ def measure() -> Iterator[Row]:
             f"{run}; {each:.1f} µs a state, {each / serial:.2f} times the serial line's",
             "2 times" * (label == "assembly"),
         )
-    yield beside_simpy()
+    yield (
+        f"a cell with assembly, operators and rework, a lot of {LOT:,}",
+        beside_simpy(mrmline.load(CELL), LOT, 2000, lambda: SimPyCell().completion_time(LOT)),
+        "100×",
+    )

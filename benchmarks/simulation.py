@@ -1,22 +1,20 @@
 """The simulators on one core: lots a second beside SimPy, and the cost of an event."""
 
-import random
-import statistics
-import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import mrmline
 from benchmarks import simpy_lines
+from benchmarks.beside_simpy import beside_simpy
 from benchmarks.timing import PLAIN, Row, seconds_of
 from mrmline.simulation import runs
 from mrmline.simulation.request import Request
 from mrmline.simulation.world.tables import build_world
 
 LOT, MACHINES, CAPACITY = 2000, 6, 5
-SIMPY_LOTS = 40
 EVENTS = 3e6
 
 
@@ -26,24 +24,10 @@ def line(flow: str, count: int) -> mrmline.Spec:
     return mrmline.load({"flow": flow, "machines": [machine] * count, "buffers": buffers})
 
 
-def beside_simpy(flow: str, lots: int, target: str) -> Row:
-    spec, model = line(flow, MACHINES), getattr(simpy_lines, flow)
-
-    def ours() -> Any:
-        answer = mrmline.completion(spec, LOT, method="simulation", replications=lots, jobs=1)
-        return answer.results[0].mean
-
-    mean, per_lot = ours(), seconds_of(ours) / lots
-    random.seed(1)
-    start = time.perf_counter()
-    times = [model(MACHINES, CAPACITY, *PLAIN.values(), LOT) for _ in range(SIMPY_LOTS)]
-    theirs = (time.perf_counter() - start) / SIMPY_LOTS
-    assert abs(statistics.mean(times) - mean) < 4 * statistics.stdev(times) / SIMPY_LOTS**0.5
-    return (
-        f"{flow}, six machines, a lot of {LOT:,}",
-        f"{1e6 * per_lot:,.0f} µs; SimPy {1e3 * theirs:.0f} ms: {theirs / per_lot:,.0f}×",
-        target,
-    )
+def six_machines(flow: str, lots: int, target: str) -> Row:
+    simpy_time = partial(getattr(simpy_lines, flow), MACHINES, CAPACITY, *PLAIN.values(), LOT)
+    measured = beside_simpy(line(flow, MACHINES), LOT, lots, simpy_time)
+    return f"{flow}, six machines, a lot of {LOT:,}", measured, target
 
 
 def event_seconds(flow: str, count: int, tallying: bool = False) -> float:
@@ -60,8 +44,8 @@ def event_seconds(flow: str, count: int, tallying: bool = False) -> float:
 
 
 def measure() -> Iterator[Row]:
-    yield beside_simpy("slotted", 40_000, "1,000×")
-    yield beside_simpy("parts", 2_000, "100×")
+    yield six_machines("slotted", 40_000, "1,000×")
+    yield six_machines("parts", 2_000, "100×")
     plain, tallied = (1e-6 / event_seconds("fluid", 4, tallying) for tallying in (False, True))
     rates = f"{plain:.1f} million events a second; {tallied:.1f} with all long-run tallies"
     yield "fluid, four machines", rates, "10 million"
