@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import sparse
 
 import mrmline
 from mrmline.analysis.chains import started
@@ -12,7 +11,6 @@ from mrmline.markov.core.solvers import forcing, recording
 from mrmline.markov.distribution import lattice
 from mrmline.markov.distribution.output import OutputLaw
 from mrmline.markov.distribution.panels import Panel
-from mrmline.markov.operators.pairing import paired_order
 from mrmline.markov.transient import fewer_orders
 from mrmline.markov.transient.evolution import Evolution
 
@@ -114,16 +112,6 @@ def test_a_panel_finds_a_peak_that_is_as_narrow_as_its_gap_allows(place):
     while (filled := panel.filled(exact[panel.nodes]))[1] > 1e-10:
         panel.refine()
     assert np.abs(filled[0] - exact).max() < 1e-9
-
-
-def test_rows_are_paired_with_their_twins_between_their_edges():
-    twins = sparse.random_array((20, 300), density=0.03, rng=1, format="csr")
-    shuffled = [np.random.default_rng(seed).permutation(20) % 10 for seed in (1, 2)]
-    originals = np.append(shuffled[0], shuffled[1] + 10)
-    order = paired_order(twins[originals], np.array([0, 20, 40]))
-    assert sorted(order[:20]) == list(range(20)) and sorted(order) == list(range(40))
-    assert (originals[order[::2]] == originals[order[1::2]]).all()
-    assert paired_order(twins, np.array([0, 20])) is None
 
 
 @pytest.mark.parametrize("batch", [1, 2])

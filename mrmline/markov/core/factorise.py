@@ -13,8 +13,6 @@ from mrmline.runtime.arrays import Array, Sparse
 
 # Strong components up to this size fill in too little to need a better order.
 _SMALL_COMPONENT = 64
-# Up to this size, SuperLU is quicker when it takes only so many columns at a time.
-_NARROW_COMPONENT, _NARROW_PANEL = 3_000, 4
 # Once SuperLU has solved for so many rows and so often, our own quicker code repays its setting up.
 _COMPILED_FROM_ROWS, _FEWEST_SOLVES = 100_000, 20
 
@@ -26,8 +24,7 @@ class Factors:
         matrix = sparse.csr_array(matrix)
         _, labels = csgraph.connected_components(abs(matrix), connection="strong")
         # Small components in topological order leave a block-triangular matrix, with no fill.
-        largest = np.bincount(labels).max(initial=0)
-        triangular = largest <= _SMALL_COMPONENT
+        triangular = np.bincount(labels).max(initial=0) <= _SMALL_COMPONENT
         self.order = np.argsort(labels, kind="stable") if triangular else None
         if self.order is not None:
             matrix = matrix[self.order][:, self.order]
@@ -36,7 +33,6 @@ class Factors:
                 sparse.csc_array(matrix),
                 permc_spec="NATURAL" if triangular else "MMD_AT_PLUS_A",
                 diag_pivot_thresh=0.0,
-                panel_size=_NARROW_PANEL if largest <= _NARROW_COMPONENT else None,
                 options={"SymmetricMode": True},
             )
         except RuntimeError as error:

@@ -124,20 +124,15 @@ class _Sweep:
         self.tile = width * per_tile * (1 if self.by_tiles else tiles)
 
         rows_in, rows_out = (offsets(shape, one.axes, every) for shape in (before, after))
-        gathered, finished, groups = halves.gathering, halves.finishing, [1, 1]
-        first_order, second_order = one.paired_orders(halves, backward)
-        if first_order is not None:
-            gathered, finished, groups[0] = gathered[first_order], finished[:, first_order], 2
-        if second_order is not None:
-            finished, rows_out, groups[1] = finished[second_order], rows_out[second_order], 2
+        gathered, finished = halves.gathering, halves.finishing
         in_scratch = np.arange(self.edges[-1])
         weights = np.unique(np.concatenate([[0], gathered.data, finished.data]))
-        gathering = _addressed(gathered, groups[0], weights, in_scratch, rows_in, lanes_in)
-        finishing = _addressed(finished, groups[1], weights, rows_out, in_scratch, lanes_out)
+        gathering = _addressed(gathered, weights, in_scratch, rows_in, lanes_in)
+        finishing = _addressed(finished, weights, rows_out, in_scratch, lanes_out)
         lanes = self.tile // lane
         together = max(n for n in range(1, _TILE_DOUBLES // lane + 1) if lanes % n == 0)
         bits = 8 * finishing.codes.itemsize
-        form = kernels.Form(lane, together, band, bits, groups[0], groups[1], self.by_tiles)
+        form = kernels.Form(lane, together, band, bits, self.by_tiles)
         self.kernel = address_of(kernels.sweep_kernel(form))
 
         if self.by_tiles:
@@ -160,8 +155,8 @@ class _Sweep:
         sizes = np.array([width, width // band, self.tile, self.kinds, len(lines)], np.int64)
         lines = np.pad(lines.astype(np.uint32), (0, kernels.LINES_PER_BAND), "edge")
         self.layout = Addresses(*gathering, *finishing, sizes, lines)
-        gathered = [] if self.by_tiles else [self.gathering(0, self.edges[-1])]
-        self.phases = [*gathered, self.finishing]
+        gathering_first = [] if self.by_tiles else [self.gathering(0, self.edges[-1])]
+        self.phases = [*gathering_first, self.finishing]
 
     def _pieces(self, count: int) -> Array:
         return np.zeros((count, EDGES + self.kinds + 1), np.int64)
@@ -278,16 +273,13 @@ def _spares(sweeps: Sequence[_Sweep]) -> list[Array | None]:
 
 
 def _addressed(
-    matrix: Sparse, group: int, weights: Array, targets: Array, sources: Array, lanes: Array
+    matrix: Sparse, weights: Array, targets: Array, sources: Array, lanes: Array
 ) -> Matrix:
-    """The matrix in groups of rows, with its rows and columns renumbered."""
-    if group > 1:
-        matrix = matrix.tobsr((group, 1))
-        matrix.sort_indices()
-    codes = weights.searchsorted(matrix.data.ravel())
+    """The matrix with its rows and columns renumbered."""
+    codes = weights.searchsorted(matrix.data)
     return Matrix(
         targets.astype(np.uint32),
-        matrix.indptr.astype(np.uint32).repeat(group),
+        matrix.indptr.astype(np.uint32),
         np.pad(sources.astype(np.uint32)[matrix.indices], (0, kernels.ENTRIES_AHEAD)),
         codes.astype(np.uint16 if len(weights) <= 2**16 else np.uint32),
         weights,

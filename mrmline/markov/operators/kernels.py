@@ -8,7 +8,6 @@ registers by itself, so the loops are written in its own instructions.
 
 from collections.abc import Callable
 from functools import cache
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,11 +30,11 @@ ENTRIES_AHEAD = 256
 
 
 class Matrix(NamedTuple):
-    """A CSR matrix whose rows come in groups of g, and whose row i is written to `targets[i]`.
+    """A CSR matrix whose row i is written to `targets[i]`, and whose entry e is weights[codes[e]].
 
-    Entry e of a group's row j is weights[codes[g × e + j]]. A line has few distinct weights, and
-    short codes halve the memory that a large matrix must read. Lane l of row r of the block that
-    the matrix reads, or else writes, starts at r × width + lanes[l].
+    A line has few distinct weights, and short codes halve the memory that a large matrix must read.
+    Lane l of row r of the block that the matrix reads, or else writes, starts at
+    r × width + lanes[l].
     """
 
     targets: Any
@@ -79,16 +78,14 @@ def band_of(width: int) -> int:
 class Form(NamedTuple):
     """What a kernel is compiled for.
 
-    So many lanes of this length are summed `together` in registers, and so many rows are
-    `gathered` and `finished` at a time. Only a `tiled` pass has a next tile to ask for.
+    So many lanes of this length are summed `together` in registers. Only a `tiled` pass has a
+    next tile to ask for.
     """
 
     lane: int
     together: int
     band: int
     code_bits: int
-    gathered: int
-    finished: int
     tiled: bool
 
 
@@ -143,7 +140,7 @@ class _Sweep:
             source = lanes(self.gathering, self.block, done), self.width
             rows = edges[0], edges[self.kinds]
             target = in_scratch(column), self.tile
-            self._product(self.gathering, self.form.gathered, rows, source, target)
+            self._product(self.gathering, rows, source, target)
             return [done + self.together]
 
         def tilt(kind: Value, asked: Value) -> list[Value]:
@@ -152,8 +149,7 @@ class _Sweep:
         def finish(column: Value, done: Value, asked: Value) -> list[Value]:
             target = lanes(self.finishing, self.out, done), self.width
             rows, source = (piece[FIRST], piece[LAST]), (in_scratch(column), self.tile)
-            group = self.form.finished
-            asked, *totals = self._product(self.finishing, group, rows, source, target, asked)
+            asked, *totals = self._product(self.finishing, rows, source, target, asked)
             for index, total in enumerate(totals):
                 (self.sums + piece[SUMS] + column + self.lane * index).store(total)
             return [done + self.together, asked]
@@ -170,7 +166,6 @@ class _Sweep:
     def _product(
         self,
         matrix: Matrix,
-        group: int,
         rows: tuple[Value, Value],
         source: tuple[list[Value], Value],
         target: tuple[list[Value], Value],
@@ -183,27 +178,24 @@ class _Sweep:
         code, zeros = self.code, [self.code.zeros(self.lane)] * self.together
 
         def add_entry(entry: Value, *totals: Value) -> list[Value]:
-            codes = [matrix.codes[entry * group + member] for member in range(group)]
-            weights = [(matrix.weights + code).repeated(self.lane) for code in codes]
+            weight = (matrix.weights + matrix.codes[entry]).repeated(self.lane)
             row = matrix.sources[entry] * source[1]
             if not self.form.tiled:
                 (source[0][0] + matrix.sources[entry + ENTRIES_AHEAD] * source[1]).prefetch()
             values = [(start + row).vector(self.lane) for start in source[0]]
-            products = product(values, weights)
-            return [total + x * w for total, (x, w) in zip(totals, products, strict=True)]
+            return [total + value * weight for total, value in zip(totals, values, strict=True)]
 
-        def write_rows(first: Value, *carried: Value) -> list[Value]:
-            entries = matrix.pointers[first], matrix.pointers[first + group]
-            totals, sums = code.loop(*entries, add_entry, zeros * group), list(carried[1:])
-            for member in range(group):
-                row, own = matrix.targets[first + member] * target[1], totals[member::group]
-                for start, total in zip(target[0], own, strict=True):
-                    (start + row).store(total)
-                sums = [so_far + total for so_far, total in zip(sums, own, strict=False)]
-            lines = -(-group * self.lane * self.together // CACHE_LINE)
-            return [self._ask(carried[0], lines), *sums] if carried else []
+        def write_row(row: Value, *carried: Value) -> list[Value]:
+            totals = code.loop(matrix.pointers[row], matrix.pointers[row + 1], add_entry, zeros)
+            place = matrix.targets[row] * target[1]
+            for start, total in zip(target[0], totals, strict=True):
+                (start + place).store(total)
+            if not carried:
+                return []
+            sums = [so_far + total for so_far, total in zip(carried[1:], totals, strict=True)]
+            return [self._ask(carried[0], -(-self.lane * self.together // CACHE_LINE)), *sums]
 
-        return code.loop(*rows, write_rows, [asked, *zeros] if asked else [], group)
+        return code.loop(*rows, write_row, [asked, *zeros] if asked else [])
 
     def _tilt(self, kind: Value, first: Value, last: Value, asked: Value) -> list[Value]:
         """Overwrite these rows of the scratch space with themselves times the kind's matrix."""

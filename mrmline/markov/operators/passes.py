@@ -6,14 +6,13 @@ of those axes, and it acts alike on every combination of the other axes.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 from scipy import sparse
 
 from mrmline.markov.operators.factors import Factor
-from mrmline.markov.operators.pairing import paired_order
 from mrmline.runtime.arrays import Array, Sparse
 
 # So many rows of 24 doubles, with their scratch copy, about fill a second-level cache.
@@ -38,7 +37,6 @@ class Pass:
     """Neighbouring factors, multiplied out to two matrices: those before `cut` and the rest."""
 
     factors: Sequence[Factor]
-    _orders: dict[bool, list[Array | None]] = field(default_factory=dict)
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -83,13 +81,6 @@ class Pass:
         edges = np.cumsum([0, *(rows.shape[0] for rows in gathered)])
         finishing = sparse.csr_array(sparse.vstack(finished, "csr").T)
         return Halves(sparse.vstack(gathered, "csr"), edges, finishing)
-
-    def paired_orders(self, halves: Halves, backward: bool) -> list[Array | None]:
-        """The `paired_order` of each of its halves, which serves every width of block."""
-        if backward not in self._orders:
-            finishing = paired_order(halves.finishing, np.array([0, halves.finishing.shape[0]]))
-            self._orders[backward] = [paired_order(halves.gathering, halves.edges), finishing]
-        return self._orders[backward]
 
     def _merged(self, factors: Sequence[Factor]) -> list[Sparse]:
         return reduce(Factor.then, factors).widened(self.axes) if factors else []

@@ -8,8 +8,6 @@ import numpy as np
 
 from mrmline.runtime.arrays import Array
 
-# A basis is read four times in a step, so only this much of a batch is worked on at once.
-_CACHED_BYTES = 700_000
 # The sum of the residuals is taken from so many samples in each doubling of time.
 _SAMPLES = 16
 
@@ -37,14 +35,12 @@ class Arnoldi:
         """Take the images of `newest`, which it overwrites. Returns the lengths of what is new."""
         self.size += 1
         basis, column = self.vectors[:, : self.size], self.hessenberg[:, :, self.size - 1]
-        lengths, together = np.linalg.norm(images, axis=1), 1 + _CACHED_BYTES // basis[0].nbytes
-        for first in range(0, len(basis), together):
-            some = slice(first, first + together)
-            # Twice, or rounding leaves H with modes that grow.
-            for _ in range(2):
-                overlaps = (basis[some] @ images[some, :, None].conj()).conj()[:, :, 0]
-                images[some] -= (overlaps[:, None] @ basis[some])[:, 0]
-                column[some, : self.size] += overlaps
+        lengths = np.linalg.norm(images, axis=1)
+        # Twice, or rounding leaves H with modes that grow.
+        for _ in range(2):
+            overlaps = (basis @ images[:, :, None].conj()).conj()[:, :, 0]
+            images -= (overlaps[:, None] @ basis)[:, 0]
+            column[:, : self.size] += overlaps
         rests = np.linalg.norm(images, axis=1)
         # A basis that spans all that its start can reach is continued with zeros.
         rests[rests <= 1e-14 * lengths] = 0
