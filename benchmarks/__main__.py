@@ -28,6 +28,7 @@ NAMES = (
     "small_jobs",
     "exact_solvers",
     "generated",
+    "shortcuts",
 )
 
 

@@ -3,15 +3,17 @@
 import math
 import random
 import statistics
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import mrmline
-from benchmarks.timing import Row
+from benchmarks.timing import Row, seconds_of
 
 LINES, MOST_STATES = 300, 3_000
+# The target is for the first seed. The others show how far it carries.
+OTHER_SEEDS = (2, 3, 4, 5, 6)
+TARGET_SECONDS = 2
 FLOWS = ("slotted", "parts", "fluid")
 LOTS, HORIZONS = (7, 40, 300, 2_000), (10, 100, 1_000, 10**6)
 
@@ -57,9 +59,9 @@ def machine(draw: random.Random, flow: str) -> dict[str, Any]:
     return keys | ({"count": 2} if draw.random() < 0.3 else {})
 
 
-def jobs() -> Iterator[Job]:
-    """Always the same ones, a third in each flow. Fluid lines are rigid, as exact ones must be."""
-    draw, count = random.Random(1), 0
+def jobs(seed: int = 1) -> Iterator[Job]:
+    """A third in each flow. Fluid lines are rigid, as exact ones must be."""
+    draw, count = random.Random(seed), 0
     while count < LINES:
         flow, stations = FLOWS[count % 3], draw.choice([1, 2, 2, 3, 3])
         capacities = [0] if flow == "fluid" else [1, 2, 3, 5, 10, 30]
@@ -79,19 +81,26 @@ def jobs() -> Iterator[Job]:
             yield Job(line, states, lot, horizon)
 
 
+def seconds(job: Job) -> float:
+    """A slow line runs again, in case it compiled."""
+    taken = seconds_of(job.run, tries=1)
+    return min(taken, seconds_of(job.run, tries=1)) if taken > TARGET_SECONDS else taken
+
+
 def measure() -> Iterator[Row]:
-    """The median and the slowest for each flow. A slow line runs again, in case it compiled."""
-
-    def seconds(job: Job) -> float:
-        start = time.perf_counter()
-        job.run()
-        return time.perf_counter() - start
-
+    """The median and the slowest for each flow; then the slow lines of other seeds."""
     timed = [(seconds(job), job) for job in jobs()]
-    timed = [(min(taken, seconds(job)) if taken > 2 else taken, job) for taken, job in timed]
     for flow in FLOWS:
         of_flow = [pair for pair in timed if pair[1].line["flow"] == flow]
         slowest, job = max(of_flow, key=lambda pair: pair[0])
         median = statistics.median(taken for taken, _ in of_flow)
         yield f"{len(of_flow)} {flow} lines, the median", f"{median:.2f} s", ""
-        yield f"the slowest: {job.states:,} states, lot {job.lot:,}", f"{slowest:.2f} s", "2 s"
+        label = f"the slowest: {job.states:,} states, lot {job.lot:,}"
+        yield label, f"{slowest:.2f} s", f"{TARGET_SECONDS} s"
+    others = [seconds(job) for seed in OTHER_SEEDS for job in jobs(seed)]
+    slow = sum(taken > TARGET_SECONDS for taken in others)
+    yield (
+        f"{len(others):,} lines of other seeds",
+        f"{slow} over {TARGET_SECONDS} s; the slowest {max(others):.1f} s",
+        "",
+    )

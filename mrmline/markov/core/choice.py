@@ -390,8 +390,8 @@ def occupation_seconds(model: RewardModel, events: int, width: int) -> float:
     if 8 * intervals * width * (events + 2 * model.size) > allowance().memory:
         return math.inf
     columns = width * (intervals * width / 2 + events - width)
-    column = 1.8e-9 * model.size + 3e-10 * float(model.links.nnz)
-    return events * 3e-5 + columns * column
+    column = 1e-8 + 6e-10 * model.size + 3e-10 * float(model.links.nnz)
+    return events * 1.5e-5 + columns * column
 
 
 def fluid_solver(
