@@ -18,8 +18,6 @@ from mrmline.runtime.arrays import Array, Sparse, aligned_zeros
 COMPILED_FROM_ENTRIES = 150_000
 # A smaller model changes to the compiled step once SciPy has lost about that much time on it.
 _SCIPY_SECONDS = 0.05
-# Past so many transitions a solution seldom ends by then, so it waits only this share as long.
-_TINY_ENTRIES, _IMPATIENCE = 3_000, 0.2
 
 _Step = Callable[[Array, Sequence[Sequence[Tilt]]], tuple[Array, Array]]
 
@@ -41,8 +39,7 @@ class Operator:
             one.states * sum(one.entries(one.cut)) for one in self.passes if one.rows == one.states
         )
         small = len(factors[0].before) == 1 and self._entries - self.size < COMPILED_FROM_ENTRIES
-        patience = _SCIPY_SECONDS * (1 if self._entries < _TINY_ENTRIES else _IMPATIENCE)
-        self._scipy_seconds_left = patience if small else 0.0
+        self._scipy_seconds_left = _SCIPY_SECONDS if small else 0.0
         self._steps_by_thread: dict[int, dict[tuple[int, bool, bool], _Step]] = {}
 
     @classmethod
