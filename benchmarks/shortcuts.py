@@ -88,7 +88,7 @@ SHORTCUTS = (
     Shortcut("one Poisson mixture", "transient.evolution.EventStepper", ContinuousStepper, MILLION),
     Shortcut("moments from the distribution", "core.choice._FLAT_ENTRIES", NEVER, SIX_EARLY),
     Shortcut("counting", "core.choice._INVERSION_OVERHEAD", 0, generated_line(145)),
-    Shortcut("occupation", "core.choice._INVERSION_OVERHEAD", 0, generated_line(281)),
+    Shortcut("occupation", "core.choice._FLUID_OVERHEAD", 0, generated_line(281)),
     Shortcut("cumulants", "core.choice.tries_cumulants", lambda model: False, SIX),
     Shortcut("pruning", "core.choice._PRUNED_FROM_STATES", NEVER, LONG_BUFFER),
     Shortcut(
@@ -103,7 +103,7 @@ SHORTCUTS = (
         "points on each core",
         "core.choice.TransformChoice.threads",
         lambda *_: 1,
-        generated_line(96),
+        generated_line(273, 4),
     ),
     Shortcut("the hand-over to Krylov", "core.choice._TRANSFORM_PATIENCE", NEVER, LONG_LOT),
     Shortcut("a triangular order", "core.factorise._SMALL_COMPONENT", 0, PARTS),

@@ -48,8 +48,8 @@ _KEPT_BYTES = 3e8
 # A search for quantiles asks about so many times, and an inversion needs about so many points.
 _TIMES_ASKED, _USUAL_POINTS = 60, 150
 # With its scans, its bases and the further bands that a search opens, inversion of a flat model
-# costs so many times its points. A recursion serves all earlier times at once.
-_INVERSION_OVERHEAD = 3.0
+# costs so many times its points. Fluid needs no scans. A recursion serves all earlier times.
+_INVERSION_OVERHEAD, _FLUID_OVERHEAD = 3.0, 2.0
 # A transform is stepped in stretches. They grow by the shortest for each so much of the square
 # root of all steps, and once more where a basis of so many states no longer fits the cache.
 _SHORTEST_STRETCH, _LONGEST_STRETCH, _ROOT_OF_STEPS, _CACHED_STATES = 24, 240, 60, 10_000
@@ -406,7 +406,7 @@ def fluid_solver(
     frequency = 2 * math.pi * count * turning / (model.earning.max() * horizon)
     plan = TransformChoice(model, np.linspace(0, frequency, count), 0, horizon)
     stepping = plan.stepping_seconds() * (1 if headroom < _SMOOTH_HEADROOM else _DYING_SHARE)
-    inversion = _INVERSION_OVERHEAD * count * min(stepping, *plan.point_seconds.values())
+    inversion = _FLUID_OVERHEAD * count * min(stepping, *plan.point_seconds.values())
     return ranked("distribution", {"occupation": occupation, "inversion": inversion})[0]
 
 
