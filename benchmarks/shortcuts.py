@@ -1,4 +1,4 @@
-"""Each shortcut of the exact solvers, switched off in turn on a job of the other benchmarks.
+"""Each shortcut of the exact solvers, switched off in turn on a job chosen to show its gain.
 
 A shortcut whose job is no slower without it should be deleted.
 """
