@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from mrmline.analysis.start_text import outages_text
 from mrmline.line.features import Feature
 from mrmline.line.plant import Chain, Line
 from mrmline.line.routing import FILL_CHANCE
 from mrmline.line.stages import NO_CREW
+from mrmline.line.start import Outage
+from mrmline.line.station import Unit
 from mrmline.notes import EMPTY_START, UNLIKE_SHIFTS, Note
 from mrmline.runtime.text import figure_text
 from mrmline.spec.document import Spec
@@ -256,7 +257,8 @@ def _start(line: Line, output_starts_running: bool, time_unit: str | None) -> st
             "that of a line that is already running."
         )
         return Note(EMPTY_START, text) if line.buffers else text
-    down = outages_text(line, time_unit)
+    outages = [(unit, line.start.down.get(unit.name)) for unit in line.units]
+    down = ", ".join(_outage(unit, out, line.slot, time_unit) for unit, out in outages if out)
     is_stocked = any(buffer.start for buffer in line.buffers)
     if line.buffers and not (down or is_stocked or line.book):
         return Note(
@@ -267,3 +269,20 @@ def _start(line: Line, output_starts_running: bool, time_unit: str | None) -> st
     levels = ", ".join(f"{figure_text(buffer.start)}" for buffer in line.buffers)
     stock = f"buffer levels {levels}" if is_stocked else "nothing in stock"
     return f"The line starts with {stock} and {down or 'every machine fresh'}."
+
+
+def _outage(unit: Unit, outage: Outage, slot: float, time_unit: str | None) -> str:
+    """Such as `mill down (jam, for 40 min so far)`."""
+
+    def time(amount: float) -> str:
+        return f"{figure_text(amount * slot, 4)} {time_unit or 'time units'}"
+
+    details = []
+    if outage.stage is not None and sum(not stage.rate for stage in unit.stages) > 1:
+        details.append(unit.stages[outage.stage].name)
+    if outage.age:
+        details.append(f"for {time(outage.age)} so far")
+    if outage.until:
+        details.append(f"for another {time(outage.until.mean)} of work")
+    which = f"{outage.count} of the {unit.count} machines of " if outage.count < unit.count else ""
+    return f"{which}{unit.name} down" + (f" ({', '.join(details)})" if details else "")

@@ -1,23 +1,18 @@
-"""The one vocabulary of measures, for checks, sweeps, optimisation and sensitivity."""
+"""The values of measures: what they need to be told, and which analysis gives each."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from operator import sub
-from typing import Any, Literal
+from typing import Any
 
-from mrmline.analysis import book_measures, money
+from mrmline.analysis import money
 from mrmline.analysis.estimation import paired
 from mrmline.analysis.estimation.statistics import combined
-from mrmline.analysis.names import time_power
 from mrmline.analysis.questions import stability
 from mrmline.analysis.questions.completion import completion
 from mrmline.analysis.questions.leadtime import (
-    ANYTIME_COUNTS,
-    COUNTS,
     leadtime,
-    measure_names,
     ordered_line,
 )
 from mrmline.analysis.questions.orders import orders
@@ -39,20 +34,23 @@ from mrmline.analysis.settings import (
     without_count_for_lots,
     without_long_runs,
 )
+from mrmline.analysis.vocabulary import (
+    FROM_THE_START,
+    WEEKLY_HOURS,
+    Family,
+    Measure,
+    book_of,
+    parse,
+)
 from mrmline.errors import InputError, UndefinedError
-from mrmline.line.occupancy import SHARES
 from mrmline.line.plant import Line
 from mrmline.notes import NORMAL_PROMISES_TOO_MUCH, code_of
 from mrmline.runtime import feedback
-from mrmline.runtime.text import significant
-from mrmline.spec import values
 from mrmline.spec.document import Spec
-from mrmline.spec.faults import suggestion
 from mrmline.spec.plant_terms.dates import deadline, is_calendar_time, on_calendar
 
-Family = Literal["spec", "load", "steady", "output", "completion", "orders", "leadtime"]
-# The families that count from time 0. The others describe the long run.
-FROM_THE_START: tuple[Family, ...] = ("output", "completion", "orders")
+from mrmline.analysis.vocabulary import SHARE_FIGURES, bound, usual  # noqa: F401  # isort: skip
+
 _LONG_RUN_FAMILIES = {"steady", "leadtime", "load"}
 _MEASURE_THAT_NEEDS = {
     "horizon": "output.mean",
@@ -60,19 +58,6 @@ _MEASURE_THAT_NEEDS = {
     "due": "on_time",
     "within": "lead_time.within",
 }
-_SHAPES = ("mean", "variance", "dispersion", "skewness", "sd")
-_STEADY = ("throughput", "variance_rate", "dispersion", "completion_dispersion", "wip")
-_OF_A_LINE = ("scrap_rate", "efficiency")
-_STOCK = ("inventory", "backlog", "cost", "in_stock")
-_TOTALS = ("total_buffer", "total_crew", "total_machines", "total_spares")
-SHARE_FIGURES = (
-    *("on_time", "all_on_time", "within", "in_stock", "efficiency", "empty", "full", "busy"),
-    "fill_rate",
-    *SHARES,
-)
-_QUANTILE = re.compile(r"(.+)\.q(\d+(?:\.\d+)?)")
-_QUOTED = re.compile(r'"((?:[^"]|"")+)"')
-WEEKLY_HOURS = "weekly_hours"
 
 
 @dataclass(frozen=True)
@@ -133,135 +118,11 @@ class Question:
         return float(listed[0])
 
 
-@dataclass(frozen=True)
-class Measure:
-    """`subject` picks a row or a part of one; `figure` is a field of it, or a quantile's level."""
-
-    name: str
-    family: Family
-    subject: str = ""
-    figure: str | float = ""
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        if self.family == "orders":
-            return ()
-        base = {"output": ("horizon",), "completion": ("lot",)}.get(self.family, ())
-        return base + {"on_time": ("due",), "within": ("within",)}.get(str(self.figure), ())
-
-
-def vocabulary(spec: Spec) -> dict[str, Measure]:
-    """Every measure of this spec but quantiles and the spec's own numbers."""
-    offered = [Measure(name, "steady", "", name) for name in _STEADY]
-    offered += [
-        Measure(f"{family}.{shape}", family, "", shape)
-        for family in ("output", "completion")
-        for shape in _SHAPES
-    ]
-    offered.append(Measure("on_time", "completion", "", "on_time"))
-    if spec.calendar:
-        offered.append(Measure(WEEKLY_HOURS, "spec"))
-    offered.append(Measure("takt", "steady", "", "throughput"))
-    if spec.document.money:
-        offered += [Measure("investment", "spec"), Measure("yearly_cost", "spec")]
-    if money.has_profit(spec):
-        figure = "products" if book_measures.book_of(spec.plant) else "throughput"
-        offered.append(Measure("profit", "steady", "", figure))
-    line = spec.plant
-    if isinstance(line, Line):
-        offered += [Measure(name, "spec") for name in _TOTALS]
-        offered += [Measure(name, "steady", "", name) for name in _STOCK if line.demand]
-        names = [station.name for station in line.stations] + [unit.name for unit in line.units]
-        offered += [
-            Measure(f"machines.{name}.{figure}", "steady", f"machines.{name}", figure)
-            for name in dict.fromkeys(names)
-            for figure in (*SHARES, "cycles")
-        ]
-        offered += [Measure(name, "steady", "", name) for name in _OF_A_LINE]
-        offered += [
-            Measure(f"crews.{c.name}.busy", "steady", f"crews.{c.name}", "busy") for c in line.crews
-        ]
-        offered += [
-            Measure(f"spares.{s.name}.{figure}", "steady", f"spares.{s.name}", figure)
-            for s in line.spares
-            for figure in ("on_shelf", "fill_rate")
-        ]
-        offered += [
-            Measure(f"buffers.{b.name}.{figure}", "steady", f"buffers.{b.name}", figure)
-            for b in line.buffers
-            for figure in ("mean", "empty", "full")
-        ]
-        if line.book:
-            offered += [
-                Measure(f"{subject}.{figure}" if subject else figure, "orders", subject, figure)
-                for subject, figure in book_measures.offered(line.book)
-            ]
-            offered += [
-                Measure(f"products.{p.name}.{figure}", "steady", f"products.{p.name}", figure)
-                for p in line.products
-                for figure in ("throughput", "surplus")
-            ]
-        if line.arrivals:
-            offered.append(Measure("utilization", "spec"))
-            offered.append(Measure("max_utilization", "load"))
-            for row in measure_names(line) + list(
-                ANYTIME_COUNTS * stability.is_memoryless_shop(line)
-            ):
-                offered += [
-                    Measure(f"{row}.{figure}", "leadtime", row, figure)
-                    for figure in (*_SHAPES, "within")
-                ]
-    return {measure.name: measure for measure in offered}
-
-
-def usual(spec: Spec) -> list[str]:
-    """What to compare where no measure is named. A planner asks first about late orders."""
-    if (book := book_measures.book_of(spec.plant)) is None:
-        return ["throughput"]
-    return [*["late_orders", "tardiness"] * book_measures.has_due_dates(book), "makespan"]
-
-
-def parse(spec: Spec, name: str) -> Measure:
-    known, name = vocabulary(spec), name.strip()
-    bare = _QUOTED.sub(lambda step: step[1].replace('""', '"'), name)
-    if named := known.get(name) or known.get(name.lower()):
-        return named
-    if named := known.get(bare):
-        return replace(named, name=name)
-    if (parts := _QUANTILE.fullmatch(bare)) and (base := known.get(f"{parts[1]}.mean")):
-        has_quantiles = base.family in FROM_THE_START or (
-            base.family == "leadtime" and base.subject not in COUNTS + ANYTIME_COUNTS
-        )
-        if has_quantiles and 0 < float(parts[2]) < 100:
-            return replace(base, name=name, figure=significant(float(parts[2]) / 100, 10))
-    try:
-        spec.value(name)
-    except InputError:
-        if lacking := book_measures.lacking(spec.plant, bare):
-            raise InputError(f"the measure {name} needs {lacking}") from None
-        if name in money.MEASURES:
-            lacks = "a `margin` under `money`" if spec.document.money else "`money` in the spec"
-            example = "money: {margin: 1.20, once: {buffers: 300}}"
-            raise InputError(f"the measure {name} needs {lacks}, as in `{example}`") from None
-        if name in _STOCK:
-            raise InputError(f"the measure {name} needs `flow: fluid` with a `demand`") from None
-        if (
-            re.match(
-                r"(max_)?utilization|wait\.|(lead|pool|shop)_time|pool\.|shop\.|system\.", name
-            )
-            and "max_utilization" not in known
-        ):
-            raise InputError(f"the measure {name} needs `flow: parts` with `arrivals`") from None
-        hint = suggestion(name, [*known, "completion.q95", "output.q10"])
-        raise InputError(f"there is no measure {name}; {hint}") from None
-    return Measure(name, "spec")
-
-
 def prepare(spec: Spec, names: Sequence[str], question: Question) -> list[Measure]:
     """Parse the names, and refuse at once if something that they need is missing."""
     parsed = [parse(spec, name) for name in names]
     for measure in parsed:
-        if measure.family == "completion" and book_measures.book_of(spec.plant):
+        if measure.family == "completion" and book_of(spec.plant):
             raise InputError(
                 f"{measure.name} is about one lot, and this spec has a book of orders; measure "
                 "makespan, all_on_time or orders.NAME.q95, or give --product NAME"
@@ -347,8 +208,7 @@ def evaluate(
             continue
         if family == "orders" and isinstance(line := spec.plant, Line):
             evaluation.least_sizes |= {
-                measure.name: book_measures.least_size(line, measure.figure)
-                for measure in of_family
+                measure.name: _least_size(line, measure.figure) for measure in of_family
             }
         result = _analyse(spec, family, of_family, question, local)
         evaluation.values |= {
@@ -390,17 +250,6 @@ def by_plan(settings: Settings, plan: Simulation | None) -> Settings:
         run_length=plan.run_length,
         warmup=plan.warmup,
     )
-
-
-def bound(spec: Spec, measure: Measure, text: Any) -> float:
-    """A bound on a measure. Of a count or a rate, `2.000` could be two or two thousand."""
-    if measure.name in money.MEASURES:
-        return values.money(text)
-    ratios = (*SHARE_FIGURES, "dispersion", "skewness")
-    is_ratio = measure.figure in ratios or measure.name.endswith("utilization")
-    if values.is_bare(text) and not is_ratio and time_power(measure.name) <= 0:
-        values.refuse_dotted_thousands(text)
-    return spec.bound(text)
 
 
 def is_throughput_alone(measures: Sequence[Measure]) -> bool:
@@ -527,3 +376,17 @@ def _count_within(row: Any, most: float) -> float | None:
         math.fsum(chances[: int(most) + 1])
         + float(chances[-1] * ratio * (1 - ratio**beyond) / (1 - ratio)),
     )
+
+
+def _least_size(line: Line, figure: str | float) -> float:
+    """The size against which a precision counts where a figure is smaller, or 0.
+
+    A chance near 0 need not be known to a share of itself, and neither need a slight delay.
+    """
+    assert line.plan is not None
+    if figure == "late_orders":
+        # As if the chance of each order were known to that precision, apart from the others'.
+        return math.hypot(*(o.weight for o in line.plan.book.orders if o.due is not None))
+    if figure in ("tardiness", "short_by"):
+        return line.plan.span
+    return float(figure in ("on_time", "all_on_time"))

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mrmline.analysis.book_measures import book_of
 from mrmline.analysis.estimation.statistics import combined
 from mrmline.errors import InputError, UndefinedError
+from mrmline.line.plant import Line
 from mrmline.line.timekeeping.units import SECONDS
 from mrmline.notes import Note, warning
 from mrmline.runtime.text import figure_text
@@ -178,7 +178,7 @@ def assumptions(spec: Spec) -> list[str]:
             texts.append(f"A good part earns {figure_text(money.margin, 10)}.")
         texts += [f"Products with their own margin: {listed(own)}."] * bool(own)
         most = f"At most {figure_text(money.limit, 10)} parts are" if money.limit else "All is"
-        has_surplus = book_of(spec.plant) is not None
+        has_surplus = isinstance(spec.plant, Line) and spec.plant.book is not None
         texts.append(f"{most} sold in a year{', and no surplus' * has_surplus}.")
         texts.append(_year_text(spec))
     texts += [f"One more costs, once: {listed(money.once)}."] * bool(money.once)

@@ -1,10 +1,54 @@
-"""The rows of `moments`, `completion`, `leadtime` and `steady`. Field names are the JSON keys."""
+"""The rows of `moments`, `completion`, `leadtime` and `orders`. Field names are the JSON keys."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from datetime import date
+from typing import Any
 
-from mrmline.analysis.evidence_rows import EvidenceRow, IfKnown
 from mrmline.analysis.results import HIDDEN, IF_PRESENT, LEADING, optional
+from mrmline.analysis.steady_rows import BufferRow, HeldBack, MachineRow, SteadyRow  # noqa: F401
+
+
+@dataclass(frozen=True, kw_only=True)
+class IfKnown:
+    """A row's figures if every estimated mean were the true one.
+
+    Attributes
+    ----------
+    mean, sd : float
+        As in the row.
+    quantiles : dict
+        At the row's levels.
+    quantile_dates : dict or None
+        Those of a time in local time; None without a calendar's start.
+    """
+
+    mean: float
+    sd: float
+    quantiles: dict[str, float]
+    quantile_dates: dict[str, str | None] | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvidenceRow:
+    """One estimated mean, and how much of an answer's doubt comes from it.
+
+    Attributes
+    ----------
+    parameter : str
+        Its path, such as `machines.drill.mttr`.
+    observations : int
+        The number of times behind it.
+    share : float
+        Of the variance that the estimates add.
+    subject, counted : str
+        The machine, and what was counted there, such as "stop". Not in JSON.
+    """
+
+    parameter: str
+    observations: int
+    share: float
+    subject: str = field(repr=False, metadata=HIDDEN)
+    counted: str = field(repr=False, metadata=HIDDEN)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,185 +237,99 @@ class LeadTimeRow(MomentsRow):
     distribution: dict[str, Any] | None = optional()
 
 
-@dataclass(frozen=True)
-class BufferRow:
-    """One buffer in the long run.
+@dataclass(frozen=True, kw_only=True)
+class OrderRow:
+    """When one order of the book is complete. Times are working times in the spec's time unit.
 
     Attributes
     ----------
-    mean : float or None
-        The mean level, with what travels on a conveyor; None if it grows for ever.
-    empty, full : float
-        Shares of time.
-    source, target : str or list of str
-        The stations that fill and empty it; `from` and `to` in JSON.
+    order, product : str
+        Their names.
+    quantity, done : float
+        The good output that is ordered, and how much of it was made before time 0.
+    due : float or None
+        None without a due date, and so are `on_time`, `tardiness` and `short_by`.
+    due_date, promise_date, quantile_dates
+        Those times in local time, as `2027-03-09T13:20:00`; None without a calendar's start.
+    on_time : float or None
+        The chance of being complete by `due`.
+    at_risk : bool
+        Whether that chance is below the confidence.
+    promise : float
+        The time by which the order is complete with that confidence.
+    mean, sd : float
+        Of the time at which it is complete.
+    quantiles : dict
+        For each level, such as "0.95", the time by which it is complete with that chance.
+    tardiness : float or None
+        The mean working time past `due`.
+    short_by : float or None
+        How far `promise` is past `due`, or 0: an estimate of the overtime that the order needs.
+    started : float
+        The mean number of parts that enter the line for it, with its stock.
+    begins : float
+        The mean time at which its first part enters; 0 if it is in the line or complete.
+    changeover : float
+        The longest mean changeover, of a station or the line, from the order before it.
+    details : dict
+        The text that a table has beside the order, such as its customer.
+    if_known, evidence
+        Where means are estimates: an `IfKnown`, and an `EvidenceRow` for each, by falling share.
+    release : float
+        The time before which it may not enter. Not in JSON.
+    due_as_typed : date, datetime or None
+        The day or the moment that the spec names, which may lie outside the shifts. Not in JSON.
+    likely : tuple of float
+        The 5% and 95% quantiles, for pictures. Not in JSON.
     """
 
-    name: str
-    source: str | list[str] = field(default="", kw_only=True, metadata={"key": "from"})
-    target: str | list[str] = field(default="", kw_only=True, metadata={"key": "to"})
-    mean: float | None
-    empty: float
-    full: float
+    order: str
+    product: str
+    quantity: float
+    done: float
+    due: float | None
+    due_date: str | None
+    on_time: float | None
+    at_risk: bool
+    promise: float
+    promise_date: str | None
+    mean: float
+    sd: float
+    quantiles: dict[str, float]
+    quantile_dates: dict[str, str | None] | None
+    tardiness: float | None
+    short_by: float | None
+    started: float
+    begins: float
+    changeover: float
+    details: dict[str, str]
+    if_known: IfKnown | None = optional()
+    evidence: list[EvidenceRow] | None = optional()
+    release: float = field(default=0.0, repr=False, metadata=HIDDEN)
+    due_as_typed: date | None = field(default=None, repr=False, metadata=HIDDEN)
+    likely: tuple[float, float] = field(repr=False, metadata=HIDDEN)
 
-
-@dataclass(frozen=True)
-class MachineRow:
-    """One station in the long run.
-
-    Attributes
-    ----------
-    working, starved, blocked, down, waiting_for_crew, setup, maintenance, off, changing_over
-        Shares of a machine's time, which add up to 1. `setup` is being loaded, and `off` outside
-        its shifts. A machine may wait for a repair, maintenance, a changeover or its operator.
-    waiting_for_spare : float
-        One more such share: failed, with no spare on the shelf.
-    crew_off_shift : float or None
-        The part of `waiting_for_crew` in which that crew is off. Only if a crew has its own shifts.
-    cycles : float
-        Cycles that the whole station finishes in a time unit, whatever their fate.
-    machines : list of MachineRow or None
-        The unlike machines of a `parallel` station.
-    """
-
-    name: str
-    working: float
-    starved: float
-    blocked: float
-    down: float
-    waiting_for_crew: float
-    setup: float = 0.0
-    maintenance: float = 0.0
-    off: float = 0.0
-    changing_over: float = 0.0
-    waiting_for_spare: float = 0.0
-    cycles: float = 0.0
-    crew_off_shift: float | None = optional()
-    machines: list["MachineRow"] | None = optional()
-
-
-@dataclass(frozen=True)
-class CrewRow:
-    """`busy` is the mean share of the crew's members at work, in the hours that it is there.
-
-    A crew with shifts of its own is there for the share `on_shift` of the plant's working time.
-    """
-
-    name: str
-    busy: float
-    on_shift: float | None = optional()
-
-
-@dataclass(frozen=True)
-class SpareRow:
-    """One spare part in the long run.
-
-    Attributes
-    ----------
-    on_shelf : float
-        The mean number in stock.
-    fill_rate : float or None
-        The share of failures that find one on the shelf; None if there were no failures.
-    """
-
-    name: str
-    on_shelf: float
-    fill_rate: float | None
-
-
-@dataclass(frozen=True)
-class ProductRow:
-    """One product in the long run of a wheel.
-
-    Attributes
-    ----------
-    throughput : float
-        Its good output in a time unit.
-    surplus : float
-        The part of that which is beyond the quantities ordered.
-    """
-
-    name: str
-    throughput: float
-    surplus: float
-
-
-@dataclass(frozen=True)
-class HeldBack:
-    """What would raise throughput by `gain` a time unit, more than work on the bottleneck would.
-
-    Attributes
-    ----------
-    kind : str
-        "crew", "spare" or "pallets": `added` more. "crew_shift" or "station_shift": working
-        `shift` too. "priority": a crew serves earlier stations first. "shorter_interval" or
-        "longer_interval": of a station's maintenance, by a quarter. "changeover": a tenth less
-        time for those of the whole line.
-    """
-
-    kind: Literal[
-        "crew",
-        "spare",
-        "pallets",
-        "crew_shift",
-        "station_shift",
-        "priority",
-        "shorter_interval",
-        "longer_interval",
-        "changeover",
-    ]
-    name: str
-    added: int
-    gain: float
-    shift: str | None = optional()
+    @property
+    def is_complete(self) -> bool:
+        """Whether nothing is left to make."""
+        return self.done >= self.quantity
 
 
 @dataclass(frozen=True, kw_only=True)
-class SteadyRow:
-    """The long run. Rates are per time unit.
+class OrderTotals:
+    """The book as a whole. An order with no due date, or with nothing left to make, is never late.
 
     Attributes
     ----------
-    throughput : float
-        How fast the mean of output grows.
-    throughput_range : list of float or None
-        Where means are estimates: the ends of the 90% interval that their evidence allows.
-    variance_rate : float or None
-        How fast its variance grows; None where simulated runs cannot tell.
-    dispersion, completion_dispersion : float or None
-        Variance over mean, for output and for a lot's completion time.
-    wip : float or None
-        The mean number of parts in buffers, and in parts flow on machines too.
-    bottleneck : str or None
-        The station where a given share less downtime, or more speed, adds most throughput.
-    inventory, backlog, cost, in_stock : float or None
-        With a demand: mean stock and backlog, their cost, and the share of time without backlog.
-    scrap_rate : float or None
-        Parts that are scrapped.
-    efficiency : float or None
-        Throughput over what the slowest station would allow with no stops, scrap or rework.
-    held_back_by : HeldBack or None
-        A crew, pallets or the line's changeovers, where they matter more than the bottleneck.
-    products : list of ProductRow or None
-        With orders, which are repeated as a wheel.
+    late_orders, tardiness : float
+        The mean number of late orders and the mean working time past due, each summed by `weight`.
+    makespan : float
+        The mean time until all orders are complete.
+    all_on_time : float
+        The chance that none is late.
     """
 
-    throughput: float
-    throughput_range: list[float] | None = optional()
-    variance_rate: float | None
-    dispersion: float | None
-    completion_dispersion: float | None
-    wip: float | None
-    scrap_rate: float | None = None
-    efficiency: float | None = None
-    inventory: float | None = field(default=None, metadata={"with": "backlog"})
-    backlog: float | None = optional()
-    cost: float | None = field(default=None, metadata={"with": "backlog"})
-    in_stock: float | None = optional()
-    bottleneck: str | None
-    held_back_by: HeldBack | None = optional()
-    buffers: list[BufferRow]
-    machines: list[MachineRow]
-    crews: list[CrewRow] = field(default_factory=list)
-    spares: list[SpareRow] | None = optional()
-    products: list[ProductRow] | None = optional()
+    late_orders: float
+    tardiness: float
+    makespan: float
+    all_on_time: float

@@ -7,9 +7,9 @@ import click
 from click.core import ParameterSource
 
 from mrmline.cli import options
-from mrmline.cli.counts import count_flags, reading_arguments
 from mrmline.cli.options import FILE, SharedFlags, choice, shared, spec_argument
 from mrmline.cli.output import tell, tell_notes, write_data
+from mrmline.cli.records import count_flags, reading_arguments
 from mrmline.errors import InputError
 from mrmline.runtime.text import csv_line
 

@@ -11,8 +11,8 @@ from typing import NoReturn
 import click
 
 from mrmline import __version__
-from mrmline.cli import analyses, book, designs, files, fitting, progress, validating
-from mrmline.cli.output import tell, tell_error
+from mrmline.cli import analyses, book, designs, files, records
+from mrmline.cli.output import progress_shown, tell, tell_error
 from mrmline.errors import MrmlineError
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
@@ -24,7 +24,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> object:
         try:
-            with progress.shown():
+            with progress_shown():
                 result = super().invoke(ctx)
             sys.stdout.flush()
         except KeyboardInterrupt:
@@ -61,7 +61,7 @@ def mrmline() -> None:
 
 
 _QUESTIONS = (*analyses.COMMANDS, *book.COMMANDS, *designs.COMMANDS)
-for command in (files.init, *_QUESTIONS, fitting.fit, validating.validate, *files.COMMANDS):
+for command in (files.init, *_QUESTIONS, records.fit, records.validate, *files.COMMANDS):
     mrmline.add_command(command)
 
 

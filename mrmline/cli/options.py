@@ -173,7 +173,7 @@ class SharedFlags:
         return changes_from(self.sets) | ({} if self.start is None else start_change(self.start))
 
     def load(self, path: str) -> "Spec":
-        from mrmline.analysis.display_units import require_time_unit
+        from mrmline.analysis.display import require_time_unit
         from mrmline.spec.document import load
 
         spec = load(path, self.changes, self.product)
@@ -247,7 +247,7 @@ def shared(function: Callable[..., None]) -> Callable[..., None]:
     def command(
         sets: tuple[str, ...], form: str, plot: Path | None, start: str | None, **arguments: Any
     ) -> None:
-        from mrmline.analysis.display_units import shown_in
+        from mrmline.analysis.display import shown_in
 
         if start is not None:
             # The spec's own dates may lie before the new start, which is no fault if unused.
@@ -272,21 +272,3 @@ def shared(function: Callable[..., None]) -> Callable[..., None]:
             function(request, **arguments)
 
     return together(_CHANGES, _START, _PRODUCT, presentation, unit, *_SETTINGS.values())(command)
-
-
-def line_numbers(lists: tuple[str, ...]) -> list[int]:
-    given = ",".join(lists)
-    try:
-        return [int(number) for number in given.split(",") if number]
-    except ValueError:
-        raise InputError(f"--ignore-lines {given}: write line numbers, such as 12,40") from None
-
-
-def conditions(where: tuple[str, ...]) -> dict[str, list[str]]:
-    wanted: dict[str, list[str]] = {}
-    for condition in where:
-        column, sign, value = condition.partition("=")
-        if not sign or not column.strip():
-            raise InputError(f"--where {condition}: write COLUMN=VALUE, such as line=2")
-        wanted.setdefault(column.strip(), []).append(value.strip())
-    return wanted

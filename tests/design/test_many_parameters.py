@@ -9,7 +9,7 @@ import pytest
 from in_process import run
 
 import mrmline
-from mrmline.cli import progress
+from mrmline.cli import output
 from mrmline.design.optimize import problem
 from mrmline.notes import NO_BETTER_THAN_TODAY, code_of
 
@@ -114,7 +114,7 @@ def test_a_signed_range_is_refused_with_both_edits(path, goal):
 @pytest.fixture
 def slow_machine(monkeypatch):
     """An hour passes between any two readings of the clock."""
-    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=count(0, 3600).__next__))
+    monkeypatch.setattr(output, "time", SimpleNamespace(monotonic=count(0, 3600).__next__))
 
 
 def test_a_search_tells_how_it_stands_without_a_terminal(path, slow_machine):

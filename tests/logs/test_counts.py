@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mrmline
-from mrmline.cli.counts import count_flags, reading_arguments
+from mrmline.cli.records import count_flags, reading_arguments
 from mrmline.logs.counts import read_counts
 from mrmline.tables.periods import read_period
 

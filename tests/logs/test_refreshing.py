@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from logs import simulated_logs as logs
 
 import mrmline
-from mrmline.cli.fitting import fit as fit_command
+from mrmline.cli.records import fit as fit_command
 
 BY_WORK, BY_TIME = "operation-dependent", "time-dependent"
 

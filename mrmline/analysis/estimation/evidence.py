@@ -16,9 +16,8 @@ from mrmline.analysis.estimation.book_runs import BookRuns, book_runs
 from mrmline.analysis.estimation.drawn_plants import as_known
 from mrmline.analysis.estimation.order_figures import order_finishes
 from mrmline.analysis.estimation.sampling import Sample, sample
-from mrmline.analysis.evidence_rows import EvidenceRow, IfKnown
-from mrmline.analysis.order_rows import OrderRow
 from mrmline.analysis.results import Estimate
+from mrmline.analysis.rows import EvidenceRow, IfKnown, OrderRow
 from mrmline.analysis.settings import ByLevel, Settings, dates_of
 from mrmline.line.estimates import EstimatedMean
 from mrmline.line.plant import Line

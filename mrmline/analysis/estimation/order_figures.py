@@ -14,8 +14,8 @@ import numpy as np
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.book_runs import BookRuns, due_times, is_late
 from mrmline.analysis.estimation.sampling import missed_stops
-from mrmline.analysis.order_rows import OrderRow, OrderTotals
 from mrmline.analysis.results import Estimate, half_width
+from mrmline.analysis.rows import OrderRow, OrderTotals
 from mrmline.analysis.settings import ByLevel, dates_of, level_key, tidy
 from mrmline.line.book import Order
 from mrmline.line.plant import Line

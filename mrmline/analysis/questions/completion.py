@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from mrmline.analysis.display_units import round_time, typed_unit
+from mrmline.analysis.display import round_time, typed_unit
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.evidence import evidence_at_marks, overall_evidence
 from mrmline.analysis.estimation.observations import Observations

@@ -5,11 +5,10 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from mrmline.analysis.assumptions import assumptions
+from mrmline.analysis.describe_rows import StationRow, product_keys, station_row, time_row
 from mrmline.analysis.method import ExactRoute, chain_route, has_one_level
-from mrmline.analysis.questions.describe_products import product_keys
 from mrmline.analysis.results import Answer, Method
 from mrmline.analysis.settings import Settings, applied, refuse_simulating, takes_product, tidy
-from mrmline.analysis.station_rows import StationRow, station_row, time_row
 from mrmline.compiler.size import listing_seconds
 from mrmline.errors import TooLargeError
 from mrmline.line.clocks import in_long_run

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mrmline.analysis.display_units import round_time
+from mrmline.analysis.display import round_time
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.long_runs import Batch, LongRuns
 from mrmline.analysis.method import ExactRoute, Solution, answer

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Unpack
 
-from mrmline.analysis.display_units import typed_unit
+from mrmline.analysis.display import typed_unit
 from mrmline.analysis.estimation.book_runs import book_runs, sample_book
 from mrmline.analysis.estimation.evidence import orders_with_evidence, overall_evidence
 from mrmline.analysis.estimation.order_figures import order_rows, order_totals
 from mrmline.analysis.method import ExactRoute, Solution, answer
-from mrmline.analysis.order_rows import OrderRow
 from mrmline.analysis.results import Answer
+from mrmline.analysis.rows import OrderRow
 from mrmline.analysis.settings import DEFAULT_SEED, QUANTILES, Numbers, Settings, levels, refuse
 from mrmline.errors import InputError
 from mrmline.line.plant import Line

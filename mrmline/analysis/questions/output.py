@@ -11,7 +11,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mrmline.analysis.display_units import round_time
+from mrmline.analysis.display import round_time
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.evidence import evidence_at_marks, overall_evidence
 from mrmline.analysis.estimation.sampling import sample

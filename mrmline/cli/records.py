@@ -1,5 +1,6 @@
-"""The `fit` command."""
+"""Commands that read a plant's records: `fit` for its stops, and `validate` for its counts."""
 
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,12 +8,61 @@ from typing import Any
 import click
 
 from mrmline.cli import options
-from mrmline.cli.options import FILE, choice
+from mrmline.cli.options import FILE, SharedFlags, choice, shared
 from mrmline.cli.output import emit, save_plot, tell
 from mrmline.errors import InputError
 
-_ONE_COLUMN = ("start", "end", "duration", "date", "reason", "state", "uptime")
+_LOG_COLUMNS = ("start", "end", "duration", "date", "reason", "state", "uptime")
 _STATE_LISTS = ("stop_states", "up_states", "idle_states", "planned_states")
+_COUNT_COLUMNS = {
+    "count": "The good output of each period.",
+    "total": "All output, from which the scrap is taken off.",
+    "scrap": "The parts of the total that were not good.",
+    "date": "The day of each period.",
+    "shift": "The name or number of a shift of the calendar.",
+    "start": "When a period starts, or its hour.",
+    "end": "When it ends.",
+    "operating": "Its working time, breakdowns included, in place of the calendar's.",
+    "product": "What was made in it.",
+}
+_READING = (
+    *("period", "sheet", "header_row", "ignore_columns", "date_order", "decimal"),
+    *("duration_unit", "encoding", "separator"),
+)
+
+count_flags = options.together(
+    click.option("--period", metavar="A..B", help="Only these dates: 2027-03-01..2027-03-31."),
+    click.option("--sheet", metavar="NAME", help="Of a workbook, by name or number."),
+    click.option(
+        "--header-row", type=click.IntRange(1), metavar="N", help="The line that names the columns."
+    ),
+    *(
+        click.option(f"--{role}-column", metavar="NAME", help=text)
+        for role, text in _COUNT_COLUMNS.items()
+    ),
+    click.option(
+        "--ignore-column",
+        "ignore_columns",
+        metavar="NAME",
+        multiple=True,
+        help="A column that does not matter. Repeatable.",
+    ),
+    click.option(
+        "--where", metavar="COLUMN=VALUE", multiple=True, help="Only these rows. Repeatable."
+    ),
+    click.option(
+        "--ignore-lines", metavar="LIST", multiple=True, help="Lines to leave out: 12,40."
+    ),
+    click.option(
+        "--date-order",
+        type=choice("dmy", "mdy", "ymd"),
+        help="Where 01/02/24 is ambiguous.",
+    ),
+    click.option("--decimal", type=choice("comma", "point"), help="Where 1,234 is ambiguous."),
+    click.option("--duration-unit", metavar="UNIT", help="Of operating times that do not say."),
+    click.option("--encoding", metavar="NAME", help="Such as cp1250."),
+    click.option("--separator", metavar="SIGN", help="Between cells."),
+)
 
 
 @click.command(short_help="Failure and repair laws from a stop log.")
@@ -45,7 +95,7 @@ _STATE_LISTS = ("stop_states", "up_states", "idle_states", "planned_states")
         click.option(
             f"--{role}-column", f"--{role}", role, metavar="NAME", help=f"The {role} column."
         )
-        for role in _ONE_COLUMN
+        for role in _LOG_COLUMNS
     )
 )
 @click.option(
@@ -140,11 +190,11 @@ def fit(
     from mrmline.spec.document import load
 
     spec = load(into) if into else None
-    columns = {role: name for role in (*_ONE_COLUMN, "machine") if (name := arguments.pop(role))}
+    columns = {role: name for role in (*_LOG_COLUMNS, "machine") if (name := arguments.pop(role))}
     for key in _STATE_LISTS:
         arguments[key] = [name for names in arguments[key] for name in names.split(",") if name]
-    arguments["ignore_lines"] = options.line_numbers(arguments["ignore_lines"])
-    answer = analyse(**arguments, columns=columns, where=options.conditions(where), spec=spec)
+    arguments["ignore_lines"] = _line_numbers(arguments["ignore_lines"])
+    answer = analyse(**arguments, columns=columns, where=_conditions(where), spec=spec)
     # The files come first, so that they are written even if the reader of the table leaves early.
     try:
         if write:
@@ -172,3 +222,64 @@ def _cycle_times(given: tuple[str, ...]) -> str | dict[str, str] | None:
     if "" in times or len(times) < len(given):
         raise InputError("--cycle-time: give one TIME for all machines, or NAME=TIME once for each")
     return times
+
+
+@click.command(short_help="Test the model against what was really made.")
+@click.argument("spec_path", type=options.SPEC, metavar="SPEC")
+@click.argument("counts", type=FILE)
+@click.option(
+    "--tolerance", metavar="SHARE", default="3%", show_default=True, help="A bias that is harmless."
+)
+@count_flags
+@shared
+def validate(
+    request: SharedFlags, spec_path: str, counts: Path, tolerance: str, **arguments: Any
+) -> None:
+    """Hold a spec against the good output of each hour, shift or day, in CSV or Excel.
+
+    The exit status is 1 if the model is too high, too low, too steady or too variable.
+
+    \b
+    Examples:
+      mrmline validate line.yaml counts.csv --plot counts.png
+      mrmline validate line.yaml output.xlsx --sheet Daily --period 2027-03-01..2027-03-31
+    """
+    from mrmline.logs.validation.agreement import DISAGREEMENTS
+    from mrmline.logs.validation.validate import validate as analyse
+
+    options.refuse_given("on `validate`, whose figures are counts; leave it out", "unit")
+    reading = reading_arguments(arguments)
+    spec = request.load(spec_path)
+    answer = analyse(spec, counts, tolerance=tolerance, **reading, **request.settings)
+    request.finish(answer)
+    if answer.extra["verdict"] in DISAGREEMENTS:
+        sys.exit(1)
+
+
+def reading_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Take the `count_flags` out of a command's arguments, as the library's keywords."""
+    return {key: arguments.pop(key) for key in _READING} | {
+        "columns": {
+            role: name for role in _COUNT_COLUMNS if (name := arguments.pop(f"{role}_column"))
+        },
+        "where": _conditions(arguments.pop("where")),
+        "ignore_lines": _line_numbers(arguments.pop("ignore_lines")),
+    }
+
+
+def _line_numbers(lists: tuple[str, ...]) -> list[int]:
+    given = ",".join(lists)
+    try:
+        return [int(number) for number in given.split(",") if number]
+    except ValueError:
+        raise InputError(f"--ignore-lines {given}: write line numbers, such as 12,40") from None
+
+
+def _conditions(where: tuple[str, ...]) -> dict[str, list[str]]:
+    wanted: dict[str, list[str]] = {}
+    for condition in where:
+        column, sign, value = condition.partition("=")
+        if not sign or not column.strip():
+            raise InputError(f"--where {condition}: write COLUMN=VALUE, such as line=2")
+        wanted.setdefault(column.strip(), []).append(value.strip())
+    return wanted

@@ -1,0 +1,408 @@
+"""The rows of `describe`: stations, products, changeovers and orders. Fields are the JSON keys."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from mrmline.analysis.results import optional
+from mrmline.analysis.settings import tidy
+from mrmline.errors import InputError
+from mrmline.line.book import Product
+from mrmline.line.book_plan import BookPlan
+from mrmline.line.duration import Duration
+from mrmline.line.plant import Line
+from mrmline.line.routing import OrderFlow, Routing
+from mrmline.line.stages import NO_CREW, NO_SPARE
+from mrmline.line.station import Changeover, Station, Unit
+from mrmline.spec.plant_terms import dates
+
+
+@dataclass(frozen=True)
+class TimeRow:
+    """A duration: its mean, its coefficient of variation and the name of its law.
+
+    `observations` is the number of times behind a mean that is an estimate.
+    """
+
+    mean: float
+    cv: float
+    law: str
+    observations: int | None = optional()
+
+
+@dataclass(frozen=True)
+class FailureRow:
+    """A failure mode. `mttf` is None for a machine that was given as a Markov chain."""
+
+    name: str
+    mttf: TimeRow | None
+    mttr: TimeRow | None
+    crew: str | None
+    spare: str | None = None
+
+
+@dataclass(frozen=True)
+class MaintenancePlanRow:
+    """A planned stop at the age `every`. `prevents` names the failure whose clock it restarts."""
+
+    every: TimeRow | None
+    time: TimeRow | None
+    crew: str | None
+    prevents: str | None
+
+
+@dataclass(frozen=True)
+class OperatorRow:
+    """`time` is that of loading; None if the operator stays for the whole cycle."""
+
+    crew: str
+    time: TimeRow | None
+
+
+@dataclass(frozen=True)
+class StationRow:
+    """A station, or one of the unlike machines of a `parallel` station.
+
+    Attributes
+    ----------
+    name : str
+    count, batch : int
+        The machines side by side, and the parts that share a cycle.
+    top_speed, isolated_output : float or None
+        Cycles of all its machines in a time unit: with no stops, and with its own stops but
+        nothing else to hold it up. Each part of a batch counts as a cycle. None, like
+        `cycle_time`, where only the products give a speed.
+    availability : float
+        The share of time that it would be up on its own.
+    cycle_time : TimeRow or None
+        In parts flow.
+    failures : list of FailureRow
+    clock : str
+        "operation-dependent" or "time-dependent".
+    scrap, rework : float
+        Shares of its cycles.
+    operator : OperatorRow or None
+    maintenance : list of MaintenancePlanRow
+    on_shift : float
+        The share of the plant's working time in which it is on.
+    takes, gives, route : dict
+        By buffer: the amount for each cycle, and the share of cycles that are routed there.
+    output : bool
+        Whether its good parts are the line's output.
+    machines : list of StationRow
+        Those of a `parallel` station. They hold its cycle times, stops, scrap and operators.
+    """
+
+    name: str
+    count: int
+    batch: int
+    top_speed: float | None
+    availability: float
+    isolated_output: float | None
+    cycle_time: TimeRow | None
+    failures: list[FailureRow]
+    clock: str
+    scrap: float = 0.0
+    rework: float = 0.0
+    operator: OperatorRow | None = None
+    maintenance: list[MaintenancePlanRow] = field(default_factory=list)
+    on_shift: float = 1.0
+    takes: dict[str, float] = field(default_factory=dict)
+    gives: dict[str, float] = field(default_factory=dict)
+    route: dict[str, float] = field(default_factory=dict)
+    output: bool = False
+    machines: list["StationRow"] = field(default_factory=list)
+
+
+def station_row(line: Line, station: Station) -> StationRow:
+    def by_name(amounts: dict[int, float]) -> dict[str, float]:
+        return {line.buffers[index].name: tidy(amount) for index, amount in amounts.items()}
+
+    machines = [_unit_row(line, unit) for unit in station.units]
+    return replace(
+        _side_by_side(station.name, machines) if station.is_parallel else machines[0],
+        takes=by_name(station.takes),
+        gives=by_name(station.gives),
+        route=by_name(station.routes),
+        output=station.is_output,
+    )
+
+
+def _side_by_side(name: str, machines: list[StationRow]) -> StationRow:
+    has_speed = all(machine.top_speed is not None for machine in machines)
+    weights = [(m.top_speed or 0.0) if has_speed else m.count for m in machines]
+    available = sum(m.availability * weight for m, weight in zip(machines, weights, strict=True))
+    return StationRow(
+        name=name,
+        count=sum(machine.count for machine in machines),
+        batch=max(machine.batch for machine in machines),
+        top_speed=sum(weights) if has_speed else None,
+        availability=available / sum(weights),
+        isolated_output=sum(m.isolated_output or 0.0 for m in machines) if has_speed else None,
+        cycle_time=None,
+        failures=[],
+        clock=machines[0].clock,
+        on_shift=max(machine.on_shift for machine in machines),
+        machines=machines,
+    )
+
+
+def _unit_row(line: Line, unit: Unit) -> StationRow:
+    def crew(index: int) -> str | None:
+        return None if index == NO_CREW else line.crews[index].name
+
+    failures = [
+        FailureRow(
+            stage.name,
+            _life(line, unit, index),
+            TimeRow(0.0, 0.0, "instant swap", None)
+            if stage.is_instant
+            else time_row(line, stage.stay),
+            crew(stage.crew),
+            None if stage.spare == NO_SPARE else line.spares[stage.spare].name,
+        )
+        for index, stage in enumerate(unit.stages)
+        if not stage.rate and not stage.planned
+    ]
+    maintenance = [
+        MaintenancePlanRow(
+            time_row(line, plan.every),
+            time_row(line, unit.stages[plan.stage].stay),
+            crew(unit.stages[plan.stage].crew),
+            None if plan.prevents is None else unit.stages[plan.prevents].name,
+        )
+        for plan in unit.maintenance
+    ]
+    operator = None
+    if unit.operator:
+        operator = OperatorRow(line.crews[unit.operator.crew].name, time_row(line, unit.loading))
+    return StationRow(
+        name=unit.name,
+        count=unit.count,
+        batch=unit.load,
+        top_speed=unit.top_speed / line.slot if unit.has_speed else None,
+        availability=unit.availability,
+        isolated_output=unit.isolated_speed / line.slot if unit.has_speed else None,
+        cycle_time=time_row(line, unit.cycle) if unit.has_speed else None,
+        failures=failures,
+        clock="time-dependent" if unit.time_dependent else "operation-dependent",
+        scrap=unit.scrap,
+        rework=unit.rework,
+        operator=operator,
+        maintenance=maintenance,
+        on_shift=unit.roster.weekly.share_on if unit.roster else 1.0,
+    )
+
+
+def time_row(line: Line, law: Duration | None, factor: float = 1.0) -> TimeRow | None:
+    if law is None:
+        return None
+    mean, count = law.mean * line.slot * factor, _observations(law)
+    return TimeRow(mean, math.sqrt(max(law.scv, 0)), law.shape_text(), count)
+
+
+def _observations(law: Duration) -> int | None:
+    return law.estimate.observations if law.estimate else None
+
+
+def _life(line: Line, unit: Unit, repair: int) -> TimeRow | None:
+    """The time to the failure that leads to stage number `repair`."""
+    for wear in unit.wear_outs:
+        if wear.stage == repair:
+            return time_row(line, wear.life)
+    first, *later = (stage for stage in unit.stages if stage.rate)
+    if not later and repair in first.after:
+        estimate = first.estimates.get(repair)
+        stay = replace(first.stay, estimate=estimate) if first.stay and estimate else first.stay
+        return time_row(line, stay, 1 / first.after[repair])
+    if first.name.startswith("wear") and first.stay:
+        count = 1 + len(later)
+        total = Duration.erlang(first.stay.mean * count, line.discrete, count)
+        seen = _observations(first.stay)
+        return TimeRow(
+            total.mean * line.slot, math.sqrt(total.scv), f"{count} stages of wear", seen
+        )
+    return None
+
+
+@dataclass(frozen=True)
+class StepRow:
+    """A product at a station, or at one of its unlike machines. The rest is as in `StationRow`.
+
+    With `skip`, the product is never worked on there, and has no figures.
+    """
+
+    station: str
+    skip: bool
+    cycle_time: TimeRow | None = None
+    top_speed: float | None = None
+    batch: int | None = None
+    scrap: float | None = None
+    rework: float | None = None
+    takes: dict[str, float] = field(default_factory=dict)
+    gives: dict[str, float] = field(default_factory=dict)
+    route: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class RoutingRow:
+    """A product, as if the plant made nothing else.
+
+    `speed_limit` is the good output in a time unit that the slowest station, the `bottleneck`,
+    allows with its stops and all scrap. Both are None in a plant that could take no orders.
+    """
+
+    name: str
+    family: str | None
+    bottleneck: str | None
+    speed_limit: float | None
+    steps: list[StepRow]
+
+
+@dataclass(frozen=True)
+class PairRow:
+    """Each end is a product, a family, or None for any. A `time` of None is no time."""
+
+    before: str | None = field(metadata={"key": "from"})
+    after: str | None = field(metadata={"key": "to"})
+    time: TimeRow | None
+
+
+@dataclass(frozen=True)
+class ChangeoverRow:
+    """The changeovers of a station as they were given; of the whole line if `station` is None."""
+
+    station: str | None
+    crew: str | None
+    between: list[PairRow]
+
+
+@dataclass(frozen=True)
+class RunRow:
+    """An order, and the `parts` that its run starts with, of which `in_line` are stock already.
+
+    `release` and `due` are working times; their dates are those that the spec names, if any.
+    """
+
+    order: str
+    product: str
+    quantity: float
+    done: float
+    parts: float
+    in_line: float
+    release: float
+    release_date: str | None
+    due: float | None
+    due_date: str | None
+
+
+@dataclass(frozen=True)
+class LoadRow:
+    """The mean time that a station needs for the whole book, with its stops, and to change over."""
+
+    station: str
+    work: float
+    changing_over: float
+
+
+def product_keys(line: Line) -> dict[str, Any]:
+    """The keys that stand beside the rows of stations."""
+    keys: dict[str, Any] = {
+        "products": [
+            _product_row(line, product, routing)
+            for product, routing in zip(line.products, _routings(line), strict=True)
+        ],
+        "changeovers": list(_changeover_rows(line)),
+    }
+    if plan := line.plan:
+        keys["orders"] = list(_run_rows(plan))
+        keys["load"] = [
+            LoadRow(station.name, float(work), float(changing))
+            for station, work, changing in zip(line.stations, plan.work, plan.changing, strict=True)
+        ]
+    return keys
+
+
+def _routings(line: Line) -> Iterator[Routing | None]:
+    """None where orders could not flow; such a plant still answers for one `--product`."""
+    flow = None
+    with suppress(InputError):
+        flow = OrderFlow(line.layout)
+    for product in line.products:
+        routing = Routing(flow, product, line.flow == "parts") if flow else None
+        try:
+            if routing:
+                routing.require_output()
+        except InputError:
+            routing = None
+        yield routing
+
+
+def _product_row(line: Line, product: Product, routing: Routing | None) -> RoutingRow:
+    steps = [
+        step for station in product.figures_at(line.stations) for step in _steps(line, station)
+    ]
+    for number in product.skips:
+        steps[number] = StepRow(steps[number].station, skip=True)
+    if routing is None:
+        return RoutingRow(product.name, product.family, None, None, steps)
+    slowest, output = line.stations[routing.balance.slowest], routing.balance.output
+    return RoutingRow(product.name, product.family, slowest.name, output / line.slot, steps)
+
+
+def _steps(line: Line, station: Station) -> Iterator[StepRow]:
+    units = tuple(replace(unit, has_speed=True) for unit in station.units)
+    row = station_row(line, replace(station, units=units))
+    for machine in row.machines or [row]:
+        yield StepRow(
+            station=machine.name,
+            skip=False,
+            cycle_time=machine.cycle_time,
+            top_speed=machine.top_speed,
+            batch=machine.batch,
+            scrap=machine.scrap,
+            rework=machine.rework,
+            takes=row.takes,
+            gives=row.gives,
+            route=row.route,
+        )
+
+
+def _changeover_rows(line: Line) -> Iterator[ChangeoverRow]:
+    rules: dict[str | None, Changeover | None] = {unit.name: unit.changeover for unit in line.units}
+    rules[None] = line.book.clearance if line.book else None
+    for name, rule in rules.items():
+        if rule:
+            pairs = [PairRow(*ends, time_row(line, law)) for ends, law in rule.times.items()]
+            # What holds for all other pairs comes last.
+            pairs.sort(key=lambda pair: pair.before is None and pair.after is None)
+            crew = None if rule.crew == NO_CREW else line.crews[rule.crew].name
+            yield ChangeoverRow(name, crew, pairs)
+
+
+def _date(time: float | None) -> str | None:
+    """The day or the moment that the spec names, which may lie outside the shifts."""
+    if not dates.is_date(written := getattr(time, "written", None)):
+        return None
+    moment = dates.moment(written)
+    is_day = moment != dates.moment(written, end_of_day=True)
+    return (moment.date() if is_day else moment).isoformat()
+
+
+def _run_rows(plan: BookPlan) -> Iterator[RunRow]:
+    for number, order in enumerate(plan.book.orders):
+        parts = plan.sizes.get(number, 0)
+        yield RunRow(
+            order=order.name,
+            product=plan.products[order.product].name,
+            quantity=tidy(order.quantity),
+            done=tidy(order.done),
+            parts=tidy(parts),
+            in_line=tidy(parts - plan.unstarted.get(number, 0)),
+            release=order.release,
+            release_date=_date(order.release),
+            due=order.due,
+            due_date=_date(order.due),
+        )
