@@ -17,8 +17,8 @@ import numpy as np
 
 from mrmline.analysis.estimation import engines, paired, racing, slopes
 from mrmline.analysis.questions.stability import saturated
-from mrmline.analysis.rows import MachineRow
 from mrmline.analysis.settings import DEFAULT_PRECISION, DEFAULT_SEED, Settings
+from mrmline.analysis.steady_rows import MachineRow
 from mrmline.line.plant import Line
 from mrmline.line.station import Unit
 from mrmline.notes import BOTTLENECK_UNCLEAR, Note

@@ -19,7 +19,7 @@ from mrmline.analysis.estimation import paired, statistics
 from mrmline.analysis.estimation.long_runs import hoarded_crews
 from mrmline.analysis.method import chain_route, has_one_level
 from mrmline.analysis.results import half_width
-from mrmline.analysis.rows import HeldBack, SteadyRow
+from mrmline.analysis.steady_rows import HeldBack, SteadyRow
 from mrmline.errors import JamError
 from mrmline.line.clocks import in_long_run
 from mrmline.line.deadlock import deadlocks

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from mrmline.analysis.display import shift_label
 from mrmline.analysis.limiting_resources import INTERVAL_STEP
-from mrmline.analysis.names import shift_label
 from mrmline.analysis.settings import tidy
 from mrmline.design.levers import Kind, Lever, alone, levers
 from mrmline.design.parameters import is_whole

@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 from mrmline.analysis import money
 from mrmline.analysis.assumptions import assumptions
-from mrmline.analysis.book_measures import book_of
-from mrmline.analysis.measures import FROM_THE_START, Evaluation, Family, starts_steady
-from mrmline.analysis.names import path_labels
+from mrmline.analysis.display import path_labels
+from mrmline.analysis.measures import Evaluation, starts_steady
 from mrmline.analysis.results import Answer
+from mrmline.analysis.vocabulary import FROM_THE_START, Family, book_of
 from mrmline.errors import InputError
 from mrmline.notes import EMPTY_START, Note, code_of
 from mrmline.spec.document import Spec

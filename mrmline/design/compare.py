@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias, Unpack
 
-from mrmline.analysis import measures, money
+from mrmline.analysis import measures, money, vocabulary
 from mrmline.analysis.measures import Question
 from mrmline.analysis.results import Answer, Estimate, half_width, optional
 from mrmline.analysis.settings import Numbers, Settings, applied
@@ -181,7 +181,7 @@ def compare(
 
 def _usual(base: Spec) -> list[str]:
     """Profit takes the place of throughput, and comes before what a planner asks of a book."""
-    names = measures.usual(base)
+    names = vocabulary.usual(base)
     if money.has_profit(base):
         return ["profit", *(name for name in names if name != "throughput")]
     return names

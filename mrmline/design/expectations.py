@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from mrmline.analysis import book_measures, measures
+from mrmline.analysis import vocabulary
 from mrmline.analysis.estimation.racing import DECIDING_HALF_WIDTHS
-from mrmline.analysis.measures import SHARE_FIGURES, Measure, Question
+from mrmline.analysis.measures import Question
 from mrmline.analysis.results import Estimate, half_width
 from mrmline.analysis.settings import DEFAULT_PRECISION, tidy
+from mrmline.analysis.vocabulary import SHARE_FIGURES, Measure
 from mrmline.design.paired.verdicts import deciding_margin
 from mrmline.errors import InputError
 from mrmline.line.plant import Line
@@ -46,7 +47,7 @@ _ROUNDING = 1e-12
 _FINEST_RELATIVE_TOLERANCE = 1e-8
 
 _OF_A_LINE = ("throughput", "variance_rate", "wip", "inventory", "backlog", "cost")
-_OF_A_BOOK = (*book_measures.TOTALS, "throughput", "output.mean", "output.variance")
+_OF_A_BOOK = (*vocabulary.TOTALS, "throughput", "output.mean", "output.variance")
 _OF_A_CHAIN = ("throughput", "variance_rate")
 _OF_ORDERS = (
     "max_utilization",
@@ -199,7 +200,7 @@ class Expectation:
 
 
 def _unbounded(spec: Spec, name: str, question: Question, origin: Origin) -> Expectation:
-    measure = measures.parse(spec, name)
+    measure = vocabulary.parse(spec, name)
     needed = Question(**{key: question.need(spec, key, name) for key in measure.needs})
     return Expectation(measure, needed, origin)
 
@@ -224,9 +225,9 @@ def written(spec: Spec, flags: Question) -> list[Expectation]:
 
 
 def _from_section(spec: Spec, section: CheckSection, flags: Question) -> Expectation:
-    measure = measures.parse(spec, section.measure)
+    measure = vocabulary.parse(spec, section.measure)
     least, most, equals, tolerance = (
-        None if text is None else measures.bound(spec, measure, text)
+        None if text is None else vocabulary.bound(spec, measure, text)
         for text in (section.min, section.max, section.equals, section.tolerance)
     )
     if (equals is None) == (least is None and most is None):
@@ -250,7 +251,7 @@ def recorded(spec: Spec, entry: BaselineEntry, relative_tolerance: float) -> Exp
 def to_record(spec: Spec, flags: Question) -> list[Expectation]:
     """The main measures, as far as the spec and the flags give what they need."""
     plant = spec.plant
-    if book_measures.book_of(plant):
+    if vocabulary.book_of(plant):
         names = [*_OF_A_BOOK]
     elif isinstance(plant, Line):
         names = [*(_OF_ORDERS if plant.arrivals else _OF_A_LINE), *_OF_A_RUN]

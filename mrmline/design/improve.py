@@ -6,11 +6,10 @@ from functools import partial
 from itertools import groupby, islice
 from typing import Any, Literal, NamedTuple, TypeAlias, Unpack
 
-from mrmline.analysis import measures, money
-from mrmline.analysis.measures import Evaluation, Measure, Question
+from mrmline.analysis import measures, money, vocabulary
+from mrmline.analysis.measures import Evaluation, Question
 from mrmline.analysis.questions.orders import orders
 from mrmline.analysis.results import Answer
-from mrmline.analysis.rows import SteadyRow
 from mrmline.analysis.settings import (
     Numbers,
     Settings,
@@ -19,6 +18,8 @@ from mrmline.analysis.settings import (
     takes_product,
     without_long_runs,
 )
+from mrmline.analysis.steady_rows import SteadyRow
+from mrmline.analysis.vocabulary import Measure
 from mrmline.design.actions import Action, actions, more_machines
 from mrmline.design.answers import design_answer
 from mrmline.design.paired import evidence, ranking
@@ -216,7 +217,7 @@ def _with_evidence(base: Point, answer: Answer[ActionRow]) -> Answer[ActionRow]:
 
 def _usual_goal(spec: Spec, settings: Settings) -> tuple[str, list[str]]:
     """The first of the usual measures that a small change could move, and a note on why."""
-    first = measures.usual(spec)[0]
+    first = vocabulary.usual(spec)[0]
     if first != "late_orders":
         return first, []
     rough = without_long_runs(inherited(settings), False) | Settings(precision=None)

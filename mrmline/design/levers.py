@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-from mrmline.analysis.names import buffer_ends, buffer_label
+from mrmline.analysis.display import buffer_ends, buffer_label
 from mrmline.errors import InputError
 from mrmline.line.plant import Line
 from mrmline.line.station import Station

@@ -9,8 +9,8 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from mrmline.analysis import measures
-from mrmline.analysis.names import is_delay, is_moment, time_power
+from mrmline.analysis import vocabulary
+from mrmline.analysis.display import is_delay, is_moment, time_power
 from mrmline.analysis.settings import tidy
 from mrmline.design.wall_clock import ElapsedTime, long_run
 from mrmline.errors import InputError
@@ -252,10 +252,10 @@ class Requirement:
                 "in quotes, with >= or <="
             )
         try:
-            measure = measures.parse(spec, parts[1])
+            measure = vocabulary.parse(spec, parts[1])
             # Only the clock on the wall has weeks. `on_clock` refuses them on any other.
             typed = re.sub(_PER_WEEK, "/168 h", parts[3])
-            bound = measures.bound(spec, measure, typed)
+            bound = vocabulary.bound(spec, measure, typed)
             return cls(measure.name, parts[2] in (">=", "≥"), bound, parts[3])
         except InputError as error:
             raise InputError(f"--require {text}: {error}") from None

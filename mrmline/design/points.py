@@ -8,13 +8,14 @@ from functools import partial
 from operator import mul
 from typing import Any
 
+from mrmline.analysis.display import time_power
 from mrmline.analysis.estimation.statistics import combined
-from mrmline.analysis.measures import Evaluation, Family, Measure, Question, evaluate
+from mrmline.analysis.measures import Evaluation, Question, evaluate
 from mrmline.analysis.method import ExactRoute, MethodChoice, chain_route, choose_method
-from mrmline.analysis.names import time_power
 from mrmline.analysis.questions import stability
 from mrmline.analysis.results import Simulation, half_width
 from mrmline.analysis.settings import DEFAULT_SEED, Settings
+from mrmline.analysis.vocabulary import Family, Measure
 from mrmline.design.wall_clock import ElapsedTime
 from mrmline.errors import MrmlineError, NotExactError, UnstableError
 from mrmline.line.clocks import in_long_run

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Literal, Unpack
 
 from mrmline.analysis import measures
+from mrmline.analysis.display import time_power
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.measures import Question
-from mrmline.analysis.names import time_power
 from mrmline.analysis.results import Answer, optional
 from mrmline.analysis.settings import Numbers, Settings, applied, takes_product, tidy
 from mrmline.design.answers import design_answer, path_hints

@@ -11,8 +11,8 @@ from typing import Any, Unpack
 from mrmline.analysis import measures as vocabulary
 from mrmline.analysis import money
 from mrmline.analysis.assumptions import assumptions
-from mrmline.analysis.measures import Evaluation, Measure, Question
-from mrmline.analysis.names import is_moment
+from mrmline.analysis.display import is_moment
+from mrmline.analysis.measures import Evaluation, Question
 from mrmline.analysis.results import Answer
 from mrmline.analysis.settings import (
     DEFAULT_SEED,
@@ -22,6 +22,7 @@ from mrmline.analysis.settings import (
     own_time,
     takes_product,
 )
+from mrmline.analysis.vocabulary import Measure
 from mrmline.design.answers import path_hints, start_notes
 from mrmline.design.parameters import calendar_variants, grid_values, listed
 from mrmline.design.points import Outcome, Point, as_finished

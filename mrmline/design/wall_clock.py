@@ -15,15 +15,16 @@ from typing import Any
 import numpy as np
 
 from mrmline.analysis import measures
+from mrmline.analysis.display import is_moment, time_power, wall_power
 from mrmline.analysis.estimation.book_runs import book_runs, is_late
 from mrmline.analysis.estimation.order_figures import Finishes
 from mrmline.analysis.estimation.statistics import combined
-from mrmline.analysis.measures import FROM_THE_START, Evaluation, Family, Measure, Question
-from mrmline.analysis.names import is_moment, time_power, wall_power
+from mrmline.analysis.measures import Evaluation, Question
 from mrmline.analysis.questions.completion import completion
 from mrmline.analysis.results import HIDDEN, Estimate, Simulation, half_width
 from mrmline.analysis.rows import CompletionRow
 from mrmline.analysis.settings import DEFAULT_SEED, Settings, without_long_runs
+from mrmline.analysis.vocabulary import FROM_THE_START, Family, Measure
 from mrmline.errors import InputError, UndefinedError
 from mrmline.line.plant import Line, Plant
 from mrmline.line.timekeeping.calendar import REACH_YEARS, Calendar

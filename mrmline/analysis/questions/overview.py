@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from mrmline.analysis.order_rows import OrderRow
+from mrmline.analysis.describe_rows import StationRow
 from mrmline.analysis.questions.completion import CURVE_POINTS, completion
 from mrmline.analysis.questions.describe import describe
 from mrmline.analysis.questions.leadtime import leadtime
@@ -14,7 +14,7 @@ from mrmline.analysis.questions.orders import CONFIDENCE, orders
 from mrmline.analysis.questions.output import moments
 from mrmline.analysis.questions.steady import steady
 from mrmline.analysis.results import Answer, Simulation
-from mrmline.analysis.rows import CompletionRow, LeadTimeRow, OutputRow, SteadyRow
+from mrmline.analysis.rows import CompletionRow, LeadTimeRow, OrderRow, OutputRow
 from mrmline.analysis.settings import (
     Numbers,
     Settings,
@@ -26,7 +26,7 @@ from mrmline.analysis.settings import (
     without_count_for_lots,
     without_long_runs,
 )
-from mrmline.analysis.station_rows import StationRow
+from mrmline.analysis.steady_rows import SteadyRow
 from mrmline.errors import InputError, MrmlineError
 from mrmline.line.features import Feature
 from mrmline.line.plant import Line

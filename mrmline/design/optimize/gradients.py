@@ -12,8 +12,9 @@ import numpy as np
 
 from mrmline.analysis.estimation import slopes as critical_path
 from mrmline.analysis.estimation import statistics
-from mrmline.analysis.measures import Evaluation, Measure
+from mrmline.analysis.measures import Evaluation
 from mrmline.analysis.results import half_width
+from mrmline.analysis.vocabulary import Measure
 from mrmline.design.optimize.problem import Design, Problem
 from mrmline.design.paired.runs import PairedRuns, later_seed
 from mrmline.design.points import Plans, outcome

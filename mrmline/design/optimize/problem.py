@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mrmline.analysis import display_units
+from mrmline.analysis import display
+from mrmline.analysis.display import is_moment, time_power
 from mrmline.analysis.measures import Evaluation
-from mrmline.analysis.names import is_moment, time_power
 from mrmline.analysis.results import half_width
 from mrmline.design.optimize.totals import NOT_LINEAR, linear_form
 from mrmline.design.parameters import ADDED_PLACES, Parameter, Requirement
@@ -306,9 +306,9 @@ class Problem:
         if power < 0 and self.base.clock:
             factor, unit = self.base.clock.wall.week_length, " a week"
         elif power and spec.time_unit:
-            choose = display_units.time_unit_name if power > 0 else display_units.rate_unit_name
+            choose = display.time_unit_name if power > 0 else display.rate_unit_name
             name = choose(spec, abs(value) ** (1 / abs(power)))
-            factor = display_units.unit_length(spec, name) ** -power
+            factor = display.unit_length(spec, name) ** -power
             unit = f" per {name}" if power < 0 else f" {name}²" if power == 2 else f" {name}"
         return prose(scaled(value, factor), 5) + unit
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from mrmline.analysis import measures
+from mrmline.analysis import measures, vocabulary
 from mrmline.analysis.measures import Evaluation, Question
 from mrmline.analysis.questions import stability
 from mrmline.analysis.results import Answer, Method, optional
@@ -144,7 +144,7 @@ def optimum_answer(
     return design_answer("optimize", design, result, [row], [*notes, *result.notes], extra)
 
 
-def _weaker(today: Evaluation, best: Evaluation) -> dict[measures.Family, Method]:
+def _weaker(today: Evaluation, best: Evaluation) -> dict[vocabulary.Family, Method]:
     """A simulated gain needs its half-width shown, even beside an exact best design."""
     return today.methods if today.method == "simulation" != best.method else {}
 

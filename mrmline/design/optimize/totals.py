@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrmline.analysis import money
-from mrmline.analysis.measures import WEEKLY_HOURS, evaluate
+from mrmline.analysis.measures import evaluate
+from mrmline.analysis.vocabulary import WEEKLY_HOURS
 from mrmline.design.parameters import ADDED_PLACES, Parameter
 from mrmline.design.points import Point
 from mrmline.runtime.arrays import Array

@@ -12,10 +12,11 @@ from dataclasses import dataclass, replace
 from mrmline.analysis.estimation import engines
 from mrmline.analysis.estimation.paired import shortest_length
 from mrmline.analysis.estimation.statistics import refine, unmet
-from mrmline.analysis.measures import Evaluation, Family, is_throughput_alone, weakest
+from mrmline.analysis.measures import Evaluation, is_throughput_alone, weakest
 from mrmline.analysis.method import TOO_SLOW, choose_method
 from mrmline.analysis.results import Estimate, Simulation, half_width
 from mrmline.analysis.settings import Settings
+from mrmline.analysis.vocabulary import Family
 from mrmline.design.paired.ranking import difference
 from mrmline.design.points import Outcome, Plans, Point, outcome, outcomes, required
 from mrmline.errors import MrmlineError
