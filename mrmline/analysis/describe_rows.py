@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from mrmline.analysis.display import typed_date
 from mrmline.analysis.results import optional
 from mrmline.analysis.settings import tidy
 from mrmline.errors import InputError
@@ -16,7 +16,6 @@ from mrmline.line.plant import Line
 from mrmline.line.routing import OrderFlow, Routing
 from mrmline.line.stages import NO_CREW, NO_SPARE
 from mrmline.line.station import Changeover, Station, Unit
-from mrmline.spec.plant_terms import dates
 
 
 @dataclass(frozen=True)
@@ -149,10 +148,11 @@ def _side_by_side(name: str, machines: list[StationRow]) -> StationRow:
     )
 
 
-def _unit_row(line: Line, unit: Unit) -> StationRow:
-    def crew(index: int) -> str | None:
-        return None if index == NO_CREW else line.crews[index].name
+def _crew(line: Line, index: int) -> str | None:
+    return None if index == NO_CREW else line.crews[index].name
 
+
+def _unit_row(line: Line, unit: Unit) -> StationRow:
     failures = [
         FailureRow(
             stage.name,
@@ -160,7 +160,7 @@ def _unit_row(line: Line, unit: Unit) -> StationRow:
             TimeRow(0.0, 0.0, "instant swap", None)
             if stage.is_instant
             else time_row(line, stage.stay),
-            crew(stage.crew),
+            _crew(line, stage.crew),
             None if stage.spare == NO_SPARE else line.spares[stage.spare].name,
         )
         for index, stage in enumerate(unit.stages)
@@ -170,7 +170,7 @@ def _unit_row(line: Line, unit: Unit) -> StationRow:
         MaintenancePlanRow(
             time_row(line, plan.every),
             time_row(line, unit.stages[plan.stage].stay),
-            crew(unit.stages[plan.stage].crew),
+            _crew(line, unit.stages[plan.stage].crew),
             None if plan.prevents is None else unit.stages[plan.prevents].name,
         )
         for plan in unit.maintenance
@@ -310,10 +310,7 @@ class LoadRow:
 def product_keys(line: Line) -> dict[str, Any]:
     """The keys that stand beside the rows of stations."""
     keys: dict[str, Any] = {
-        "products": [
-            _product_row(line, product, routing)
-            for product, routing in zip(line.products, _routings(line), strict=True)
-        ],
+        "products": [_product_row(line, product) for product in line.products],
         "changeovers": list(_changeover_rows(line)),
     }
     if plan := line.plan:
@@ -325,28 +322,23 @@ def product_keys(line: Line) -> dict[str, Any]:
     return keys
 
 
-def _routings(line: Line) -> Iterator[Routing | None]:
+def _routing(line: Line, product: Product) -> Routing | None:
     """None where orders could not flow; such a plant still answers for one `--product`."""
-    flow = None
-    with suppress(InputError):
-        flow = OrderFlow(line.layout)
-    for product in line.products:
-        routing = Routing(flow, product, line.flow == "parts") if flow else None
-        try:
-            if routing:
-                routing.require_output()
-        except InputError:
-            routing = None
-        yield routing
+    try:
+        routing = Routing(OrderFlow(line.layout), product, line.flow == "parts")
+        routing.require_output()
+    except InputError:
+        return None
+    return routing
 
 
-def _product_row(line: Line, product: Product, routing: Routing | None) -> RoutingRow:
+def _product_row(line: Line, product: Product) -> RoutingRow:
     steps = [
         step for station in product.figures_at(line.stations) for step in _steps(line, station)
     ]
     for number in product.skips:
         steps[number] = StepRow(steps[number].station, skip=True)
-    if routing is None:
+    if (routing := _routing(line, product)) is None:
         return RoutingRow(product.name, product.family, None, None, steps)
     slowest, output = line.stations[routing.balance.slowest], routing.balance.output
     return RoutingRow(product.name, product.family, slowest.name, output / line.slot, steps)
@@ -378,22 +370,13 @@ def _changeover_rows(line: Line) -> Iterator[ChangeoverRow]:
             pairs = [PairRow(*ends, time_row(line, law)) for ends, law in rule.times.items()]
             # What holds for all other pairs comes last.
             pairs.sort(key=lambda pair: pair.before is None and pair.after is None)
-            crew = None if rule.crew == NO_CREW else line.crews[rule.crew].name
-            yield ChangeoverRow(name, crew, pairs)
-
-
-def _date(time: float | None) -> str | None:
-    """The day or the moment that the spec names, which may lie outside the shifts."""
-    if not dates.is_date(written := getattr(time, "written", None)):
-        return None
-    moment = dates.moment(written)
-    is_day = moment != dates.moment(written, end_of_day=True)
-    return (moment.date() if is_day else moment).isoformat()
+            yield ChangeoverRow(name, _crew(line, rule.crew), pairs)
 
 
 def _run_rows(plan: BookPlan) -> Iterator[RunRow]:
     for number, order in enumerate(plan.book.orders):
         parts = plan.sizes.get(number, 0)
+        release, due = typed_date(order.release), typed_date(order.due)
         yield RunRow(
             order=order.name,
             product=plan.products[order.product].name,
@@ -402,7 +385,7 @@ def _run_rows(plan: BookPlan) -> Iterator[RunRow]:
             parts=tidy(parts),
             in_line=tidy(parts - plan.unstarted.get(number, 0)),
             release=order.release,
-            release_date=_date(order.release),
+            release_date=release.isoformat() if release else None,
             due=order.due,
-            due_date=_date(order.due),
+            due_date=due.isoformat() if due else None,
         )

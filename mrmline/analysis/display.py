@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from datetime import date
 from typing import NamedTuple, Protocol
 
 from mrmline.analysis.settings import round_step
@@ -105,6 +106,14 @@ def _unit_of(subject: Timed, time: object) -> str | None:
     if word is None:
         return subject.time_unit
     return SHIFT if word[0].startswith(SHIFT) else values.unit_name(word[0])
+
+
+def typed_date(time: float | None) -> date | None:
+    """The day or the moment that the spec names for a time, which may lie outside the shifts."""
+    if not dates.is_date(written := getattr(time, "written", None)):
+        return None
+    moment = dates.moment(written)
+    return moment if moment == dates.moment(written, end_of_day=True) else moment.date()
 
 
 def rate_unit_name(subject: Timed, typical: float, by_shift: bool = True) -> str | None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from operator import sub
 from typing import Any
 
@@ -11,10 +11,7 @@ from mrmline.analysis.estimation import paired
 from mrmline.analysis.estimation.statistics import combined
 from mrmline.analysis.questions import stability
 from mrmline.analysis.questions.completion import completion
-from mrmline.analysis.questions.leadtime import (
-    leadtime,
-    ordered_line,
-)
+from mrmline.analysis.questions.leadtime import leadtime, ordered_line
 from mrmline.analysis.questions.orders import orders
 from mrmline.analysis.questions.output import moments
 from mrmline.analysis.questions.steady import steady, steady_throughput
@@ -36,6 +33,7 @@ from mrmline.analysis.settings import (
 )
 from mrmline.analysis.vocabulary import (
     FROM_THE_START,
+    PLANT_TOTALS,
     WEEKLY_HOURS,
     Family,
     Measure,
@@ -91,8 +89,7 @@ class Question:
         return question
 
     def over(self, other: "Question") -> "Question":
-        given = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        return replace(other, **{key: value for key, value in given.items() if value is not None})
+        return replace(other, **{key: own for key, own in vars(self).items() if own is not None})
 
     def need(self, spec: Spec, key: str, measure: str) -> float:
         """The value for this spec, on whose calendar any date or count of shifts is read."""
@@ -191,14 +188,9 @@ def evaluate(
         of_family, plan = [m for m in measures if m.family == family], (plans or {}).get(family)
         local = by_plan(settings_for(family, measures, settings), plan)
         if family in ("spec", "load"):
-            evaluation.values |= {
-                measure.name: _without_solving(spec, measure, local) for measure in of_family
-            }
-            evaluation.methods[family] = (
-                "simulation"
-                if isinstance(evaluation.values[of_family[0].name], Estimate)
-                else "exact"
-            )
+            evaluation.values |= {m.name: _without_solving(spec, m, local) for m in of_family}
+            is_simulated = isinstance(evaluation.values[of_family[0].name], Estimate)
+            evaluation.methods[family] = "simulation" if is_simulated else "exact"
             continue
         if plan and is_throughput_alone(of_family):
             stability.require_stable(spec, local)
@@ -207,18 +199,14 @@ def evaluate(
             evaluation.methods[family], evaluation.plans[family] = "simulation", plan
             continue
         if family == "orders" and isinstance(line := spec.plant, Line):
-            evaluation.least_sizes |= {
-                measure.name: _least_size(line, measure.figure) for measure in of_family
-            }
+            evaluation.least_sizes |= {m.name: _least_size(line, m.figure) for m in of_family}
         result = _analyse(spec, family, of_family, question, local)
         evaluation.values |= {
             measure.name: _derived(spec, measure, _read(spec, measure, result, question))
             for measure in of_family
         }
-        evaluation.methods[family], evaluation.states = (
-            result.method,
-            result.states or evaluation.states,
-        )
+        evaluation.methods[family] = result.method
+        evaluation.states = result.states or evaluation.states
         evaluation.notes += [
             note for note in result.notes if code_of(note) != NORMAL_PROMISES_TOO_MUCH
         ]
@@ -279,14 +267,8 @@ def _without_solving(spec: Spec, measure: Measure, settings: Settings) -> float:
         line = ordered_line(spec)
         most = stability.capacity(spec, line, 0.0, settings.get("seed", DEFAULT_SEED))
         return combined(lambda rate: rate / line.speed_limit, most)
-    if isinstance(line, Line) and measure.name == "total_buffer":
-        return tidy(math.fsum(buffer.capacity for buffer in line.buffers))
-    if isinstance(line, Line) and measure.name == "total_crew":
-        return sum(crew.size for crew in line.crews)
-    if isinstance(line, Line) and measure.name == "total_machines":
-        return sum(unit.count for unit in line.units)
-    if isinstance(line, Line) and measure.name == "total_spares":
-        return sum(spare.stock for spare in line.spares)
+    if isinstance(line, Line) and measure.name in PLANT_TOTALS:
+        return tidy(PLANT_TOTALS[measure.name](line))
     if measure.name == "investment":
         return tidy(money.investment(spec))
     if measure.name == "yearly_cost":
@@ -305,26 +287,18 @@ def _analyse(
         return steady_throughput(spec, settings)
     if family == "steady":
         return steady(spec, bottleneck=False, evidence=False, **settings)
-    if family in FROM_THE_START:
-        settings = without_long_runs(settings, starts_steady(spec, family))
+    if family == "leadtime":
+        rows = list(dict.fromkeys(measure.subject for measure in measures))
+        return leadtime(
+            spec, asked.get("within", ()), quantile=quantiles, measures=rows, **settings
+        )
+    settings = without_long_runs(settings, starts_steady(spec, family))
     if family == "orders":
         return orders(spec, quantile=quantiles, evidence=False, **settings)
     if family == "output":
         return moments(spec, asked["horizon"], quantile=quantiles, evidence=False, **settings)
-    if family == "completion":
-        return completion(
-            spec,
-            asked["lot"],
-            asked.get("due", ()),
-            quantile=quantiles,
-            bounds=0,
-            evidence=False,
-            **settings,
-        )
-    subjects = list(dict.fromkeys(measure.subject for measure in measures))
-    return leadtime(
-        spec, asked.get("within", ()), quantile=quantiles, measures=subjects, **settings
-    )
+    lot, due = asked["lot"], asked.get("due", ())
+    return completion(spec, lot, due, quantile=quantiles, bounds=0, evidence=False, **settings)
 
 
 def _read(spec: Spec, measure: Measure, result: Answer[Any], question: Question) -> float:
@@ -333,9 +307,7 @@ def _read(spec: Spec, measure: Measure, result: Answer[Any], question: Question)
         name = measure.subject.removeprefix("orders.")
         row = next(r for r in result.results if r.order == name) if name else result.extra["totals"]
     elif measure.family == "leadtime":
-        row = next(
-            candidate for candidate in result.results if candidate.measure == measure.subject
-        )
+        row = next(r for r in result.results if r.measure == measure.subject)
     elif measure.subject:
         kind, name = measure.subject.split(".", 1)
         parts = getattr(row, kind)
@@ -343,17 +315,13 @@ def _read(spec: Spec, measure: Measure, result: Answer[Any], question: Question)
         row = next(part for part in (*parts, *members) if part.name == name)
     value: float | None
     if isinstance(measure.figure, float):
-        value = row.quantiles[f"{measure.figure:.10g}"]
-    elif measure.family == "orders":
+        value = row.quantiles[measure.figure]
+    elif measure.family == "orders" or measure.figure not in ("on_time", "within"):
         value = getattr(row, measure.figure)
-    elif measure.figure == "within" and row.cdf is None:
+    elif row.cdf is None:
         value = _count_within(row, question.need(spec, "within", measure.name))
     else:
-        value = (
-            row.cdf[0].probability
-            if measure.figure in ("on_time", "within")
-            else getattr(row, measure.figure)
-        )
+        value = row.cdf[0].probability
     if value is None:
         cause = "it is undefined for this line"
         if measure.family == "orders":
@@ -371,11 +339,8 @@ def _count_within(row: Any, most: float) -> float | None:
         return None
     chances, ratio = row.distribution["probabilities"], row.distribution["tail_ratio"]
     beyond = max(0, int(most) + 1 - len(chances))
-    return min(
-        1.0,
-        math.fsum(chances[: int(most) + 1])
-        + float(chances[-1] * ratio * (1 - ratio**beyond) / (1 - ratio)),
-    )
+    tail = float(chances[-1] * ratio * (1 - ratio**beyond) / (1 - ratio))
+    return min(1.0, math.fsum(chances[: int(most) + 1]) + tail)
 
 
 def _least_size(line: Line, figure: str | float) -> float:

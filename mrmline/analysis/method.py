@@ -130,10 +130,10 @@ def chain_route(
     if plant.arrivals:
         return ExactRoute("with arrivals, only `leadtime` has an exact method")
     if lacking := COMPILER.lacks(plant):
-        advice = _USE_SIMULATION + (
-            ", or ask about one with --product NAME" if plant.products else ""
+        other = ", or ask about one with --product NAME" if plant.products else ""
+        return ExactRoute(
+            f"the exact method does not take {lacking}", advice=_USE_SIMULATION + other
         )
-        return ExactRoute(f"the exact method does not take {lacking}", advice=advice)
     if plant.estimates and not long_run:
         return ExactRoute(
             "some means are estimates, for which each run draws its own true values",

@@ -44,6 +44,9 @@ class Estimate(float):
         made.half_width, made.left_out = float(half_width), left_out
         return made
 
+    def widened(self, by: float) -> "Estimate":
+        return Estimate(self, self.half_width + by, self.left_out)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Estimate, (float(self), self.half_width, self.left_out)
 

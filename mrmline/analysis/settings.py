@@ -227,6 +227,11 @@ class ByLevel(dict[str, _Value]):
         return level_key(level) if isinstance(level, float) else level
 
 
+def by_level(quantile: Callable[[float], float], wanted: Iterable[float | str]) -> ByLevel[float]:
+    """The quantiles at these levels, which may be the keys of other quantiles."""
+    return ByLevel({level_key(level): quantile(level) for level in map(float, wanted)})
+
+
 def dates_of(
     quantiles: Mapping[str, float], calendar: Calendar | None
 ) -> ByLevel[str | None] | None:

@@ -1,22 +1,21 @@
 """The row of `steady`, and its figures from time averages. Field names are the JSON keys."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
+from mrmline.analysis.display import buffer_ends
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.results import (
     Estimate,
     half_width,
     optional,
 )
-from mrmline.line.features import ONE_FOR_ONE
 from mrmline.line.occupancy import SHARES, Occupancy
-from mrmline.line.plant import Crew, Line, Plant
-
-_PRODUCT_FIGURES = ("throughput", "surplus")
-_LEVEL_FIGURES = ("mean", "empty", "full")
+from mrmline.line.plant import Line, Plant
+from mrmline.runtime.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -203,99 +202,10 @@ class SteadyRow:
     products: list[ProductRow] | None = optional()
 
 
-class Key(NamedTuple):
-    """A figure of the whole line, or of its `index`-th station, unit, buffer, crew or product."""
-
-    figure: str
-    of: str = "line"
-    number: int = 0
-
-
-def averages(
-    plant: Plant, throughput: float, variance_rate: float, occupancy: Occupancy
-) -> dict[Key, float]:
-    """Every figure that is a plain average over time, and so may be averaged over runs too."""
-    figures = {
-        Key("throughput"): throughput / plant.slot,
-        Key("variance_rate"): _known_variance_rate(plant, variance_rate) / plant.slot,
-    }
-    if not isinstance(plant, Line):
-        return figures
-    stocked, cycles = occupancy.levels[:, 0].sum(), occupancy.cycles / plant.slot
-    figures[Key("wip")] = stocked + occupancy.on_machines
-    figures[Key("scrap_rate")] = float(cycles @ [unit.scrap for unit in plant.units])
-    if occupancy.stock is not None:
-        goods, figures[Key("backlog")], figures[Key("in_stock")] = occupancy.stock
-        figures[Key("inventory")] = stocked + goods
-    if occupancy.products is not None:
-        for index, rates in enumerate(occupancy.products):
-            named = zip(_PRODUCT_FIGURES, rates, strict=True)
-            figures |= {Key(name, "product", index): rate for name, rate in named}
-        figures[Key("scrap_rate")] = _scrap_rate(plant, occupancy)
-    first = 0
-    for index, station in enumerate(plant.stations):
-        start, first = first, first + len(station.units)
-        counts = np.array([unit.count for unit in station.units])
-        shares = counts / counts.sum() @ occupancy.shares[start:first]
-        figures |= _machine_figures("station", index, shares, cycles[start:first].sum())
-        for unit in range(start, first) if station.is_parallel else ():
-            figures |= _machine_figures("unit", unit, occupancy.shares[unit], cycles[unit])
-        if occupancy.crew_off is not None and any(crew.roster for crew in plant.crews):
-            waits = occupancy.crew_off[start:first]
-            figures[Key("crew_off_shift", "station", index)] = counts / counts.sum() @ waits
-            figures |= {Key("crew_off_shift", "unit", n): x for n, x in enumerate(waits, start)}
-    for index, levels in enumerate(occupancy.levels):
-        figures |= {Key(n, "buffer", index): x for n, x in zip(_LEVEL_FIGURES, levels, strict=True)}
-    for index, crew in enumerate(plant.crews):
-        figures[Key("busy", "crew", index)] = occupancy.crews[index] / (crew.size * _on_shift(crew))
-    for index, (on_shelf, failures, unfilled) in enumerate(occupancy.spares):
-        figures[Key("on_shelf", "spare", index)] = on_shelf
-        figures[Key("failures", "spare", index)] = failures
-        figures[Key("unfilled", "spare", index)] = unfilled
-    return {key: float(value) for key, value in figures.items()}
-
-
-def _on_shift(crew: Crew) -> float:
-    return crew.roster.weekly.share_on if crew.roster else 1.0
-
-
-def _scrap_rate(line: Line, occupancy: Occupancy) -> float:
-    """Each unit's cycles, at its share of scrap in the mix of products that it worked on."""
-    assert line.plan and occupancy.products is not None
-    worked, scrapped = np.zeros((2, len(line.units)))
-    for product in np.flatnonzero(occupancy.products[:, 0]).tolist():
-        routing = line.plan.routing(product)
-        for index, station in enumerate(routing.stations):
-            cycles = occupancy.products[product, 0] * routing.balance.cycles[index]
-            for number, unit in zip(line.plan.flow.units[index], station.units, strict=True):
-                if number in routing.visits or index not in line.plan.flow.intakes:
-                    worked[number] += cycles
-                    scrapped[number] += cycles * unit.scrap
-    return float(occupancy.cycles @ (scrapped / np.where(worked > 0, worked, 1.0)))
-
-
-def _machine_figures(of: str, index: int, shares: Any, cycles: float) -> dict[Key, float]:
-    named = zip((*SHARES, "cycles"), (*shares, cycles), strict=True)
-    return {Key(name, of, index): value for name, value in named}
-
-
-def _known_variance_rate(plant: Plant, estimated: float) -> float:
-    """A stable line passes on the variability of its demand, or of orders that all come out."""
-    if not isinstance(plant, Line):
-        return estimated
-    if plant.demand:
-        return 0.0
-    arrivals = plant.arrivals
-    if arrivals is None or not ONE_FOR_ONE.serves(plant):
-        return estimated
-    size = arrivals.job_rate / arrivals.rate
-    spread = sum((n - size) ** 2 * chance for n, chance in arrivals.sizes.items())
-    return arrivals.rate * (spread + size**2 * (arrivals.interval.scv if arrivals.interval else 1))
-
-
-def steady_row(plant: Plant, figures: dict[Key, Any]) -> SteadyRow:
-    """Without its bottleneck. The figures are plain numbers, or estimates."""
-    throughput, variance_rate = figures[Key("throughput")], figures[Key("variance_rate")]
+def steady_row(
+    plant: Plant, throughput: float, variance_rate: float, runs: Sequence[Occupancy]
+) -> SteadyRow:
+    """Without its bottleneck. `runs` has the occupancy of each run, or the one exact occupancy."""
     if variance_rate < 0:
         variance_rate = Estimate(0.0, half_width(variance_rate))
     dispersion, completion_dispersion = (
@@ -309,80 +219,104 @@ def steady_row(plant: Plant, figures: dict[Key, Any]) -> SteadyRow:
         variance_rate=variance_rate,
         dispersion=dispersion,
         completion_dispersion=completion_dispersion,
-        wip=figures.get(Key("wip")),
+        wip=None,
         bottleneck=None,
         buffers=[],
         machines=[],
     )
-    return _with_line(row, plant, figures) if isinstance(plant, Line) else row
+    return _with_line(row, plant, runs) if isinstance(plant, Line) else row
 
 
-def _with_line(row: SteadyRow, line: Line, figures: dict[Key, Any]) -> SteadyRow:
+def _means(by_run: Sequence[Any] | Array) -> list[float]:
+    """The mean of each figure in `[run, figure]`: an estimate, unless one exact run gives it."""
+    table = np.array(by_run, float)
+    return list(map(float, table[0]) if len(table) == 1 else statistics.jackknife(table))
+
+
+def _with_line(row: SteadyRow, line: Line, runs: Sequence[Occupancy]) -> SteadyRow:
     ideal = line.ideal_output / line.slot
-    names = [station.name for station in line.stations]
-
-    def ends(stations: tuple[int, ...]) -> str | list[str]:
-        return names[stations[0]] if len(stations) == 1 else [names[end] for end in stations]
-
-    buffers = [
-        BufferRow(
-            buffer.name,
-            mean=figures[Key("mean", "buffer", index)],
-            empty=figures[Key("empty", "buffer", index)],
-            full=figures[Key("full", "buffer", index)],
-            source=ends(buffer.sources),
-            target=ends(buffer.sinks),
-        )
-        for index, buffer in enumerate(line.buffers)
-    ]
+    wip, scrap_rate = _means(
+        [(run.levels[:, 0].sum() + run.on_machines, _scrap_rate(line, run)) for run in runs]
+    )
     row = replace(
         row,
-        buffers=buffers,
-        machines=[_station_row(line, index, figures) for index in range(len(names))],
-        scrap_rate=figures[Key("scrap_rate")],
+        wip=wip,
+        scrap_rate=scrap_rate,
         efficiency=statistics.combined(lambda t: t / ideal, row.throughput) if ideal else None,
-        crews=[
-            CrewRow(c.name, figures[Key("busy", "crew", i)], _on_shift(c) if c.roster else None)
-            for i, c in enumerate(line.crews)
-        ],
-        spares=[_spare_row(line, index, figures) for index in range(len(line.spares))] or None,
+        buffers=[_buffer_row(line, index, runs) for index in range(len(line.buffers))],
+        machines=list(_station_rows(line, runs)),
+        crews=[_crew_row(line, index, runs) for index in range(len(line.crews))],
+        spares=[_spare_row(line, index, runs) for index in range(len(line.spares))] or None,
     )
     if line.book:
-        products = [
-            ProductRow(product.name, *(figures[Key(n, "product", index)] for n in _PRODUCT_FIGURES))
-            for index, product in enumerate(line.products)
-        ]
+        made = np.array([run.products for run in runs])
+        products = [ProductRow(p.name, *_means(made[:, i])) for i, p in enumerate(line.products)]
         return replace(row, products=products)
     if line.demand is None:
         return row
-    inventory, backlog = figures[Key("inventory")], figures[Key("backlog")]
+    stocks = np.array([run.stock for run in runs])
+    stocks[:, 0] += [run.levels[:, 0].sum() for run in runs]
+    inventory, backlog, in_stock = _means(stocks)
     holding, lateness, cost = line.demand.holding_cost, line.demand.backlog_cost, None
     if holding is not None and lateness is not None:
         cost = statistics.combined(lambda i, b: holding * i + lateness * b, inventory, backlog)
-    in_stock = figures[Key("in_stock")]
     return replace(row, inventory=inventory, backlog=backlog, cost=cost, in_stock=in_stock)
 
 
-def _spare_row(line: Line, index: int, figures: dict[Key, Any]) -> SpareRow:
-    on_shelf, failures, unfilled = (
-        figures[Key(name, "spare", index)] for name in ("on_shelf", "failures", "unfilled")
-    )
+def _buffer_row(line: Line, index: int, runs: Sequence[Occupancy]) -> BufferRow:
+    source, target = (names[0] if len(names) == 1 else names for names in buffer_ends(line, index))
+    mean, empty, full = _means([run.levels[index] for run in runs])
+    return BufferRow(line.buffers[index].name, mean, empty, full, source=source, target=target)
+
+
+def _station_rows(line: Line, runs: Sequence[Occupancy]) -> Iterator[MachineRow]:
+    def machine_row(name: str, units: slice) -> MachineRow:
+        counts = np.array([unit.count for unit in line.units[units]])
+        weights, off_shift = counts / counts.sum(), None
+        shares = dict(zip(SHARES, _means([weights @ r.shares[units] for r in runs]), strict=True))
+        (cycles,) = _means([[(run.cycles[units] / line.slot).sum()] for run in runs])
+        if any(crew.roster for crew in line.crews):
+            (off_shift,) = _means(
+                np.array([run.crew_off for run in runs])[:, units] @ weights[:, None]
+            )
+        return MachineRow(name, **shares, cycles=cycles, crew_off_shift=off_shift)
+
+    first = 0
+    for station in line.stations:
+        row = machine_row(station.name, slice(first, first + len(station.units)))
+        if station.is_parallel:
+            numbered = enumerate(station.units, first)
+            row = replace(row, machines=[machine_row(u.name, slice(n, n + 1)) for n, u in numbered])
+        first += len(station.units)
+        yield row
+
+
+def _crew_row(line: Line, index: int, runs: Sequence[Occupancy]) -> CrewRow:
+    crew = line.crews[index]
+    on_shift = crew.roster.weekly.share_on if crew.roster else None
+    (busy,) = _means([[run.crews[index] / (crew.size * (on_shift or 1.0))] for run in runs])
+    return CrewRow(crew.name, busy, on_shift)
+
+
+def _spare_row(line: Line, index: int, runs: Sequence[Occupancy]) -> SpareRow:
+    on_shelf, failures, unfilled = _means([run.spares[index] for run in runs])
     fill_rate = None
     if failures:
         fill_rate = statistics.combined(lambda u, f: np.maximum(1 - u / f, 0), unfilled, failures)
     return SpareRow(line.spares[index].name, on_shelf, fill_rate)
 
 
-def _station_row(line: Line, index: int, figures: dict[Key, Any]) -> MachineRow:
-    def machine_row(name: str, of: str, number: int) -> MachineRow:
-        shares = {n: figures[Key(n, of, number)] for n in (*SHARES, "cycles")}
-        off_shift = figures.get(Key("crew_off_shift", of, number))
-        return MachineRow(name, **shares, crew_off_shift=off_shift)
-
-    station = line.stations[index]
-    row = machine_row(station.name, "station", index)
-    if not station.is_parallel:
-        return row
-    first = sum(len(earlier.units) for earlier in line.stations[:index])
-    members = [machine_row(u.name, "unit", n) for n, u in enumerate(station.units, first)]
-    return replace(row, machines=members)
+def _scrap_rate(line: Line, occupancy: Occupancy) -> float:
+    """Each unit's cycles, at its share of scrap in the mix of products that it worked on."""
+    if line.plan is None or occupancy.products is None:
+        return float(occupancy.cycles / line.slot @ [unit.scrap for unit in line.units])
+    worked, scrapped = np.zeros((2, len(line.units)))
+    for product in np.flatnonzero(occupancy.products[:, 0]).tolist():
+        routing = line.plan.routing(product)
+        for index, station in enumerate(routing.stations):
+            cycles = occupancy.products[product, 0] * routing.balance.cycles[index]
+            for number, unit in zip(line.plan.flow.units[index], station.units, strict=True):
+                if number in routing.visits or index not in line.plan.flow.intakes:
+                    worked[number] += cycles
+                    scrapped[number] += cycles * unit.scrap
+    return float(occupancy.cycles @ (scrapped / np.where(worked > 0, worked, 1.0)))

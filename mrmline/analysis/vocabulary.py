@@ -1,12 +1,13 @@
 """The one vocabulary of measures, for checks, sweeps, optimisation and sensitivity."""
 
+import math
 import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from mrmline.analysis import money
 from mrmline.analysis.display import time_power
-from mrmline.analysis.questions import stability
 from mrmline.analysis.questions.leadtime import (
     ANYTIME_COUNTS,
     COUNTS,
@@ -26,19 +27,24 @@ Family = Literal["spec", "load", "steady", "output", "completion", "orders", "le
 FROM_THE_START: tuple[Family, ...] = ("output", "completion", "orders")
 _SHAPES = ("mean", "variance", "dispersion", "skewness", "sd")
 _STEADY = ("throughput", "variance_rate", "dispersion", "completion_dispersion", "wip")
-_OF_A_LINE = ("scrap_rate", "efficiency")
 _STOCK = ("inventory", "backlog", "cost", "in_stock")
-_TOTALS = ("total_buffer", "total_crew", "total_machines", "total_spares")
+PLANT_TOTALS: dict[str, Callable[[Line], float]] = {
+    "total_buffer": lambda line: math.fsum(buffer.capacity for buffer in line.buffers),
+    "total_crew": lambda line: sum(crew.size for crew in line.crews),
+    "total_machines": lambda line: sum(unit.count for unit in line.units),
+    "total_spares": lambda line: sum(spare.stock for spare in line.spares),
+}
 SHARE_FIGURES = (
     *("on_time", "all_on_time", "within", "in_stock", "efficiency", "empty", "full", "busy"),
     "fill_rate",
     *SHARES,
 )
+_OF_ARRIVALS = re.compile(r"(max_)?utilization|(lead|pool|shop)_time|(wait|pool|shop|system)\.")
 _QUANTILE = re.compile(r"(.+)\.q(\d+(?:\.\d+)?)")
 _QUOTED = re.compile(r'"((?:[^"]|"")+)"')
 WEEKLY_HOURS = "weekly_hours"
 TOTALS = ("late_orders", "tardiness", "makespan", "all_on_time")
-OF_AN_ORDER = ("mean", "sd", "started", "on_time", "tardiness", "short_by")
+_OF_AN_ORDER = ("mean", "sd", "started", "on_time", "tardiness", "short_by")
 _NEED_A_DUE_DATE = ("late_orders", "all_on_time", "on_time", "tardiness", "short_by")
 
 
@@ -61,13 +67,10 @@ class Measure:
 
 def vocabulary(spec: Spec) -> dict[str, Measure]:
     """Every measure of this spec but quantiles and the spec's own numbers."""
-    offered = [Measure(name, "steady", "", name) for name in _STEADY]
-    offered += [
-        Measure(f"{family}.{shape}", family, "", shape)
-        for family in ("output", "completion")
-        for shape in _SHAPES
-    ]
-    offered.append(Measure("on_time", "completion", "", "on_time"))
+    offered = _measures("steady", "", _STEADY)
+    for family in ("output", "completion"):
+        offered += [Measure(f"{family}.{shape}", family, "", shape) for shape in _SHAPES]
+    offered += _measures("completion", "", ["on_time"])
     if spec.calendar:
         offered.append(Measure(WEEKLY_HOURS, "spec"))
     offered.append(Measure("takt", "steady", "", "throughput"))
@@ -76,58 +79,48 @@ def vocabulary(spec: Spec) -> dict[str, Measure]:
     if money.has_profit(spec):
         figure = "products" if book_of(spec.plant) else "throughput"
         offered.append(Measure("profit", "steady", "", figure))
-    line = spec.plant
-    if isinstance(line, Line):
-        offered += [Measure(name, "spec") for name in _TOTALS]
-        offered += [Measure(name, "steady", "", name) for name in _STOCK if line.demand]
-        names = [station.name for station in line.stations] + [unit.name for unit in line.units]
-        offered += [
-            Measure(f"machines.{name}.{figure}", "steady", f"machines.{name}", figure)
-            for name in dict.fromkeys(names)
-            for figure in (*SHARES, "cycles")
-        ]
-        offered += [Measure(name, "steady", "", name) for name in _OF_A_LINE]
-        offered += [
-            Measure(f"crews.{c.name}.busy", "steady", f"crews.{c.name}", "busy") for c in line.crews
-        ]
-        offered += [
-            Measure(f"spares.{s.name}.{figure}", "steady", f"spares.{s.name}", figure)
-            for s in line.spares
-            for figure in ("on_shelf", "fill_rate")
-        ]
-        offered += [
-            Measure(f"buffers.{b.name}.{figure}", "steady", f"buffers.{b.name}", figure)
-            for b in line.buffers
-            for figure in ("mean", "empty", "full")
-        ]
-        if line.book:
-            offered += [
-                Measure(f"{subject}.{figure}" if subject else figure, "orders", subject, figure)
-                for subject, figure in _of_book(line.book)
-            ]
-            offered += [
-                Measure(f"products.{p.name}.{figure}", "steady", f"products.{p.name}", figure)
-                for p in line.products
-                for figure in ("throughput", "surplus")
-            ]
-        if line.arrivals:
-            offered.append(Measure("utilization", "spec"))
-            offered.append(Measure("max_utilization", "load"))
-            for row in measure_names(line) + list(
-                ANYTIME_COUNTS * stability.is_memoryless_shop(line)
-            ):
-                offered += [
-                    Measure(f"{row}.{figure}", "leadtime", row, figure)
-                    for figure in (*_SHAPES, "within")
-                ]
+    if isinstance(spec.plant, Line):
+        offered += _of_line(spec.plant)
     return {measure.name: measure for measure in offered}
+
+
+def _measures(family: Family, subject: str, figures: Sequence[str]) -> list[Measure]:
+    return [Measure(f"{subject}.{f}" if subject else f, family, subject, f) for f in figures]
+
+
+def _of_line(line: Line) -> Iterator[Measure]:
+    yield from (Measure(name, "spec") for name in PLANT_TOTALS)
+    yield from _measures("steady", "", _STOCK if line.demand else ())
+    for machine in [*line.stations, *line.units]:
+        yield from _measures("steady", f"machines.{machine.name}", (*SHARES, "cycles"))
+    yield from _measures("steady", "", ("scrap_rate", "efficiency"))
+    for crew in line.crews:
+        yield from _measures("steady", f"crews.{crew.name}", ["busy"])
+    for spare in line.spares:
+        yield from _measures("steady", f"spares.{spare.name}", ("on_shelf", "fill_rate"))
+    for buffer in line.buffers:
+        yield from _measures("steady", f"buffers.{buffer.name}", ("mean", "empty", "full"))
+    if line.book:
+        yield from _of_orders("", TOTALS, _has_due_dates(line.book))
+        for order in line.book.orders:
+            yield from _of_orders(f"orders.{order.name}", _OF_AN_ORDER, order.due is not None)
+        for product in line.products:
+            yield from _measures("steady", f"products.{product.name}", ("throughput", "surplus"))
+    if line.arrivals:
+        yield from (Measure("utilization", "spec"), Measure("max_utilization", "load"))
+        for row in measure_names(line):
+            yield from _measures("leadtime", row, (*_SHAPES, "within"))
+
+
+def _of_orders(subject: str, figures: Sequence[str], is_due: bool) -> list[Measure]:
+    return _measures("orders", subject, [f for f in figures if is_due or f not in _NEED_A_DUE_DATE])
 
 
 def usual(spec: Spec) -> list[str]:
     """What to compare where no measure is named. A planner asks first about late orders."""
     if (book := book_of(spec.plant)) is None:
         return ["throughput"]
-    return [*["late_orders", "tardiness"] * has_due_dates(book), "makespan"]
+    return ["late_orders", "tardiness", "makespan"] if _has_due_dates(book) else ["makespan"]
 
 
 def parse(spec: Spec, name: str) -> Measure:
@@ -146,21 +139,8 @@ def parse(spec: Spec, name: str) -> Measure:
     try:
         spec.value(name)
     except InputError:
-        if lacking := _lacking(spec.plant, bare):
+        if lacking := _lacking(spec, bare):
             raise InputError(f"the measure {name} needs {lacking}") from None
-        if name in money.MEASURES:
-            lacks = "a `margin` under `money`" if spec.document.money else "`money` in the spec"
-            example = "money: {margin: 1.20, once: {buffers: 300}}"
-            raise InputError(f"the measure {name} needs {lacks}, as in `{example}`") from None
-        if name in _STOCK:
-            raise InputError(f"the measure {name} needs `flow: fluid` with a `demand`") from None
-        if (
-            re.match(
-                r"(max_)?utilization|wait\.|(lead|pool|shop)_time|pool\.|shop\.|system\.", name
-            )
-            and "max_utilization" not in known
-        ):
-            raise InputError(f"the measure {name} needs `flow: parts` with `arrivals`") from None
         hint = suggestion(name, [*known, "completion.q95", "output.q10"])
         raise InputError(f"there is no measure {name}; {hint}") from None
     return Measure(name, "spec")
@@ -181,28 +161,23 @@ def book_of(plant: Plant) -> Book | None:
     return plant.book if isinstance(plant, Line) else None
 
 
-def has_due_dates(book: Book) -> bool:
+def _has_due_dates(book: Book) -> bool:
     return any(order.due is not None for order in book.orders)
 
 
-def _of_book(book: Book) -> list[tuple[str, str]]:
-    """Pairs of a subject and a figure. The subject of a total is empty."""
-    subjects: list[tuple[str, tuple[str, ...], bool]] = [("", TOTALS, has_due_dates(book))]
-    subjects += [(f"orders.{o.name}", OF_AN_ORDER, o.due is not None) for o in book.orders]
-    return [
-        (subject, figure)
-        for subject, figures, is_due in subjects
-        for figure in figures
-        if is_due or figure not in _NEED_A_DUE_DATE
-    ]
-
-
-def _lacking(plant: Plant, name: str) -> str | None:
-    """What the spec would need in order to have a measure of this name, if it is a book's."""
-    book, (subject, _, figure) = book_of(plant), name.rpartition(".")
-    if book is None:
-        return "`orders`" if name in TOTALS or re.match(r"(orders|products)\.", name) else None
-    subjects = {"", *(f"orders.{order.name}" for order in book.orders)}
+def _lacking(spec: Spec, name: str) -> str | None:
+    """What the spec would need in order to have a measure of this name."""
+    book, (subject, _, figure) = book_of(spec.plant), name.rpartition(".")
+    if book is None and (name in TOTALS or re.match(r"(orders|products)\.", name)):
+        return "`orders`"
+    subjects = {"", *(f"orders.{order.name}" for order in book.orders)} if book else set()
     if name != "on_time" and subject in subjects and figure in _NEED_A_DUE_DATE:
         return "an order with a `due` date"
+    if name in money.MEASURES:
+        lacks = "a `margin` under `money`" if spec.document.money else "`money` in the spec"
+        return f"{lacks}, as in `money: {{margin: 1.20, once: {{buffers: 300}}}}`"
+    if name in _STOCK:
+        return "`flow: fluid` with a `demand`"
+    if _OF_ARRIVALS.match(name) and not (isinstance(spec.plant, Line) and spec.plant.arrivals):
+        return "`flow: parts` with `arrivals`"
     return None

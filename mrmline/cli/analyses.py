@@ -1,41 +1,17 @@
 """Commands that answer a question about one line."""
 
 import copy
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from mrmline.cli import options
 from mrmline.cli.options import SharedFlags, shared, spec_argument
-from mrmline.cli.output import tell
 from mrmline.errors import InputError
-
-if TYPE_CHECKING:
-    from mrmline.spec.document import Spec
 
 # Enough for the chart in text, which interpolates between them.
 _SKETCH_POINTS = 24
 _by_start = click.option("--by-start", is_flag=True, help="A row for each start state.")
-
-
-def write_trace(
-    request: SharedFlags,
-    spec: "Spec",
-    path: Path | None,
-    until: float | None,
-    long_run: bool = False,
-) -> None:
-    if path is None:
-        return
-    from mrmline.analysis.questions.output import trace
-    from mrmline.report.file_kinds import TRACE
-    from mrmline.runtime import overwriting
-    from mrmline.runtime.text import csv_line
-
-    rows = trace(spec, until, request.settings, long_run)
-    overwriting.write_pieces(path, TRACE, map(csv_line, rows))
-    tell(f"Wrote {path}.")
 
 
 @click.command(short_help="Show the line as mrmline understands it.")
@@ -64,7 +40,7 @@ def describe(request: SharedFlags, spec_path: str) -> None:
 @click.option("--by-end", is_flag=True, help="A row for each end state, with its chance.")
 @options.trace
 @shared
-def moments(request: SharedFlags, spec_path: str, trace: Path | None, **arguments: Any) -> None:
+def moments(request: SharedFlags, spec_path: str, **arguments: Any) -> None:
     """How much will be made by a horizon, and how much will that vary?
 
     `output` and `moments` are two names for this command.
@@ -80,14 +56,13 @@ def moments(request: SharedFlags, spec_path: str, trace: Path | None, **argument
     spec = request.load(spec_path)
     outline = request.form == "table" or bool(request.plot)
     answer = analyse(spec, **arguments, outline=outline, **request.settings)
-    last = max(row.horizon for row in answer.results)
 
     def picture() -> Any:
         from mrmline.analysis.questions.overview import with_output_curve
 
         return with_output_curve(spec, answer, request.settings)
 
-    write_trace(request, spec, trace, last)
+    request.write_trace(spec, max(row.horizon for row in answer.results))
     request.finish(answer, picture)
 
 
@@ -111,7 +86,7 @@ def moments(request: SharedFlags, spec_path: str, trace: Path | None, **argument
 @_by_start
 @options.trace
 @shared
-def completion(request: SharedFlags, spec_path: str, trace: Path | None, **arguments: Any) -> None:
+def completion(request: SharedFlags, spec_path: str, **arguments: Any) -> None:
     """When will a lot be done, and which due date can be promised?
 
     \b
@@ -138,12 +113,8 @@ def completion(request: SharedFlags, spec_path: str, trace: Path | None, **argum
     )
     if arguments["bounds"] and answer.method == "simulation":
         options.refuse_given(simulated, "bounds")
-    write_trace(
-        request,
-        spec,
-        trace,
-        max(max([row.mean, *row.quantiles.values()]) for row in answer.results),
-    )
+    latest = max(max([row.mean, *row.quantiles.values()]) for row in answer.results)
+    request.write_trace(spec, latest)
     request.finish(answer)
 
 
@@ -152,7 +123,7 @@ def completion(request: SharedFlags, spec_path: str, trace: Path | None, **argum
 @options.trace
 @click.option("--horizon", metavar="TIME", help="Length of the run that --trace writes.")
 @shared
-def steady(request: SharedFlags, spec_path: str, trace: Path | None, horizon: str | None) -> None:
+def steady(request: SharedFlags, spec_path: str, horizon: str | None) -> None:
     """The long run: throughput, its variability, time shares, buffer levels and the bottleneck.
 
     \b
@@ -163,18 +134,16 @@ def steady(request: SharedFlags, spec_path: str, trace: Path | None, horizon: st
     from mrmline.analysis.questions.steady import steady as analyse
     from mrmline.analysis.settings import single, times
 
-    if horizon and not trace:
+    if horizon and not request.trace:
         raise InputError(
             "--horizon has no effect on the long run; it is the length of --trace FILE. "
             "For the output by a horizon, use `mrmline output`"
         )
     spec = request.load(spec_path)
-    until = single(
-        "horizon",
-        times(spec, "horizon", horizon or request.settings.get("run_length"), []),
-    )
+    length = horizon or request.settings.get("run_length")
+    until = single("horizon", times(spec, "horizon", length, []))
     answer = analyse(spec, **request.settings)
-    write_trace(request, spec, trace, until, long_run=True)
+    request.write_trace(spec, until, long_run=True)
     request.finish(answer)
 
 

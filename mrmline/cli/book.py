@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mrmline.cli import options
-from mrmline.cli.analyses import write_trace
 from mrmline.cli.options import SharedFlags, shared, spec_argument
-from mrmline.cli.output import emit, tell
-from mrmline.errors import InputError
+from mrmline.cli.output import tell
 
 if TYPE_CHECKING:
     from mrmline.spec.sequence_files import SequenceFile
@@ -32,12 +30,7 @@ _confidence = click.option(
 @options.trace
 @shared
 def orders(
-    request: SharedFlags,
-    spec_path: str,
-    confidence: str,
-    quantile: str | None,
-    moments: bool,
-    trace: Path | None,
+    request: SharedFlags, spec_path: str, confidence: str, quantile: str | None, moments: bool
 ) -> None:
     """Which orders are at risk, and which date can be promised for each?
 
@@ -60,8 +53,8 @@ def orders(
     answer = analyse(
         spec, confidence=confidence, quantile=quantile or QUANTILES, **request.settings
     )
-    if trace:
-        write_trace(request, spec, trace, first_makespan(spec, request.settings))
+    if request.trace:
+        request.write_trace(spec, first_makespan(spec, request.settings))
     if request.form != "table":
         return request.finish(answer)
     *page, method = as_blocks(answer)
@@ -104,7 +97,6 @@ def sequence(
       mrmline sequence --write new_orders.csv --plot sequences.png
       mrmline sequence --minimize makespan
     """
-    from mrmline.analysis.results import SearchInterrupted
     from mrmline.design.sequencing.sequence import WHOLE_BOOK
     from mrmline.design.sequencing.sequence import sequence as analyse
     from mrmline.spec.sequence_files import SequenceFile
@@ -117,11 +109,7 @@ def sequence(
     if not (file and not file.is_table and request.changes):
         reason = "unless --write names a spec, and there is a --set or --from"
         options.refuse_given(reason, "keep_set")
-    try:
-        answer = analyse(spec, **arguments, **request.settings)
-    except SearchInterrupted as interruption:
-        emit(interruption.answer, request.form)
-        raise
+    answer = analyse(spec, **arguments, **request.settings)
     try:
         request.finish(answer)
     finally:
@@ -134,13 +122,8 @@ def _write_sequence(file: "SequenceFile", names: list[str], keep_set: bool) -> N
 
     kept = {path: new for path, new in file.changes.items() if keep_set or is_of_orders(path)}
     left_out = [] if file.is_table else [path for path in file.changes if path not in kept]
-    try:
+    with options.saving_without(left_out, file.path, "the orders"):
         start = file.write(names, kept)
-    except InputError as error:
-        hint = "\nthe orders may need what --set changed; --keep-set writes that too"
-        raise InputError(f"{file.path} was not written: {error}{hint * bool(left_out)}") from None
-    without = f", without the change to {', '.join(left_out)} (--keep-set writes that too)"
-    tell(f"Wrote {file.path}{without * bool(left_out)}.")
     if start:
         tell(
             "The figures assume that the machines start set as for the listed sequence, which a "

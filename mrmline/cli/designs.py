@@ -9,7 +9,7 @@ import click
 
 from mrmline.cli import options
 from mrmline.cli.options import FILE, SharedFlags, choice, shared, spec_argument
-from mrmline.cli.output import emit, tell, tell_error
+from mrmline.cli.output import tell, tell_error
 from mrmline.errors import InputError, ModelError
 
 if TYPE_CHECKING:
@@ -221,7 +221,6 @@ def optimize(
       mrmline optimize --vary crews.mechanics=1..4 --minimize total_crew \\
           --require 'on_time>=0.95' --lot 2000 --due '24 h'
     """
-    from mrmline.analysis.results import SearchInterrupted
     from mrmline.design.optimize.optimize import optimize as analyse
     from mrmline.spec import saving, values
     from mrmline.spec.paths import assignments
@@ -236,11 +235,7 @@ def optimize(
         places = None if add_places is None else values.quantity(add_places)
     except InputError as error:
         raise InputError(f"--add-places: {error}") from None
-    try:
-        answer = analyse(spec, ranges, add_places=places, **arguments, **request.settings)
-    except SearchInterrupted as interruption:
-        emit(interruption.answer, request.form)
-        raise
+    answer = analyse(spec, ranges, add_places=places, **arguments, **request.settings)
     try:
         if write:
             _write_design(spec, answer.results[0].best, write, request.changes, keep_set)
@@ -256,13 +251,8 @@ def _write_design(
 
     left_out = [key for key in sets if key not in best and not keep_set]
     kept = {key: value for key, value in sets.items() if key not in best and keep_set}
-    try:
+    with options.saving_without(left_out, path, "the design"):
         save_changed(spec, kept | best, path)
-    except InputError as error:
-        hint = "\nthe design may need what --set changed; --keep-set writes that too"
-        raise InputError(f"{path} was not written: {error}{hint if left_out else ''}") from None
-    without = f", without the change to {', '.join(left_out)} (--keep-set writes that too)"
-    tell(f"Wrote {path}{without if left_out else ''}.")
 
 
 @click.command(short_help="Verify specs against their checks and baselines.")

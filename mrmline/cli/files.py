@@ -45,9 +45,7 @@ def init(path: Path, template: str, force: bool) -> None:
     """
     from importlib import resources
 
-    text = (resources.files("mrmline") / "templates" / f"{template}.yaml").read_text(
-        encoding="utf-8"
-    )
+    text = resources.files("mrmline").joinpath(f"templates/{template}.yaml").read_text("utf-8")
     if str(path) == "-":
         write_data(text)
         return
@@ -149,11 +147,8 @@ def export(request: SharedFlags, spec_path: str, kinds: tuple[str, ...], out: Pa
     target = out or _default_name(spec_path, "-model")
     _refuse_plot(request)
     options.refuse_given("on a model, which is in the spec's own time unit", "unit")
-    _list_files(
-        request,
-        "export",
-        write(request.load(spec_path), target, kinds or EXPORT_KINDS, **request.settings),
-    )
+    written = write(request.load(spec_path), target, kinds or EXPORT_KINDS, **request.settings)
+    _list_files(request, "export", written)
 
 
 @click.command("shell-completion", short_help="Print the script for tab completion.")

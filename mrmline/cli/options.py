@@ -3,7 +3,8 @@
 import functools
 import itertools
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -11,8 +12,9 @@ from typing import TYPE_CHECKING, Any, cast
 import click
 from click.core import ParameterSource
 
-from mrmline.cli.output import emit, save_plot
+from mrmline.cli.output import emit, save_plot, tell
 from mrmline.errors import InputError
+from mrmline.runtime.text import csv_line
 
 if TYPE_CHECKING:
     from mrmline.analysis.results import Answer
@@ -162,9 +164,9 @@ class SharedFlags:
     sets: tuple[str, ...]
     form: str
     plot: Path | None
-    start: str | None = None
-    trace: Path | None = None
-    product: str | None = None
+    start: str | None
+    trace: Path | None
+    product: str | None
 
     @property
     def changes(self) -> dict[str, Any]:
@@ -182,6 +184,16 @@ class SharedFlags:
             prepare({"trace": self.trace}, spec.source.inputs)
         return spec
 
+    def write_trace(self, spec: "Spec", until: float | None, long_run: bool = False) -> None:
+        if self.trace:
+            from mrmline.analysis.questions.output import trace
+            from mrmline.report.file_kinds import TRACE
+            from mrmline.runtime import overwriting
+
+            rows = trace(spec, until, self.settings, long_run)
+            overwriting.write_pieces(self.trace, TRACE, map(csv_line, rows))
+            tell(f"Wrote {self.trace}.")
+
     def finish(
         self,
         answer: "Answer[Any]",
@@ -195,11 +207,8 @@ class SharedFlags:
             self._draw(answer, picture)  # the reader of the table left; the file is still wanted
             raise
         self._draw(answer, picture)
-        if (
-            self.settings.get("precision")
-            and answer.simulation
-            and not answer.simulation.precision_met
-        ):
+        simulation = answer.simulation
+        if self.settings.get("precision") and simulation and not simulation.precision_met:
             sys.exit(3)
 
     def _draw(self, answer: "Answer[Any]", picture: "Callable[[], Answer[Any]] | None") -> None:
@@ -234,6 +243,19 @@ def prepare(outputs: Mapping[str, Path | None], inputs: Sequence[str | Path] = (
             overwriting.check(path, kinds[flag], inputs)
 
 
+@contextmanager
+def saving_without(left_out: Sequence[str], path: Path, subject: str) -> Iterator[None]:
+    """Say how the writing of a spec went, which leaves out these paths of `--set`."""
+    remedy = "--keep-set writes that too"
+    try:
+        yield
+    except InputError as error:
+        hint = f"\n{subject} may need what --set changed; {remedy}" if left_out else ""
+        raise InputError(f"{path} was not written: {error}{hint}") from None
+    without = f", without the change to {', '.join(left_out)} ({remedy})" if left_out else ""
+    tell(f"Wrote {path}{without}.")
+
+
 def reword(command: click.Command, name: str, text: str) -> None:
     """Give a shared flag the help that it needs on this command."""
     [flag] = (one for one in command.params if one.name == name and isinstance(one, click.Option))
@@ -248,6 +270,7 @@ def shared(function: Callable[..., None]) -> Callable[..., None]:
         sets: tuple[str, ...], form: str, plot: Path | None, start: str | None, **arguments: Any
     ) -> None:
         from mrmline.analysis.display import shown_in
+        from mrmline.analysis.results import SearchInterrupted
 
         if start is not None:
             # The spec's own dates may lie before the new start, which is no fault if unused.
@@ -259,16 +282,13 @@ def shared(function: Callable[..., None]) -> Callable[..., None]:
         if form != "table" and not draws:
             reason = f"on {form.upper()}, which is in the spec's time_unit; leave it out"
             refuse_given(reason, "unit")
+        trace, product = arguments.pop("trace", None), arguments.pop("product")
+        request = SharedFlags(cast("Settings", given), sets, form, plot, start, trace, product)
         with shown_in(arguments.pop("unit"), rounds_times=form == "table"):
-            request = SharedFlags(
-                cast("Settings", given),
-                sets,
-                form,
-                plot,
-                start,
-                outputs["trace"],
-                arguments.pop("product"),
-            )
-            function(request, **arguments)
+            try:
+                function(request, **arguments)
+            except SearchInterrupted as interruption:
+                emit(interruption.answer, form)
+                raise
 
     return together(_CHANGES, _START, _PRODUCT, presentation, unit, *_SETTINGS.values())(command)

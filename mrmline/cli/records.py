@@ -13,7 +13,12 @@ from mrmline.cli.output import emit, save_plot, tell
 from mrmline.errors import InputError
 
 _LOG_COLUMNS = ("start", "end", "duration", "date", "reason", "state", "uptime")
-_STATE_LISTS = ("stop_states", "up_states", "idle_states", "planned_states")
+_STATES = {
+    "stop": "The only states or reasons that are stops.",
+    "up": "Those in which the machine runs on.",
+    "idle": "Those that are neither stops nor up time.",
+    "planned": "The only ones that are planned stops, not failures; or none.",
+}
 _COUNT_COLUMNS = {
     "count": "The good output of each period.",
     "total": "All output, from which the scrap is taken off.",
@@ -27,41 +32,82 @@ _COUNT_COLUMNS = {
 }
 _READING = (
     *("period", "sheet", "header_row", "ignore_columns", "date_order", "decimal"),
-    *("duration_unit", "encoding", "separator"),
+    *("duration_unit", "encoding", "separator", "where", "ignore_lines"),
 )
+
+
+def _line_numbers(
+    context: click.Context, option: click.Parameter, lists: tuple[str, ...]
+) -> list[int]:
+    given = ",".join(lists)
+    try:
+        return [int(number) for number in given.split(",") if number]
+    except ValueError:
+        raise InputError(f"--ignore-lines {given}: write line numbers, such as 12,40") from None
+
+
+def _conditions(
+    context: click.Context, option: click.Parameter, where: tuple[str, ...]
+) -> dict[str, list[str]]:
+    wanted: dict[str, list[str]] = {}
+    for condition in where:
+        column, sign, value = condition.partition("=")
+        if not sign or not column.strip():
+            raise InputError(f"--where {condition}: write COLUMN=VALUE, such as line=2")
+        wanted.setdefault(column.strip(), []).append(value.strip())
+    return wanted
+
+
+def _table_flags(*columns: options.Decorator) -> options.Decorator:
+    """The flags that say how to read any table, around those that name its `columns`."""
+    return options.together(
+        click.option("--sheet", metavar="NAME", help="Of a workbook, by name or number."),
+        click.option(
+            "--header-row",
+            type=click.IntRange(1),
+            metavar="N",
+            help="The line that names the columns.",
+        ),
+        *columns,
+        click.option(
+            "--ignore-column",
+            "ignore_columns",
+            metavar="NAME",
+            multiple=True,
+            help="A column that does not matter. Repeatable.",
+        ),
+        click.option(
+            "--where",
+            metavar="COLUMN=VALUE",
+            multiple=True,
+            callback=_conditions,
+            help="Only these rows. Repeatable.",
+        ),
+        click.option(
+            "--ignore-lines",
+            metavar="LIST",
+            multiple=True,
+            callback=_line_numbers,
+            help="Lines to leave out: 12,40.",
+        ),
+        click.option(
+            "--date-order", type=choice("dmy", "mdy", "ymd"), help="Where 01/02/24 is ambiguous."
+        ),
+        click.option("--decimal", type=choice("comma", "point"), help="Where 1,234 is ambiguous."),
+        click.option("--duration-unit", metavar="UNIT", help="Of durations that do not say."),
+        click.option("--encoding", metavar="NAME", help="Such as cp1250."),
+        click.option("--separator", metavar="SIGN", help="Between cells."),
+    )
+
 
 count_flags = options.together(
     click.option("--period", metavar="A..B", help="Only these dates: 2027-03-01..2027-03-31."),
-    click.option("--sheet", metavar="NAME", help="Of a workbook, by name or number."),
-    click.option(
-        "--header-row", type=click.IntRange(1), metavar="N", help="The line that names the columns."
+    _table_flags(
+        *(
+            click.option(f"--{role}-column", metavar="NAME", help=text)
+            for role, text in _COUNT_COLUMNS.items()
+        )
     ),
-    *(
-        click.option(f"--{role}-column", metavar="NAME", help=text)
-        for role, text in _COUNT_COLUMNS.items()
-    ),
-    click.option(
-        "--ignore-column",
-        "ignore_columns",
-        metavar="NAME",
-        multiple=True,
-        help="A column that does not matter. Repeatable.",
-    ),
-    click.option(
-        "--where", metavar="COLUMN=VALUE", multiple=True, help="Only these rows. Repeatable."
-    ),
-    click.option(
-        "--ignore-lines", metavar="LIST", multiple=True, help="Lines to leave out: 12,40."
-    ),
-    click.option(
-        "--date-order",
-        type=choice("dmy", "mdy", "ymd"),
-        help="Where 01/02/24 is ambiguous.",
-    ),
-    click.option("--decimal", type=choice("comma", "point"), help="Where 1,234 is ambiguous."),
-    click.option("--duration-unit", metavar="UNIT", help="Of operating times that do not say."),
-    click.option("--encoding", metavar="NAME", help="Such as cp1250."),
-    click.option("--separator", metavar="SIGN", help="Between cells."),
 )
 
 
@@ -86,53 +132,28 @@ count_flags = options.together(
 @click.option(
     "--named-laws", is_flag=True, help="Write the closest law, even if it must be simulated."
 )
-@click.option("--sheet", metavar="NAME", help="Of a workbook, by name or number.")
-@click.option(
-    "--header-row", type=click.IntRange(1), metavar="N", help="The line that names the columns."
-)
-@options.together(
+@_table_flags(
     *(
         click.option(
             f"--{role}-column", f"--{role}", role, metavar="NAME", help=f"The {role} column."
         )
         for role in _LOG_COLUMNS
-    )
-)
-@click.option(
-    "--machine-column",
-    "--machine",
-    "machine",
-    metavar="LIST",
-    multiple=True,
-    help="The column, or the columns together, that name a machine.",
-)
-@click.option(
-    "--ignore-column",
-    "ignore_columns",
-    metavar="NAME",
-    multiple=True,
-    help="A column that does not matter. Repeatable.",
-)
-@click.option(
-    "--where", metavar="COLUMN=VALUE", multiple=True, help="Fit only these rows. Repeatable."
+    ),
+    click.option(
+        "--machine-column",
+        "--machine",
+        "machine",
+        metavar="LIST",
+        multiple=True,
+        help="The column, or the columns together, that name a machine.",
+    ),
 )
 @options.together(
     *(
         click.option(f"--{kind}-states", metavar="LIST", multiple=True, help=meaning)
-        for kind, meaning in (
-            ("stop", "The only states or reasons that are stops."),
-            ("up", "Those in which the machine runs on."),
-            ("idle", "Those that are neither stops nor up time."),
-            ("planned", "The only ones that are planned stops, not failures; or none."),
-        )
+        for kind, meaning in _STATES.items()
     )
 )
-@click.option("--ignore-lines", metavar="LIST", multiple=True, help="Lines to leave out: 12,40.")
-@click.option("--date-order", type=choice("dmy", "mdy", "ymd"), help="Where 01/02/24 is ambiguous.")
-@click.option("--decimal", type=choice("comma", "point"), help="Where 1,234 is ambiguous.")
-@click.option("--duration-unit", metavar="UNIT", help="Of a duration column that does not say.")
-@click.option("--encoding", metavar="NAME", help="Such as cp1250.")
-@click.option("--separator", metavar="SIGN", help="Between cells.")
 @click.option(
     "--join-overlaps",
     is_flag=True,
@@ -159,7 +180,6 @@ def fit(
     cycle_time: tuple[str, ...],
     buffer: float | None,
     named_laws: bool,
-    where: tuple[str, ...],
     form: str,
     plot: Path | None,
     **arguments: Any,
@@ -191,10 +211,9 @@ def fit(
 
     spec = load(into) if into else None
     columns = {role: name for role in (*_LOG_COLUMNS, "machine") if (name := arguments.pop(role))}
-    for key in _STATE_LISTS:
+    for key in (f"{kind}_states" for kind in _STATES):
         arguments[key] = [name for names in arguments[key] for name in names.split(",") if name]
-    arguments["ignore_lines"] = _line_numbers(arguments["ignore_lines"])
-    answer = analyse(**arguments, columns=columns, where=_conditions(where), spec=spec)
+    answer = analyse(**arguments, columns=columns, spec=spec)
     # The files come first, so that they are written even if the reader of the table leaves early.
     try:
         if write:
@@ -258,28 +277,5 @@ def validate(
 
 def reading_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
     """Take the `count_flags` out of a command's arguments, as the library's keywords."""
-    return {key: arguments.pop(key) for key in _READING} | {
-        "columns": {
-            role: name for role in _COUNT_COLUMNS if (name := arguments.pop(f"{role}_column"))
-        },
-        "where": _conditions(arguments.pop("where")),
-        "ignore_lines": _line_numbers(arguments.pop("ignore_lines")),
-    }
-
-
-def _line_numbers(lists: tuple[str, ...]) -> list[int]:
-    given = ",".join(lists)
-    try:
-        return [int(number) for number in given.split(",") if number]
-    except ValueError:
-        raise InputError(f"--ignore-lines {given}: write line numbers, such as 12,40") from None
-
-
-def _conditions(where: tuple[str, ...]) -> dict[str, list[str]]:
-    wanted: dict[str, list[str]] = {}
-    for condition in where:
-        column, sign, value = condition.partition("=")
-        if not sign or not column.strip():
-            raise InputError(f"--where {condition}: write COLUMN=VALUE, such as line=2")
-        wanted.setdefault(column.strip(), []).append(value.strip())
-    return wanted
+    columns = {role: name for role in _COUNT_COLUMNS if (name := arguments.pop(f"{role}_column"))}
+    return {key: arguments.pop(key) for key in _READING} | {"columns": columns}

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrmline.analysis.estimation import engines, statistics
+from mrmline.analysis.estimation import engines, sampling, statistics
 from mrmline.analysis.estimation.long_runs import ASKED_SECONDS, DEFAULT_SECONDS, refuse_dead_ends
-from mrmline.analysis.estimation.sampling import too_few_for, work_text
 from mrmline.analysis.results import Simulation
 from mrmline.analysis.settings import DEFAULT_PRECISION, DEFAULT_SEED, Settings
 from mrmline.errors import ModelError
@@ -23,10 +22,6 @@ from mrmline.simulation.request import RunRequest
 
 # The half-width of every chance by default, and the runs that give it even to a chance of a half.
 _CHANCE_HALF_WIDTH, _RUNS_FOR_ANY_CHANCE = 0.02, 2_500
-# The first attempt: what these modelled core seconds buy, which sharpens a small book's dates.
-_FIRST_SECONDS, _FEWEST_RUNS, _USUAL_RUNS = 2.0, 32, 40_000
-# The most that `--replications` may insist on, in core seconds.
-_HOPELESS_SECONDS = 36_000
 # The most times that are kept unasked (200 MB): enough for every chance of 10,000 orders.
 _MOST_TIMES = 25_000_000
 # A further attempt overshoots what seems needed by this much, so that it is the last.
@@ -162,7 +157,7 @@ def sample_book(
         runs, count = runs.joined(book_runs(line, seed, more, count, sequence)), count + more
     unmet = statistics.unmet(factor, precision, settings)
     unbounded = [level for level in sorted(levels) if count < statistics.runs_for_quantile(level)]
-    notes = [*unmet, *too_few_for(unbounded, count)]
+    notes = [*unmet, *sampling.too_few_for(unbounded, count)]
     if widest > for_chance and not fixed:
         text = (
             f"The book is large, so some chances are good to ± {100 * widest:.1f} points only; "
@@ -174,17 +169,19 @@ def sample_book(
 
 def _first_count(cost: float, most: int, levels: Sequence[float]) -> int:
     bounding = [statistics.runs_for_quantile(level) for level in levels]
-    cheap = min(int(_FIRST_SECONDS / cost), _USUAL_RUNS, most)
-    return max(_FEWEST_RUNS, cheap, *bounding[:1], *(runs for runs in bounding if runs <= most))
+    cheap = min(int(sampling.FIRST_SECONDS / cost), sampling.USUAL_RUNS, most)
+    return max(
+        sampling.FEWEST_RUNS, cheap, *bounding[:1], *(runs for runs in bounding if runs <= most)
+    )
 
 
 def _require_affordable(count: int, cost: float, insisted: bool) -> None:
     """Refuse at once what would take far longer than was asked for."""
     seconds = count * cost
-    work = f"{count:,} runs, or about {work_text(seconds)}"
-    if seconds > (_HOPELESS_SECONDS if insisted else ASKED_SECONDS):
+    work = f"{count:,} runs, or about {sampling.work_text(seconds)}"
+    if seconds > (sampling.HOPELESS_SECONDS if insisted else ASKED_SECONDS):
         way = "ask for fewer --replications" if insisted else "lower --confidence"
-        if seconds <= _HOPELESS_SECONDS:
+        if seconds <= sampling.HOPELESS_SECONDS:
             way += f", insist with --replications {count}"
         raise ModelError(f"simulating this book would take {work}; {way}, or list fewer orders")
     if seconds > DEFAULT_SECONDS:

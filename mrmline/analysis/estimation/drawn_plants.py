@@ -8,7 +8,6 @@ and the scatter about it, which then serve all the draws.
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -26,11 +25,6 @@ _PARTNERS = {"mttf": "mttr", "mttr": "mttf"}
 _LEVELS = (0.05, 0.95)
 # So many draws place either end to about a hundredth of the interval's width.
 _PLANTS, _DRAWS_A_PLANT = 40, 400
-
-
-def as_known(spec: Spec) -> Spec:
-    """With the means as they stand."""
-    return replace(spec, plant=spec.plant.as_known())
 
 
 def drawn_plant(spec: Spec, factors: Mapping[str, float]) -> Spec:

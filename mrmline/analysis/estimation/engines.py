@@ -1,8 +1,9 @@
 """Which simulator runs a plant, at what modelled cost, and the one way to start its runs."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,92 +24,73 @@ _TASK_SECONDS = 0.1
 # Work is split at least this often, so that every core gets some.
 _FEWEST_TASKS = 8
 
+_Plant = TypeVar("_Plant", Plant, Line)
+
 
 @dataclass(frozen=True, eq=False)
-class EventSimulator:
-    """The general simulator of the plant's flow, which makes one run after another."""
+class _Simulator(Generic[_Plant]):
+    """Turns a request for runs of its plant into a task, which makes `width` runs at once."""
 
-    plant: Plant
+    plant: _Plant
     tallying: bool = False
-    tracking: runs.Tracking | None = None
     width = 1
+    _built: dict[bool, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def _tables(self, build: Callable[[Any], Any], request: RunRequest) -> Any:
+        """What the kernel reads, built once. A warm-up begins with machines in mid-life."""
+        plant, warms_up = self.plant, bool(request.warmup)
+        if warms_up not in self._built:
+            aged = in_mid_life(plant) if warms_up and isinstance(plant, Line) else plant
+            self._built[warms_up] = build(aged)
+        return self._built[warms_up]
+
+
+@dataclass(frozen=True, eq=False)
+class EventSimulator(_Simulator[Plant]):
+    """The general simulator of the plant's flow."""
+
+    tracking: runs.Tracking | None = None
 
     @cached_property
     def seconds_per_time(self) -> float:
         return effort.seconds_per_time(self.plant, self.tallying)
 
-    @cached_property
-    def _world(self) -> records.World:
-        return build_world(self.plant)
-
-    @cached_property
-    def _warming_world(self) -> records.World:
-        aged = in_mid_life(self.plant) if isinstance(self.plant, Line) else self.plant
-        return self._world if aged is self.plant else build_world(aged)
-
     def task(self, request: RunRequest) -> runs.Runs:
-        world = self._warming_world if request.warmup else self._world
+        world = self._tables(build_world, request)
         return runs.Runs(self.plant, world, request, self.tallying, self.tracking)
 
 
-@dataclass(frozen=True, eq=False)
-class _RecursionTask:
+class _RecursionTask(NamedTuple):
     plant: Line
     line: layout.RecursionTables | crewed_layout.CrewedLayout
     request: RunRequest
     tallying: bool
 
 
-@dataclass(frozen=True, eq=False)
-class Recursion:
-    """The recursion on parts, which makes `width` runs at once."""
+class Recursion(_Simulator[Line]):
+    """The recursion on parts."""
 
-    plant: Line
-    tallying: bool = False
     width = layout.LANES
 
     @cached_property
     def seconds_per_time(self) -> float:
         return recursion.seconds_per_time(self.plant, self.tallying)
 
-    @cached_property
-    def _layout(self) -> layout.RecursionTables:
-        return layout.RecursionTables.of(self.plant)
-
-    @cached_property
-    def _warming_layout(self) -> layout.RecursionTables:
-        aged = in_mid_life(self.plant)
-        return self._layout if aged is self.plant else layout.RecursionTables.of(aged)
-
     def task(self, request: RunRequest) -> _RecursionTask:
-        line = self._warming_layout if request.warmup else self._layout
-        return _RecursionTask(self.plant, line, request, self.tallying)
+        tables = self._tables(layout.RecursionTables.of, request)
+        return _RecursionTask(self.plant, tables, request, self.tallying)
 
 
-@dataclass(frozen=True, eq=False)
-class CrewedRecursion:
-    """The recursion on parts with shared crews or parallel machines, one run after another."""
-
-    plant: Line
-    tallying: bool = False
-    width = 1
+class CrewedRecursion(_Simulator[Line]):
+    """The recursion on parts with shared crews or parallel machines."""
 
     @cached_property
     def seconds_per_time(self) -> float:
         return recursion.crewed_seconds_per_time(self.plant, self.tallying)
 
-    @cached_property
-    def _layout(self) -> crewed_layout.CrewedLayout:
-        return crewed_layout.CrewedLayout.of(self.plant)
-
-    @cached_property
-    def _warming_layout(self) -> crewed_layout.CrewedLayout:
-        aged = in_mid_life(self.plant)
-        return self._layout if aged is self.plant else crewed_layout.CrewedLayout.of(aged)
-
     def task(self, request: RunRequest) -> _RecursionTask:
-        line = self._warming_layout if request.warmup else self._layout
-        return _RecursionTask(self.plant, line, request, self.tallying)
+        tables = self._tables(crewed_layout.CrewedLayout.of, request)
+        return _RecursionTask(self.plant, tables, request, self.tallying)
 
 
 Simulator = EventSimulator | Recursion | CrewedRecursion
@@ -136,31 +118,27 @@ def outputs(simulators: Sequence[Simulator], request: RunRequest) -> Array:
     The runs of all simulators share their random numbers, and one pass through the executor.
     """
     tasks = [
-        simulator.task(part)
+        task
         for simulator in simulators
-        for part in _split(request, _runs_per_task(simulator, request, len(simulators)))
+        for task in _tasks(simulator, request, _runs_per_task(simulator, request, len(simulators)))
     ]
-    values = [paths.values for done in _run_all(tasks) for paths in done]
+    values = [paths.values for paths in _run_all(_perform, tasks)]
     return np.concatenate(values).reshape(len(simulators), request.count, len(request.marks))
 
 
 def grouped_runs(simulator: Simulator, request: RunRequest) -> list[runs.Paths]:
     """The paths of consecutive groups of runs, each with what the group observed in sum."""
-    parts = _split(request, _runs_per_task(simulator, request, 1))
-    return [paths for done in _run_all([simulator.task(part) for part in parts]) for paths in done]
+    return _run_all(_perform, _tasks(simulator, request, _runs_per_task(simulator, request, 1)))
 
 
 def tallied_runs(simulator: Simulator, request: RunRequest) -> list[runs.Paths]:
     """The path and tallies of each run, from a simulator that is tallying."""
-    tasks = [simulator.task(part) for part in _split(request, simulator.width)]
-    return [paths for done in _run_all(tasks) for paths in done]
+    return _run_all(_perform, _tasks(simulator, request, simulator.width))
 
 
 def runs_with_stock(simulator: Recursion, request: RunRequest) -> list[runs.Paths]:
     """The path of each run without tallies, which would take five times as long."""
-    tasks = [simulator.task(part) for part in _split(request, simulator.width)]
-    done = executors.run_all(_perform_with_stock, tasks, "Simulating", compiled=True)
-    return [paths for group in done for paths in group]
+    return _run_all(_perform_with_stock, _tasks(simulator, request, simulator.width))
 
 
 def run_seconds(simulator: Simulator, request: RunRequest) -> float:
@@ -178,14 +156,15 @@ def _runs_per_task(simulator: Simulator, request: RunRequest, simulators: int) -
     return simulator.width * max(1, int(min(affordable, shared_out) / simulator.width))
 
 
-def _split(request: RunRequest, size: int) -> Iterator[RunRequest]:
+def _tasks(simulator: Simulator, request: RunRequest, size: int) -> Iterator[Any]:
     end = request.first + request.count
     for first in range(request.first, end, size):
-        yield replace(request, first=first, count=min(size, end - first))
+        yield simulator.task(replace(request, first=first, count=min(size, end - first)))
 
 
-def _run_all(tasks: Sequence[runs.Runs | _RecursionTask]) -> list[list[runs.Paths]]:
-    return executors.run_all(_perform, tasks, "Simulating", compiled=True)
+def _run_all(perform: Callable[[Any], list[runs.Paths]], tasks: Iterable[Any]) -> list[runs.Paths]:
+    done = executors.run_all(perform, list(tasks), "Simulating", compiled=True)
+    return [paths for of_task in done for paths in of_task]
 
 
 def _perform(task: runs.Runs | _RecursionTask) -> list[runs.Paths]:

@@ -5,20 +5,19 @@ regressed on the factors that the run drew. Those are independent, so the varian
 explain add up.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.book_runs import BookRuns, book_runs
-from mrmline.analysis.estimation.drawn_plants import as_known
 from mrmline.analysis.estimation.order_figures import order_finishes
 from mrmline.analysis.estimation.sampling import Sample, sample
 from mrmline.analysis.results import Estimate
-from mrmline.analysis.rows import EvidenceRow, IfKnown, OrderRow
-from mrmline.analysis.settings import ByLevel, Settings, dates_of
+from mrmline.analysis.rows import CompletionRow, EvidenceRow, IfKnown, OrderRow, OutputRow
+from mrmline.analysis.settings import ByLevel, Settings, by_level, dates_of
 from mrmline.line.estimates import EstimatedMean
 from mrmline.line.plant import Line
 from mrmline.line.timekeeping.calendar import Calendar
@@ -26,6 +25,7 @@ from mrmline.runtime.arrays import Array
 from mrmline.simulation.true_means import run_factors
 from mrmline.spec.document import Spec
 
+Row = TypeVar("Row", CompletionRow, OutputRow)
 # Runs are left out in so many groups, for the half-width of a share.
 _GROUPS = 32
 # A plant of a hundred stations would otherwise list hundreds of zeros for each of its orders.
@@ -83,35 +83,31 @@ def _shares(sums: Array, squares: Array) -> Array:
     return np.asarray(explained / np.where(total > 0, total, 1.0))
 
 
-def if_known(
-    mean: float,
-    sd: float,
-    quantile: Callable[[float], float],
-    levels: Iterable[str],
-    calendar: Calendar | None = None,
+def _if_known(
+    mean: float, sd: float, quantiles: ByLevel[float], calendar: Calendar | None
 ) -> IfKnown:
-    """With dates, if the figures are times on a `calendar` that has a start."""
-    quantiles = ByLevel({key: quantile(float(key)) for key in levels})
-    dates = dates_of(quantiles, calendar)
-    return IfKnown(mean=mean, sd=sd, quantiles=quantiles, quantile_dates=dates)
+    return IfKnown(
+        mean=mean, sd=sd, quantiles=quantiles, quantile_dates=dates_of(quantiles, calendar)
+    )
 
 
-def evidence_at_marks(
-    spec: Spec, marks: Sequence[float], by_lot: bool, drawn: Sample, levels: Sequence[Iterable[str]]
-) -> list[dict[str, Any]]:
-    """The fields `if_known` and `evidence` for each mark, whose row has these `levels`."""
-    plan = drawn.simulation
+def rows_with_evidence(
+    spec: Spec, rows: list[Row], marks: Sequence[float], by_lot: bool, drawn: Sample
+) -> list[Row]:
+    """The row of each mark, with `if_known` and `evidence` if the spec has estimates."""
+    if not spec.plant.estimates:
+        return rows
+    plan, calendar = drawn.simulation, spec.calendar if by_lot else None
     same_runs = Settings(seed=plan.seed, replications=plan.replications, warmup=plan.warmup)
-    known = sample(as_known(spec), marks, by_lot, same_runs)
-    attribution = Attribution(spec, plan.seed, plan.replications)
-    fields = []
-    for ours, theirs, keys in zip(drawn.by_mark, known.by_mark, levels, strict=True):
+    known = sample(replace(spec, plant=spec.plant.as_known()), marks, by_lot, same_runs)
+    attribution, filled = Attribution(spec, plan.seed, plan.replications), []
+    for row, ours, theirs in zip(rows, drawn.by_mark, known.by_mark, strict=True):
         scaled = theirs.scaled(spec.plant.slot) if by_lot else theirs
-        moments, calendar = scaled.moment_fields(1), spec.calendar if by_lot else None
-        figures = if_known(moments["mean"], moments["sd"], scaled.quantile, keys, calendar)
+        moments, quantiles = scaled.moment_fields(1), by_level(scaled.quantile, row.quantiles or ())
+        figures = _if_known(moments["mean"], moments["sd"], quantiles, calendar)
         evidence = attribution.evidence(ours.values, theirs.values)
-        fields.append({"if_known": figures, "evidence": evidence})
-    return fields
+        filled.append(replace(row, if_known=figures, evidence=evidence))
+    return filled
 
 
 def evidence_in_book(
@@ -121,7 +117,7 @@ def evidence_in_book(
     seed: int,
     levels: Iterable[str],
 ) -> list[dict[str, Any]]:
-    """Those fields for some orders, given by their numbers with their `times` in this sequence."""
+    """`if_known` and `evidence` for some orders, by number with their `times` in this sequence."""
     line, count = spec.plant.as_known(), len(next(iter(times.values())))
     assert isinstance(line, Line)
     known = book_runs(line, seed, count, 0, sequence).times
@@ -129,7 +125,7 @@ def evidence_in_book(
     fields = []
     for number, drawn in times.items():
         own = finishes[number]
-        figures = if_known(own.mean, own.sd, own.quantile, levels, spec.calendar)
+        figures = _if_known(own.mean, own.sd, by_level(own.quantile, levels), spec.calendar)
         evidence = attribution.evidence(drawn, known[:, number])
         fields.append({"if_known": figures, "evidence": evidence})
     return fields

@@ -6,22 +6,22 @@ The half-widths allow for what the runs may have missed: a longer tail, and a ra
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import datetime
 from functools import cache, cached_property
 
 import numpy as np
 
+from mrmline.analysis.display import typed_date
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.book_runs import BookRuns, due_times, is_late
-from mrmline.analysis.estimation.sampling import missed_stops
+from mrmline.analysis.estimation.sampling import MOST_MISSED, missed_stops
 from mrmline.analysis.results import Estimate, half_width
 from mrmline.analysis.rows import OrderRow, OrderTotals
-from mrmline.analysis.settings import ByLevel, dates_of, level_key, tidy
+from mrmline.analysis.settings import by_level, dates_of, tidy
 from mrmline.line.book import Order
 from mrmline.line.plant import Line
 from mrmline.line.timekeeping.calendar import Calendar
 from mrmline.runtime.arrays import Array
-from mrmline.spec.plant_terms import dates
 
 # A figure that pairs with another design's keeps thousands of numbers, so in a larger book only
 # the totals do.
@@ -29,8 +29,6 @@ _MOST_PAIRED = 200
 _LIKELY = (0.05, 0.95)
 # Orders whose mean times lie within this factor are taken to miss the same stops.
 _LIKE_SPAN = 1.25
-# Of what is expected in three runs, none is seen one time in twenty.
-_MOST_MISSED = 3.0
 # Times that differ by less than this share are the same, but for rounding.
 _ROUNDING = 1e-12
 
@@ -125,7 +123,7 @@ class Finishes:
         return float(self.unseen_times[0] - self._ordered[-1])
 
 
-def per_run(times: Array, due: Array, weights: Array) -> dict[str, Array]:
+def _totals_by_run(times: Array, due: Array, weights: Array) -> dict[str, Array]:
     """Each field of `OrderTotals` in each run, from `times[run, order]` and `due_times`."""
     late = is_late(times, due)
     past = np.subtract(times, due, where=late, out=np.zeros(times.shape))
@@ -137,24 +135,24 @@ def per_run(times: Array, due: Array, weights: Array) -> dict[str, Array]:
     }
 
 
-def order_totals(line: Line, times: Array, due: Array | None = None) -> OrderTotals:
+def order_totals(line: Line, times: Array) -> OrderTotals:
     """From `times[run, order]`. They pair with those of any design on the same runs."""
     assert line.book is not None
-    due = due_times(line.book) if due is None else due
+    due = due_times(line.book)
     weights = np.array([order.weight for order in line.book.orders])
-    figures = per_run(times, due, weights)
+    figures = _totals_by_run(times, due, weights)
     span, certain = float(figures["makespan"].mean()), line.is_deterministic
     stops = () if certain else missed_stops(line, span, len(times))
     ends = Finishes(figures["makespan"], stops, certain)
     if not np.isfinite(due).any():
         return OrderTotals(late_orders=0.0, tardiness=0.0, makespan=ends.mean, all_on_time=1.0)
     # A missed run is taken to delay every order as it delays the last.
-    unseen = per_run(times.mean(axis=0) + (ends.unseen_times - span)[:, None], due, weights)
+    unseen = _totals_by_run(times.mean(axis=0) + (ends.unseen_times - span)[:, None], due, weights)
     heaviest = float(weights[np.isfinite(due)].max())
     none_late = figures["all_on_time"]
     return OrderTotals(
         late_orders=ends.average(
-            figures["late_orders"], unseen["late_orders"], _MOST_MISSED * heaviest
+            figures["late_orders"], unseen["late_orders"], MOST_MISSED * heaviest
         ),
         tardiness=ends.average(figures["tardiness"], unseen["tardiness"], ends.tail * heaviest),
         makespan=ends.mean,
@@ -191,7 +189,7 @@ def order_rows(
     calendar = calendar if calendar and calendar.dated else None
     for number, finishes in enumerate(order_finishes(line, runs.times)):
         order, promise = line.book.orders[number], finishes.quantile(confidence)
-        quantiles = ByLevel({level_key(level): finishes.quantile(level) for level in levels})
+        quantiles = by_level(finishes.quantile, levels)
         on_time, tardiness, short_by = _against_due(order, finishes, promise)
         rows.append(
             OrderRow(
@@ -216,7 +214,7 @@ def order_rows(
                 changeover=changeovers.get(number, 0.0),
                 details=dict(order.details),
                 release=order.release,
-                due_as_typed=_as_typed(order),
+                due_as_typed=typed_date(order.due),
                 likely=(finishes.quantile(_LIKELY[0]), finishes.quantile(_LIKELY[1])),
             )
         )
@@ -269,22 +267,13 @@ def _changeovers(line: Line, sequence: Sequence[int]) -> dict[int, float]:
     return longest
 
 
-def _as_typed(order: Order) -> date | None:
-    """The day or the moment that the spec names as due, unless it counts time."""
-    written = getattr(order.due, "written", None)
-    if not dates.is_date(written):
-        return None
-    moment = dates.moment(written)
-    return moment if moment == dates.moment(written, end_of_day=True) else moment.date()
-
-
 def _due_date(order: Order, calendar: Calendar | None) -> str | None:
     if order.due is None or calendar is None:
         return None
     if order.due > 0:
         return calendar.iso(order.due)
     # The calendar does not reach back before its start.
-    typed = _as_typed(order)
+    typed = typed_date(order.due)
     if typed is None or isinstance(typed, datetime):
         return typed.isoformat() if typed else None
     return f"{typed}T23:59:59"

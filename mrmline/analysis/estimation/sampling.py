@@ -38,18 +38,18 @@ from mrmline.notes import Note
 from mrmline.runtime import feedback, limits
 from mrmline.runtime.arrays import Array
 from mrmline.runtime.resources import reserve
-from mrmline.runtime.text import significant
+from mrmline.runtime.text import figure_text, significant
 from mrmline.simulation import effort
 from mrmline.simulation.request import RunRequest
 from mrmline.spec.document import Spec
 
 # The first attempt: enough runs for a 99% quantile if they are cheap, and for a half-width if not.
-_USUAL_RUNS, _FEWEST_RUNS = 40_000, 32
+USUAL_RUNS, FEWEST_RUNS = 40_000, 32
 # Modelled core seconds: for the first attempt, and for it if the rarest event needs more.
-_FIRST_SECONDS, _RARE_SECONDS = 2, 10
+FIRST_SECONDS, _RARE_SECONDS = 2, 10
 # The most that a plain question may take, which is a minute on two cores, and the most that
 # `--replications` may insist on.
-_UNASKED_SECONDS, _HOPELESS_SECONDS = 120, 36_000
+_UNASKED_SECONDS, HOPELESS_SECONDS = 120, 36_000
 # The usual confidence levels, the most demanding first.
 _USUAL_LEVELS = (0.99, 0.95, 0.9, 0.5)
 # How often the first attempt should meet the rarest event.
@@ -60,7 +60,7 @@ _MEMORIES_PER_WARMUP = 12
 # Runs that expect this many stops of a kind show for themselves what those do.
 _WELL_SAMPLED = 30
 # Where three are expected, none comes one time in twenty.
-_MOST_MISSED = 3.0
+MOST_MISSED = 3.0
 # A long stop exceeds the mean by this many standard deviations: 2% of memoryless repairs do.
 _LONG = 3.0
 
@@ -94,7 +94,7 @@ def sample(
     windows = Windows(simulator, request)
     cost, cycles = windows.seconds, windows.span / effort.longest_cycle(plant)
     within_reach = min(ASKED_SECONDS / cost, limits.REPLICATIONS / len(distinct))
-    fewest = max([_FEWEST_RUNS, *map(statistics.runs_for_quantile, levels)])
+    fewest = max([FEWEST_RUNS, *map(statistics.runs_for_quantile, levels)])
     count = settings.get("replications") or max(_first_count(windows, cycles), fewest)
     _require_affordable(windows, settings.get("replications") or fewest, settings)
     precision = settings.get("precision") or usual_precision()
@@ -116,14 +116,10 @@ def sample(
         return math.ceil(min(count * max(1.15 * affordable, 1.3), most))
 
     observed, count, factor = refine(measure, count, grow)
-    notes = unmet(factor, precision, settings) + too_few_for(_unbounded(levels, observed), count)
-    used = Simulation(
-        seed,
-        count,
-        None,
-        warmup * plant.slot if plant.starts_steady else None,
-        not unmet(factor, precision, settings),
-    )
+    imprecise = unmet(factor, precision, settings)
+    warmed = warmup * plant.slot if plant.starts_steady else None
+    used = Simulation(seed, count, warmup=warmed, precision_met=not imprecise)
+    notes = imprecise + too_few_for(_unbounded(levels, observed), count)
     return Sample([observed[index] for index in back], used, notes)
 
 
@@ -132,7 +128,7 @@ def _require_affordable(windows: Windows, count: int, settings: Settings) -> Non
     cost = windows.seconds
     storable = count * len(windows.request.marks) <= limits.REPLICATIONS
     if settings.get("replications"):
-        affordable = count * cost <= _HOPELESS_SECONDS
+        affordable = count * cost <= HOPELESS_SECONDS
     else:
         # A precision, or a quantile far out in a tail, is itself a request for more work.
         plain = min(count, statistics.runs_for_quantile(_USUAL_LEVELS[0]))
@@ -145,10 +141,10 @@ def _require_affordable(windows: Windows, count: int, settings: Settings) -> Non
         return
     ways = []
     for level in () if settings.get("replications") else _USUAL_LEVELS:
-        if max(statistics.runs_for_quantile(level), _FEWEST_RUNS) * cost <= _UNASKED_SECONDS:
+        if max(statistics.runs_for_quantile(level), FEWEST_RUNS) * cost <= _UNASKED_SECONDS:
             ways.append(f"ask for no more than --quantile {level}")
             break
-    if storable and count * cost <= _HOPELESS_SECONDS:
+    if storable and count * cost <= HOPELESS_SECONDS:
         ways.append(f"insist with --replications {count}")
     raise ModelError(
         f"simulating this would take {work}; {', '.join(ways or ['ask about less'])}, or use "
@@ -176,7 +172,7 @@ def _unbounded(levels: Sequence[float], observed: list[Observations]) -> list[fl
 def too_few_for(beyond: list[float], count: int) -> list[str]:
     if not beyond:
         return []
-    named = ", ".join(f"{100 * level:.10g}%" for level in beyond)
+    named = ", ".join(f"{figure_text(100 * level, 10)}%" for level in beyond)
     needed = max(*map(statistics.runs_for_quantile, beyond), 2 * count)
     text = (
         f"{count:,} runs are too few to bound a quantile at {named}; "
@@ -187,11 +183,11 @@ def too_few_for(beyond: list[float], count: int) -> list[str]:
 
 def _first_count(windows: Windows, cycles: float) -> int:
     cost, marks = windows.seconds, len(windows.request.marks)
-    usual = min(_USUAL_RUNS, _FIRST_SECONDS / cost)
-    affordable = (_FIRST_SECONDS if is_at_a_glance() else _RARE_SECONDS) / cost
+    usual = min(USUAL_RUNS, FIRST_SECONDS / cost)
+    affordable = (FIRST_SECONDS if is_at_a_glance() else _RARE_SECONDS) / cost
     usual = max(usual, min(windows.fewest_in_full_runs, affordable))
-    rare = min(_RARE_EVENTS / (cycles or 1), affordable, 25 * _USUAL_RUNS)
-    return int(max(_FEWEST_RUNS, min(max(usual, rare), limits.REPLICATIONS / 4 / marks)))
+    rare = min(_RARE_EVENTS / (cycles or 1), affordable, 25 * USUAL_RUNS)
+    return int(max(FEWEST_RUNS, min(max(usual, rare), limits.REPLICATIONS / 4 / marks)))
 
 
 def _warmup(spec: Spec, settings: Settings) -> float:
@@ -211,7 +207,7 @@ def _observed(windows: Windows, count: int) -> list[Observations]:
     """For each of the request's marks."""
     request = windows.request
     size = 32.0 * count * len(request.marks)
-    reserve(size if count > _USUAL_RUNS else 0, "keeping this many replications")
+    reserve(size if count > USUAL_RUNS else 0, "keeping this many replications")
     values = windows.observe(count)
     if not np.isfinite(values).all() or (request.by_lot and values.max() >= 2.0**58):
         raise ModelError(
@@ -257,7 +253,7 @@ def missed_stops(plant: Plant, span: float, count: int) -> list[tuple[float, flo
         expected = stop.rate * span * count
         if expected and (expected < _WELL_SAMPLED or stop.comes_late):
             touched = 1 + stop.length / span if plant.starts_steady else 1.0
-            missed.append((min(expected, _MOST_MISSED) * touched, stop.length))
+            missed.append((min(expected, MOST_MISSED) * touched, stop.length))
     return missed
 
 

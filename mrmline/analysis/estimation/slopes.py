@@ -87,20 +87,12 @@ def supports(plant: Plant) -> bool:
     return isinstance(plant, Line) and layout.supports(plant) and _CRITICAL_PATH.serves(plant)
 
 
-def throughput_slopes(line: Line, seed: int, seconds: float = 0.2, first: int = 0) -> Slopes:
-    """The throughput and all its slopes, with half-widths.
+def throughput_slopes(line: Line, seed: int, seconds: float = 0.2) -> Slopes:
+    """The throughput and all its slopes, with half-widths, of a line that `supports` takes.
 
-    Parameters
-    ----------
-    line : Line
-        One for which `supports` holds.
-    seed : int
-    seconds : float
-        The modelled core seconds to spend. Runs are never so short as to be mostly warm-up.
-    first : int
-        The number of the first run; runs with other numbers are independent.
+    It spends these modelled core `seconds`, but runs are never so short as to be mostly warm-up.
     """
-    requests = _plan(line, seed, seconds, first, paired.shortest_length(line))
+    requests = _plan(line, seed, seconds, paired.shortest_length(line))
     paths = runs.CriticalPaths.joined(
         executors.run_all(runs.critical_paths, requests, "Simulating", compiled=True)
     )
@@ -127,7 +119,7 @@ def throughput_slopes(line: Line, seed: int, seconds: float = 0.2, first: int = 
 
 def buffer_slopes(line: Line, seed: int, seconds: float) -> Slopes:
     """The slopes in the buffers alone, to guide a search. The throughput may be a little low."""
-    requests = _plan(line, seed, seconds, 0, _GUIDING_SHARE * paired.shortest_length(line))
+    requests = _plan(line, seed, seconds, _GUIDING_SHARE * paired.shortest_length(line))
     groups = executors.run_all(runs.crossings, requests, "Simulating", compiled=True)
     each, crossings = (np.concatenate(part, axis=-1) for part in zip(*groups, strict=True))
     (throughput,) = statistics.jackknife(each[:, None])
@@ -146,9 +138,7 @@ def _simulation(requests: list[runs.PathRequest], throughput: float) -> Simulati
     return Simulation(first.seed, count, first.parts / throughput, first.margin / throughput)
 
 
-def _plan(
-    line: Line, seed: int, seconds: float, first: int, shortest: float
-) -> list[runs.PathRequest]:
+def _plan(line: Line, seed: int, seconds: float, shortest: float) -> list[runs.PathRequest]:
     seconds_per_part = _COST_IN_RUNS * paired.run_seconds(line, 1 / line.speed_limit)
     affordable = seconds / seconds_per_part
     storable = _MOST_BYTES / (layout.Causes.dtype.itemsize * len(line.units) * (1 + WARMUP_SHARE))
@@ -159,7 +149,7 @@ def _plan(
     tables = layout.RecursionTables.of(in_mid_life(line))
     return [
         runs.PathRequest(line=tables, seed=seed, first=start, parts=parts, margin=margin)
-        for start in range(first, first + count, layout.LANES)
+        for start in range(0, count, layout.LANES)
     ]
 
 

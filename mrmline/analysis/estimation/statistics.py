@@ -14,7 +14,7 @@ also take in what observations that were not seen would change.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -45,7 +45,7 @@ _GROUPS = 2000
 _EXTREMES, _SCALES_BEYOND = 10, 5
 # The most by which that is lengthened where the tail is seen to grow, as a lognormal one does.
 _MOST_TAIL_GROWTH = 1.5
-# Its place in `moment_columns`; and twice that of an exponential law, which marks outliers.
+# Its place in `_moment_columns`; and twice that of an exponential law, which marks outliers.
 _SKEWNESS, _OUTLIERS_SKEWNESS = 3, 4.0
 
 Size = TypeVar("Size")
@@ -122,7 +122,7 @@ def grouped(columns: Array, per_run: int = 1) -> Array:
     return np.asarray(np.add.reduceat(columns, edges))
 
 
-def moment_columns(moments: Moments, order: int) -> Array:
+def _moment_columns(moments: Moments, order: int) -> Array:
     """Mean, variance, dispersion, skewness, then the raw and the central moments up to `order`."""
     central, raw = moments.central(), moments.raw()
     mean, variance = raw[..., 1], central[..., 2]
@@ -133,8 +133,8 @@ def moment_columns(moments: Moments, order: int) -> Array:
     )
 
 
-def moment_fields(columns: list[float] | list[Estimate]) -> dict[str, Any]:
-    """The fields of a `MomentsRow`, from figures in the order of `moment_columns`."""
+def _moment_fields(columns: list[float] | list[Estimate]) -> dict[str, Any]:
+    """The fields of a `MomentsRow`, from figures in the order of `_moment_columns`."""
     mean, variance, dispersion, skewness, *rest = columns
     defined = [figure if math.isfinite(figure) else None for figure in (dispersion, skewness)]
     order = len(rest) // 2
@@ -151,7 +151,13 @@ def moment_fields(columns: list[float] | list[Estimate]) -> dict[str, Any]:
 
 def exact_fields(moments: Moments, order: int) -> dict[str, Any]:
     """The fields of a `MomentsRow`, from exact moments."""
-    return moment_fields(moment_columns(moments, order).tolist())
+    return _moment_fields(_moment_columns(moments, order).tolist())
+
+
+def fields_by_state(moments: Moments, order: int) -> list[dict[str, Any]]:
+    """Those fields for each state, from moments that have states on their first axis."""
+    with np.errstate(all="ignore"):
+        return list(map(_moment_fields, _moment_columns(moments, order).tolist()))
 
 
 def summed_fields(
@@ -165,7 +171,7 @@ def summed_fields(
     factorials = series.factorials(sums.shape[1])
 
     def columns(means: Array) -> Array:
-        return moment_columns(Moments(centre, means), order)
+        return _moment_columns(Moments(centre, means), order)
 
     figures = jackknife(sums / factorials, columns)
     with np.errstate(all="ignore"):
@@ -181,7 +187,7 @@ def summed_fields(
     if figures[1].half_width >= figures[1] and abs(figures[_SKEWNESS]) > _OUTLIERS_SKEWNESS:
         # A few outliers make up the whole variance, and nothing bounds a ratio to it.
         changes[_SKEWNESS] = math.inf
-    fields = moment_fields(
+    fields = _moment_fields(
         [
             Estimate(figure, math.hypot(figure.half_width, change), figure.left_out)
             for figure, change in zip(figures, changes, strict=True)
@@ -307,20 +313,12 @@ def shortfall(means: list[float], precision: float, most: float = math.inf) -> f
     return max((ratio**2 for ratio in ratios if ratio**2 <= most), default=0.0)
 
 
-class Refined(NamedTuple, Generic[Result, Size]):
-    """The last attempt: what it gave, how large it was, and by what factor it fell short."""
-
-    result: Result
-    size: Size
-    shortfall: float
-
-
 def refine(
     measure: Callable[[Size], tuple[Result, float]],
     size: Size,
     grow: Callable[[Size, Result, float], Size | None],
-) -> Refined[Result, Size]:
-    """Measure at growing sizes until `grow` is content.
+) -> tuple[Result, Size, float]:
+    """Measure at growing sizes until `grow` is content; gives the last result, size and factor.
 
     Parameters
     ----------
@@ -336,7 +334,7 @@ def refine(
         result, shortfall = measure(size)
         larger = grow(size, result, shortfall)
         if larger is None:
-            return Refined(result, size, shortfall)
+            return result, size, shortfall
         size = larger
 
 

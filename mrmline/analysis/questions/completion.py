@@ -11,7 +11,7 @@ import numpy as np
 
 from mrmline.analysis.display import round_time, typed_unit
 from mrmline.analysis.estimation import statistics
-from mrmline.analysis.estimation.evidence import evidence_at_marks, overall_evidence
+from mrmline.analysis.estimation.evidence import overall_evidence, rows_with_evidence
 from mrmline.analysis.estimation.observations import Observations
 from mrmline.analysis.estimation.sampling import sample
 from mrmline.analysis.method import Solution, answer, chain_route, exact_only
@@ -19,14 +19,13 @@ from mrmline.analysis.results import Answer, half_width
 from mrmline.analysis.rows import CompletionRow, DuePoint, OvershootRow
 from mrmline.analysis.settings import (
     QUANTILES,
-    ByLevel,
     Numbers,
     Settings,
     amounts,
+    by_level,
     check_whole,
     dates_of,
     in_clock,
-    level_key,
     levels,
     takes_product,
     tidy,
@@ -186,9 +185,8 @@ def completion(
         lot_rows, remarks = rows(
             [_sampled_law(spec, observed, order) for observed in drawn.by_mark]
         )
-        if evidence and spec.plant.estimates:
-            added = evidence_at_marks(spec, lots, True, drawn, [row.quantiles for row in lot_rows])
-            lot_rows = [replace(row, **more) for row, more in zip(lot_rows, added, strict=True)]
+        if evidence:
+            lot_rows = rows_with_evidence(spec, lot_rows, lots, True, drawn)
         extra = overall_evidence(lot_rows)
         return Solution(lot_rows, None, drawn.simulation, drawn.notes + remarks, extra)
 
@@ -258,34 +256,37 @@ def _row(
             calendar.iso(time) if calendar else None,
         )
 
-    quantiles = ByLevel({level_key(level): law.quantile(level) for level in wanted})
-    if dues is None or curve:
-        low, high = law.quantile(0.01), law.quantile(0.99)
-        least = spec.plant.slot if spec.plant.discrete else 1e-3 * high
-    if dues is None:
-        step = round_time(
-            spec, max((high - max(low, 2 * mean - high)) / _USUAL_DUE_DATES, least), typical=mean
-        )
-        first = math.floor(max(low, 2 * mean - high) / step)
-        dues = [
-            significant(index * step) for index in range(max(first, 1), math.ceil(high / step) + 1)
-        ]
-    drawn = None
-    if curve:
-        margin = max(0.06 * (high - low), least)
-        grid = np.linspace(max(low - margin, 0), high + margin, curve)
-        drawn = [
-            point(time * spec.plant.slot, curve_bounds)
-            for time in sorted({in_clock(spec, time) for time in grid})
-        ]
+    quantiles = by_level(law.quantile, wanted)
+    dues = _round_dues(spec, law) if dues is None else dues
     return CompletionRow(
         lot=tidy(lot),
         **law.fields,
         quantiles=quantiles,
         cdf=[point(time) for time in dues],
-        curve=drawn,
+        curve=[point(time, curve_bounds) for time in _grid(spec, law, curve)] if curve else None,
         quantile_dates=dates_of(quantiles, calendar),
     )
+
+
+def _likely(spec: Spec, law: _Law) -> tuple[float, float, float]:
+    """The first and the last likely time, and the least step that is worth showing."""
+    low, high = law.quantile(0.01), law.quantile(0.99)
+    return low, high, spec.plant.slot if spec.plant.discrete else 1e-3 * high
+
+
+def _round_dues(spec: Spec, law: _Law) -> list[float]:
+    (low, high, least), mean = _likely(spec, law), law.fields["mean"]
+    low = max(low, 2 * mean - high)
+    step = round_time(spec, max((high - low) / _USUAL_DUE_DATES, least), typical=mean)
+    first, last = max(math.floor(low / step), 1), math.ceil(high / step)
+    return [significant(index * step) for index in range(first, last + 1)]
+
+
+def _grid(spec: Spec, law: _Law, points: int) -> list[float]:
+    low, high, least = _likely(spec, law)
+    margin = max(0.06 * (high - low), least)
+    grid = np.linspace(max(low - margin, 0), high + margin, points)
+    return [time * spec.plant.slot for time in sorted({in_clock(spec, time) for time in grid})]
 
 
 def _normal(time: float, mean: Any, variance: Any) -> Any:
@@ -345,18 +346,9 @@ def _by_start(spec: Spec, lots: list[float], order: int) -> Solution[CompletionR
         notes.append(Note("states-left-out", text))
     names, rows = [names[state] for state in states], []
     for lot, law in zip(lots, CompletionTime(whole, max(order, 3)).by_start(lots), strict=True):
-        for name, columns in zip(
-            names,
-            statistics.moment_columns(law.scaled(spec.plant.slot), order).tolist(),
-            strict=True,
-        ):
-            rows.append(
-                CompletionRow(
-                    lot=tidy(lot),
-                    start=name,
-                    **statistics.moment_fields(columns),
-                    quantiles={},
-                    cdf=[],
-                )
-            )
+        by_state = statistics.fields_by_state(law.scaled(spec.plant.slot), order)
+        rows += [
+            CompletionRow(lot=tidy(lot), start=name, **fields, quantiles={}, cdf=[])
+            for name, fields in zip(names, by_state, strict=True)
+        ]
     return Solution(rows, compiled.whole.size, None, notes)

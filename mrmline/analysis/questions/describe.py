@@ -1,13 +1,14 @@
 """The resolved model, its conventions and its size, without solving it."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Unpack
 
 from mrmline.analysis.assumptions import assumptions
 from mrmline.analysis.describe_rows import StationRow, product_keys, station_row, time_row
-from mrmline.analysis.method import ExactRoute, chain_route, has_one_level
-from mrmline.analysis.results import Answer, Method
+from mrmline.analysis.method import ExactRoute, chain_route, choose_method, has_one_level
+from mrmline.analysis.results import Answer
 from mrmline.analysis.settings import Settings, applied, refuse_simulating, takes_product, tidy
 from mrmline.compiler.size import listing_seconds
 from mrmline.errors import TooLargeError
@@ -62,55 +63,23 @@ def describe(spec: Spec, **settings: Unpack[Settings]) -> Answer[StationRow]:
     refuse_simulating(settings, "describe")
     with applied(settings):
         route = chain_route(plant, _TYPICAL_SPAN, _TYPICAL_COLUMNS, long_run=True)
-        reason, (states, counted) = route.reason_to_simulate, _states(plant, route)
-        only_the_start = bool(reason) and _is_exact_in_long_run(plant)
-    extra: dict[str, Any] = {
-        "flow": "chain",
-        "states_are_exact": counted,
-        "buffers": [],
-        "crews": [],
-    }
-    rows, notes, needs_product = [], list(spec.notes), False
-    if isinstance(plant, Line):
-        rows = [station_row(plant, station) for station in plant.stations]
-        extra |= _surroundings(plant)
-        if plant.products:
-            extra |= product_keys(plant)
-        if needs_product := bool(plant.products and not plant.book):
-            name = plant.products[0].name
-            text = f"With no `orders`, the analyses need one product, as in --product {name}."
-            notes.append(Note("needs-product", text))
-        elif plant.arrivals:
+        states, counted = _states(plant, route)
+        if isinstance(plant, Line) and plant.arrivals and not plant.products:
             from mrmline.analysis.questions.leadtime import leadtime_route
 
-            reason = leadtime_route(plant).obstacle
-            notes.append(
-                Note(
-                    "partly-exact",
-                    "`leadtime` answers for this line; the other analyses simulate it.",
-                )
-            )
-        elif has_one_level(plant) and not reason:
-            notes.append(
-                Note(
-                    "partly-exact",
-                    "`steady` is exact for this line; `moments` and `completion` simulate it.",
-                )
-            )
-    if only_the_start:
-        text = (
-            "`steady` is exact for this line; `moments` and `completion` simulate it, "
-            f"because {reason}."
-        )
-        notes.append(Note("partly-exact", text))
-    elif reason and not needs_product:
-        notes.append(Note("will-be-simulated", f"It will be simulated, because {reason}."))
-    method: Method = "simulation" if reason else "exact"
+            route = leadtime_route(plant)
+        reason = choose_method(Settings(), [route]).reason
+        notes = [*spec.notes, *_method_notes(plant, reason)]
+    rows = []
+    extra = {"flow": "chain", "states_are_exact": counted, "buffers": [], "crews": []}
+    if isinstance(plant, Line):
+        rows = [station_row(plant, station) for station in plant.stations]
+        extra |= _surroundings(plant) | (product_keys(plant) if plant.products else {})
     return Answer(
         command="describe",
         name=spec.name,
         time_unit=spec.time_unit,
-        method=method,
+        method="simulation" if reason else "exact",
         states=states,
         assumptions=assumptions(spec),
         results=rows,
@@ -118,6 +87,26 @@ def describe(spec: Spec, **settings: Unpack[Settings]) -> Answer[StationRow]:
         extra=extra,
         calendar=spec.calendar,
     )
+
+
+def _method_notes(plant: Plant, reason: str | None) -> Iterator[Note]:
+    if isinstance(plant, Line) and plant.products and not plant.book:
+        example = f"--product {plant.products[0].name}"
+        yield Note(
+            "needs-product", f"With no `orders`, the analyses need one product, as in {example}."
+        )
+        return
+    only_steady = "`steady` is exact for this line; `moments` and `completion` simulate it"
+    if isinstance(plant, Line) and plant.arrivals:
+        yield Note(
+            "partly-exact", "`leadtime` answers for this line; the other analyses simulate it."
+        )
+    elif has_one_level(plant) and not reason:
+        yield Note("partly-exact", f"{only_steady}.")
+    if reason and _is_exact_in_long_run(plant):
+        yield Note("partly-exact", f"{only_steady}, because {reason}.")
+    elif reason:
+        yield Note("will-be-simulated", f"It will be simulated, because {reason}.")
 
 
 def _is_exact_in_long_run(plant: Plant) -> bool:

@@ -20,6 +20,7 @@ from mrmline.analysis.settings import (
     ByLevel,
     Numbers,
     Settings,
+    by_level,
     check_whole,
     durations,
     level_key,
@@ -75,19 +76,23 @@ def joining_stations(line: Line) -> list[str]:
     ]
 
 
-def is_max_plus(line: Line) -> bool:
+def _is_max_plus(line: Line) -> bool:
     return stability.has_constant_cycles(line) and stability.MAX_PLUS.serves(line)
 
 
 def leadtime_route(line: Line) -> ExactRoute:
     return ExactRoute(
-        None if is_max_plus(line) or stability.is_memoryless_shop(line) else _OBSTACLE
+        None if _is_max_plus(line) or stability.is_memoryless_shop(line) else _OBSTACLE
     )
 
 
-def measure_names(line: Line) -> list[str]:
+def _simulated_names(line: Line) -> list[str]:
     periodic = bool(line.release and line.release.period)
     return [*(f"wait.{station.name}" for station in line.stations), *TIMES, *COUNTS * periodic]
+
+
+def measure_names(line: Line) -> list[str]:
+    return _simulated_names(line) + list(ANYTIME_COUNTS * stability.is_memoryless_shop(line))
 
 
 @takes_product
@@ -145,7 +150,7 @@ def leadtime(
     bounds = durations(spec, "within", within, notes)
     bounds = spec.document.within if bounds is None else bounds
     wanted = levels(quantile, notes)
-    known = measure_names(line) + list(ANYTIME_COUNTS * stability.is_memoryless_shop(line))
+    known = measure_names(line)
     for name in set(measures or ()) - set(known):
         raise InputError(f"this line has no measure {name}; {suggestion(name, known)}")
 
@@ -157,21 +162,19 @@ def leadtime(
 
     def exact() -> Solution[LeadTimeRow]:
         extra = beside()
-        laws = _max_plus_laws(line) if is_max_plus(line) else _periodic_laws(line)
+        laws = _max_plus_laws(line) if _is_max_plus(line) else _periodic_laws(line)
         times = (
             _round_times(spec, laws["lead_time"]().moments(2).mean) if bounds is None else bounds
         )
         rows = [_exact_row(name, laws[name](), order, wanted, times) for name in measures or known]
-        if is_max_plus(line) and line.release:
-            onsets = {
-                name: ConstantLine(line).onset(i)
-                for i, name in enumerate(known[: len(line.stations)])
-            }
+        if _is_max_plus(line) and line.release:
+            solved = ConstantLine(line)
+            onsets = {f"wait.{s.name}": solved.onset(i) for i, s in enumerate(line.stations)}
             rows = [replace(row, xi=onsets.get(row.measure)) for row in rows]
         return Solution(rows, extra=extra)
 
     def simulated() -> Solution[LeadTimeRow]:
-        extra, names = beside(), measure_names(line)
+        extra, names = beside(), _simulated_names(line)
         if set(measures or ()) - set(names):
             raise ModelError("counts at an arbitrary time come from the exact method only")
         runs = LongRuns(spec, settings)
@@ -257,19 +260,12 @@ def _exact_row(
     def cdf(time: float) -> float:
         return min(1.0, max(0.0, 1 - law.survival(time)))
 
-    spread = math.sqrt(moments.variance)
-    quantiles = {
-        level_key(level): significant(
-            find_quantile(cdf, level, moments.mean, spread, law.lowest), 9
-        )
-        for level in wanted
-    }
-    return LeadTimeRow(
-        measure=name,
-        **fields,
-        quantiles=ByLevel(quantiles),
-        cdf=[WithinPoint(tidy(t), cdf(t)) for t in times],
-    )
+    def quantile(level: float) -> float:
+        spread = math.sqrt(moments.variance)
+        return significant(find_quantile(cdf, level, moments.mean, spread, law.lowest), 9)
+
+    points = [WithinPoint(tidy(time), cdf(time)) for time in times]
+    return LeadTimeRow(measure=name, **fields, quantiles=by_level(quantile, wanted), cdf=points)
 
 
 def _sampled_row(
@@ -289,10 +285,7 @@ def _sampled_row(
     )
     # A share of 0 or 1 has no spread between runs; the rule of three stands in.
     chances = [Estimate(p, max(p.half_width, 3 / sums[:, 0].sum()), p.left_out) for p in chances]
-    binned = [
-        Estimate(q, q.half_width + q / records.BINS_PER_OCTAVE, q.left_out)
-        for q in statistics.jackknife(quantiles)
-    ]
+    binned = [q.widened(q / records.BINS_PER_OCTAVE) for q in statistics.jackknife(quantiles)]
     return LeadTimeRow(
         measure=name,
         **fields,

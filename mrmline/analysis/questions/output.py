@@ -9,11 +9,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
 
-import numpy as np
-
 from mrmline.analysis.display import round_time
 from mrmline.analysis.estimation import statistics
-from mrmline.analysis.estimation.evidence import evidence_at_marks, overall_evidence
+from mrmline.analysis.estimation.evidence import overall_evidence, rows_with_evidence
 from mrmline.analysis.estimation.sampling import sample
 from mrmline.analysis.method import Solution, answer, chain_route, exact_only
 from mrmline.analysis.questions.output_laws import (
@@ -27,13 +25,12 @@ from mrmline.analysis.results import Answer
 from mrmline.analysis.rows import OutputRow, TargetPoint
 from mrmline.analysis.settings import (
     DEFAULT_SEED,
-    ByLevel,
     Numbers,
     Settings,
     amounts,
+    by_level,
     check_whole,
     in_clock,
-    level_key,
     levels,
     takes_product,
     tidy,
@@ -105,7 +102,7 @@ class _Views:
             target=points[0].target if points else None,
             reach=points[0].reach if points else None,
             targets=points if len(points) > 1 else None,
-            quantiles=_quantiles(output, self.levels) or None,
+            quantiles=by_level(output.quantile, self.levels) or None,
             distribution=listing(output) if self.listed else None,
         )
 
@@ -227,10 +224,8 @@ def moments(
             output = SampledOutput(observed, continuous)
             row = views.added(OutputRow(**key, **observed.moment_fields(order)), output)
             rows.append(_with_outline(row, output) if index in outlined else row)
-        if evidence and spec.plant.estimates:
-            keyed = [row.quantiles or {} for row in rows]
-            added = evidence_at_marks(spec, spans, False, drawn, keyed)
-            rows = [replace(row, **more) for row, more in zip(rows, added, strict=True)]
+        if evidence:
+            rows = rows_with_evidence(spec, rows, spans, False, drawn)
         return Solution(rows, None, drawn.simulation, drawn.notes, overall_evidence(rows))
 
     columns = _DISTRIBUTION_COLUMNS if views else order + 1
@@ -273,12 +268,8 @@ def _exact_rows(
     return rows
 
 
-def _quantiles(output: Output, wanted: list[float] | tuple[float, ...]) -> dict[str, float]:
-    return ByLevel({level_key(level): output.quantile(level) for level in wanted})
-
-
 def _with_outline(row: OutputRow, output: Output) -> OutputRow:
-    quantiles = row.quantiles or _quantiles(output, OUTLINE_LEVELS)
+    quantiles = row.quantiles or by_level(output.quantile, OUTLINE_LEVELS)
     return replace(row, quantiles=quantiles, histogram=histogram(output))
 
 
@@ -299,14 +290,13 @@ def _by_state(
         else Evolution(model, terms).blocks(spans)
     )
     for key, law in zip(keys, laws, strict=True):
-        with np.errstate(all="ignore"):
-            table = statistics.moment_columns(law, order).tolist()
-        for name, chance, columns in zip(names, law.terms[:, 0].tolist(), table, strict=True):
+        table = statistics.fields_by_state(law, order)
+        for name, chance, fields in zip(names, law.terms[:, 0].tolist(), table, strict=True):
             state: dict[str, Any] = (
                 {"start": name} if backward else {"end": name, "probability": chance}
             )
             if backward or chance > 0:
-                rows.append(OutputRow(**key, **state, **statistics.moment_fields(columns)))
+                rows.append(OutputRow(**key, **state, **fields))
     return rows
 
 

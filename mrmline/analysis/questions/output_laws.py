@@ -1,9 +1,12 @@
-"""The distribution of output at one horizon, by either method."""
+"""The distribution of output at one horizon, by either method.
+
+Both kinds of `Output` have the same methods. Every amount is a multiple of their `step`, which is 0
+if output is continuous.
+"""
 
 import math
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import Protocol
 
 import numpy as np
 
@@ -33,26 +36,6 @@ _PICTURE_TAIL, _LISTING_TAIL = 0.002, 1e-6
 _WIDEST_LISTED_SD = 20_000
 
 
-class Output(Protocol):
-    """The output by one horizon."""
-
-    @property
-    def step(self) -> float:
-        """Every amount is a multiple of this; 0 if output is continuous."""
-
-    def reach(self, amount: float) -> float:
-        """P(output ≥ amount)."""
-
-    def between(self, low: float, high: float) -> float:
-        """P(low ≤ output < high)."""
-
-    def quantile(self, level: float) -> float:
-        """The least q with P(output ≤ q) at or above the level."""
-
-    def chances(self) -> dict[float, float] | None:
-        """The chance of each amount; None if there are too many to list."""
-
-
 class ExactOutput:
     """From the inverted transform. `span` is in the plant's own clock."""
 
@@ -64,15 +47,18 @@ class ExactOutput:
         self._reach = cache(self._reach_near)
 
     def reach(self, amount: float) -> float:
+        """P(output ≥ amount)."""
         return self._reach(amount)
 
     def between(self, low: float, high: float) -> float:
+        """P(low ≤ output < high)."""
         if self._lattice is None:
             return max(self.reach(low) - self.reach(high), 0.0)
         amounts, chances = self._lattice
         return float(chances[_at_least(amounts, low) & ~_at_least(amounts, high)].sum())
 
     def quantile(self, level: float) -> float:
+        """The least q with P(output ≤ q) at or above the level."""
         mean, step = self.moments.mean, self.step
         if not self.sd:
             return _rounded(mean, 12)
@@ -94,6 +80,7 @@ class ExactOutput:
         return _rounded(amount, _QUANTILE_DIGITS) if amount > 1e-9 * mean else 0
 
     def chances(self) -> dict[float, float] | None:
+        """The chance of each amount; None if there are too many to list."""
         if not self.sd:
             return {self.moments.mean: 1.0}
         if not self.step:
@@ -150,6 +137,9 @@ class SampledOutput:
         if len(distinct) > (1 if self.continuous else limits.LIST_LENGTH):
             return None
         return {float(amount): self.observed.share(self.amounts == amount) for amount in distinct}
+
+
+Output = ExactOutput | SampledOutput
 
 
 def histogram(output: Output, tail: float = _PICTURE_TAIL) -> list[Bin]:

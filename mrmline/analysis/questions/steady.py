@@ -17,19 +17,16 @@ from mrmline.analysis.estimation import engines, paired, statistics
 from mrmline.analysis.estimation.drawn_plants import throughput_range
 from mrmline.analysis.estimation.long_runs import Batch, LongRuns
 from mrmline.analysis.limiting_resources import held_back_by
-from mrmline.analysis.method import ExactRoute, Solution, answer, chain_route, has_one_level
+from mrmline.analysis.method import Solution, answer, chain_route, has_one_level
 from mrmline.analysis.questions.stability import require_stable
 from mrmline.analysis.results import Answer, Estimate
 from mrmline.analysis.settings import DEFAULT_SEED, Settings, applied, inherited, takes_product
 from mrmline.analysis.steady_rows import (
-    Key,
     SteadyRow,
-    averages,
     steady_row,
 )
 from mrmline.line.clocks import has_wheel, in_long_run, is_without_chance, wheel_swing
-from mrmline.line.features import Feature
-from mrmline.line.occupancy import Occupancy
+from mrmline.line.features import ONE_FOR_ONE, Feature
 from mrmline.line.plant import Line, Plant
 from mrmline.notes import Note
 from mrmline.simulation.events import runs
@@ -88,8 +85,7 @@ def steady(
     """
     given, spec = spec, replace(spec, plant=in_long_run(spec.plant))
     line = spec.plant if bottleneck and isinstance(spec.plant, Line) else None
-    exact, simulated = (partial(way, spec, settings, line) for way in (_solved, _simulated))
-    found = answer("steady", spec, settings, partial(_route, spec), exact, simulated)
+    found = _answer(spec, settings, line, partial(_simulated, spec, settings, line))
     plant, row = given.plant, found.results[0]
     # Where orders or a demand set the pace, throughput is theirs whatever the machines do.
     if isinstance(plant, Line) and (plant.arrivals or plant.demand):
@@ -106,10 +102,9 @@ def _range(spec: Spec, found: Answer[SteadyRow], settings: Settings) -> list[flo
     seed, today = settings.get("seed", DEFAULT_SEED), found.results[0].throughput
 
     def solved(plant: Spec) -> float:
-        exactly = Settings(method="exact")
-        return steady_throughput(plant, exactly).results[0].throughput
+        return steady_throughput(plant, Settings(method="exact")).results[0].throughput
 
-    route = _route(replace(spec, plant=in_long_run(spec.plant)))
+    route = chain_route(in_long_run(spec.plant), long_run=True)
     if found.method != "simulation" and route.seconds <= _QUICK_SECONDS:
         return throughput_range(spec, today, solved, seed)
     simulating = settings | Settings(method="simulation", precision=None)
@@ -134,7 +129,7 @@ def steady_throughput(spec: Spec, settings: Settings) -> Answer[SteadyRow | Thro
 
         def summarise(batch: Batch) -> tuple[ThroughputRow, list[float]]:
             (throughput,) = statistics.jackknife(batch.throughputs[:, None] / plant.slot)
-            throughput = _allowing_for(throughput, throughput * _unmet_share(batch))
+            throughput = _allowing_for_unmet(throughput, batch)
             return ThroughputRow(throughput), [throughput]
 
         long_runs = LongRuns(spec, settings)
@@ -142,12 +137,16 @@ def steady_throughput(spec: Spec, settings: Settings) -> Answer[SteadyRow | Thro
         row, used, notes = long_runs.until_precise(summarise)
         return Solution([row], None, used, notes)
 
-    exact: Callable[[], Solution[Any]] = partial(_solved, spec, settings, None)
-    return answer("steady", spec, settings, partial(_route, spec), exact, simulated)
+    return _answer(spec, settings, None, simulated)
 
 
-def _route(spec: Spec) -> ExactRoute:
-    return chain_route(spec.plant, long_run=True)
+def _answer(
+    spec: Spec, settings: Settings, line: Line | None, simulated: Callable[[], Solution[SteadyRow]]
+) -> Answer[SteadyRow]:
+    route = partial(chain_route, spec.plant, long_run=True)
+    return answer(
+        "steady", spec, settings, route, partial(_solved, spec, settings, line), simulated
+    )
 
 
 def _solved(spec: Spec, settings: Settings, line: Line | None) -> Solution[SteadyRow]:
@@ -158,20 +157,24 @@ def _solved(spec: Spec, settings: Settings, line: Line | None) -> Solution[Stead
     from mrmline.markov.stationary.steady import long_run
 
     require_stable(spec, settings)
-    plant = spec.plant
+    plant, compiled = spec.plant, None
     if isinstance(plant, Line) and has_one_level(plant):
-        throughput, variance_rate, occupancy, states = solve_level(plant)
-        row = steady_row(plant, averages(plant, throughput, variance_rate, occupancy))
-        if line:
-            named = by_solving(line, throughput)
-            row = _with_limits(spec, row, named, states, settings)
-        return Solution([row], states)
-    compiled = compile_plant(plant)
-    solved, states = long_run(compiled.model), compiled.whole.size
-    occupancy = compiled.occupancy(compiled.embedded(solved.distribution))
-    row = steady_row(plant, averages(plant, solved.rate, solved.variance_rate, occupancy))
+        rate, variance_rate, occupancy, states = solve_level(plant)
+    else:
+        compiled = compile_plant(plant)
+        solved, states = long_run(compiled.model), compiled.whole.size
+        rate, variance_rate = solved.rate, solved.variance_rate
+        occupancy = compiled.occupancy(compiled.embedded(solved.distribution))
+    variance_rate = _known_variance_rate(plant, variance_rate)
+    row = steady_row(
+        plant, float(rate / plant.slot), float(variance_rate / plant.slot), [occupancy]
+    )
     if line:
-        named = by_perturbing(line, compiled, solved, row.machines)
+        named = (
+            by_perturbing(line, compiled, solved, row.machines)
+            if compiled
+            else by_solving(line, rate)
+        )
         row = _with_limits(spec, row, named, states, settings)
     return Solution([row], states)
 
@@ -189,7 +192,7 @@ def _simulated(spec: Spec, settings: Settings, line: Line | None) -> Solution[St
         row = replace(row, variance_rate=None, dispersion=None, completion_dispersion=None)
         notes = [*notes, unknown]
     if growing := _growing(spec.plant, row, batch):
-        row, notes = without_means(row, growing), [*notes, _growth_note(spec.plant, growing)]
+        row, notes = _without_means(row, growing), [*notes, _growth_note(spec.plant, growing)]
     if line:
         named = by_simulating(line, row.machines, settings)
         row, notes = _with_limits(spec, row, named, None, settings), [*notes, *named.notes]
@@ -204,27 +207,31 @@ def _with_limits(
 
 
 def _simulated_row(plant: Plant, batch: Batch) -> SteadyRow:
-    def occupancy(path: runs.Paths) -> Occupancy:
-        if isinstance(plant, Line):
-            return runs.occupancy(plant, path.tally, batch.length)
-        return Occupancy.of_nothing()
-
-    certain = isinstance(plant, Line) and is_without_chance(plant)
-    variance_rates = np.zeros(len(batch.paths)) if certain else batch.variance_rates()
-    each = [
-        averages(plant, throughput, variance_rate, occupancy(path))
-        for path, throughput, variance_rate in zip(
-            batch.paths, batch.throughputs, variance_rates, strict=True
-        )
-    ]
-    estimates = statistics.jackknife(np.array([list(figures.values()) for figures in each]))
-    figures = dict(zip(each[0], estimates, strict=True))
-    rate, variance = figures[Key("throughput")], figures[Key("variance_rate")]
-    figures[Key("throughput")] = _allowing_for(rate, rate * _unmet_share(batch))
+    occupancies, variance_rates = [], np.zeros(len(batch.paths))
+    if isinstance(plant, Line):
+        occupancies = [runs.occupancy(plant, path.tally, batch.length) for path in batch.paths]
+    if not (isinstance(plant, Line) and is_without_chance(plant)):
+        variance_rates = batch.variance_rates()
+    known = [_known_variance_rate(plant, estimated) for estimated in variance_rates]
+    rate, variance = statistics.jackknife(np.column_stack([batch.throughputs, known]) / plant.slot)
     # Memoryless stops that take a share s of the time, and last d each, add 2 s d × rate².
     added = sum(2 * s.weight * s.stay * plant.slot for s in batch.unmet if not s.regular)
-    figures[Key("variance_rate")] = _allowing_for(variance, added * rate**2 + _leak(plant, batch))
-    return steady_row(plant, figures)
+    variance = variance.widened(added * rate**2 + _leak(plant, batch))
+    return steady_row(plant, _allowing_for_unmet(rate, batch), variance, occupancies)
+
+
+def _known_variance_rate(plant: Plant, estimated: float) -> float:
+    """A stable line passes on the variability of its demand, or of orders that all come out."""
+    if not isinstance(plant, Line):
+        return estimated
+    if plant.demand:
+        return 0.0
+    arrivals = plant.arrivals
+    if arrivals is None or not ONE_FOR_ONE.serves(plant):
+        return estimated
+    size = arrivals.job_rate / arrivals.rate
+    spread = sum((n - size) ** 2 * chance for n, chance in arrivals.sizes.items())
+    return arrivals.rate * (spread + size**2 * (arrivals.interval.scv if arrivals.interval else 1))
 
 
 def _leak(plant: Plant, batch: Batch) -> float:
@@ -234,12 +241,8 @@ def _leak(plant: Plant, batch: Batch) -> float:
     return 0.0
 
 
-def _unmet_share(batch: Batch) -> float:
-    return sum(spell.weight for spell in batch.unmet)
-
-
-def _allowing_for(figure: Estimate, unseen: float) -> Estimate:
-    return Estimate(figure, figure.half_width + unseen, figure.left_out)
+def _allowing_for_unmet(throughput: Estimate, batch: Batch) -> Estimate:
+    return throughput.widened(throughput * sum(spell.weight for spell in batch.unmet))
 
 
 def _growing(plant: Plant, row: SteadyRow, batch: Batch) -> list[str]:
@@ -303,11 +306,10 @@ def _growth_note(line: Plant, names: list[str]) -> Note:
     )
 
 
-def without_means(row: SteadyRow, growing: list[str]) -> SteadyRow:
+def _without_means(row: SteadyRow, growing: list[str]) -> SteadyRow:
     """A level that grows for ever has no mean, and in the long run it is never empty."""
     buffers = [
         replace(buffer, mean=None, empty=Estimate(0.0, 0.0)) if buffer.name in growing else buffer
         for buffer in row.buffers
     ]
-    unknown: dict[str, Any] = {"inventory": None, "cost": None}
-    return replace(row, buffers=buffers, wip=None, **unknown)
+    return replace(row, buffers=buffers, wip=None, inventory=None, cost=None)

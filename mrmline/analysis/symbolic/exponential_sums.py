@@ -24,6 +24,7 @@ from mrmline.analysis.symbolic.closed_forms import Formula
 from mrmline.compiler.symbolic import SymbolicChain, fraction
 from mrmline.errors import AccuracyError, UndefinedError
 from mrmline.notes import Note
+from mrmline.runtime.text import figure_text
 
 ORDERS = 3
 Series: TypeAlias = list[Any]
@@ -202,13 +203,8 @@ def _forms(
     name: str, letter: str, system: MomentSystem, steps: float | None, notes: list[str]
 ) -> dict[str, Formula]:
     if system.step[0].rows > _LARGEST_SYSTEM:
-        notes.append(
-            Note(
-                "formula-left-out",
-                f"The {name} moments are left out: their system has "
-                f"more than {_LARGEST_SYSTEM} states.",
-            )
-        )
+        reason = f"their system has more than {_LARGEST_SYSTEM} states"
+        notes.append(Note("formula-left-out", f"The {name} moments are left out: {reason}."))
         return {}
     discrete, variable = system.discrete, sympy.Symbol(letter) / system.stride
     forms, first_valid_step = {}, 0
@@ -227,13 +223,9 @@ def _forms(
                 value = float(sum(_value(term, steps, discrete) for term in terms).real)
             forms[f"{name}.{measure}"] = Formula(sympy.Add(*shown), value)
     if discrete and (first_valid_step > 1 or system.stride != Fraction(1)):
-        notes.append(
-            Note(
-                "formula-range",
-                f"The {name} forms hold for {letter} a multiple of {float(system.stride):g}, "
-                f"from {float(first_valid_step * system.stride):g} on.",
-            )
-        )
+        stride, first = (figure_text(float(n * system.stride)) for n in (1, first_valid_step))
+        text = f"The {name} forms hold for {letter} a multiple of {stride}, from {first} on."
+        notes.append(Note("formula-range", text))
     return forms
 
 

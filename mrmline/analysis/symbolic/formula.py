@@ -19,6 +19,7 @@ from mrmline.line.plant import Chain, Line
 from mrmline.markov.core.graph import closed_classes
 from mrmline.notes import Note
 from mrmline.runtime import extras, feedback
+from mrmline.runtime.text import figure_text
 from mrmline.spec.document import Spec
 from mrmline.spec.keys import quoted
 from mrmline.spec.resolve.stations import unit_section
@@ -130,12 +131,9 @@ def formula(
     formulas = closed_forms.limits(chain, ring, numeric, fraction(plant.slot))
     notes: list[str] = []
     if plant.slot != 1:
-        notes.append(
-            Note(
-                "chances-per-slot",
-                f"Symbols are chances per slot of {plant.slot:g}; results are per time unit.",
-            )
-        )
+        slot = figure_text(plant.slot)
+        text = f"Symbols are chances per slot of {slot}; results are per time unit."
+        notes.append(Note("chances-per-slot", text))
     if transient:
         from mrmline.analysis.symbolic.exponential_sums import transient_forms
 
@@ -178,18 +176,13 @@ def _rates(spec: Spec) -> list[_Rate]:
     if isinstance(spec.plant, Chain):
         return []
     rates, units = [], spec.plant.units
-    for spare in spec.plant.spares:
-        if not spare.lead_time.memoryless:
+    timed = [(f"the lead time of {s.name} is not", [s.lead_time]) for s in spec.plant.spares]
+    for fault, laws in timed + [(f"{unit.name} has others", unit.durations) for unit in units]:
+        if not all(law.memoryless for law in laws):
             raise ModelError(
-                f"formulas need memoryless times, and the lead time of {spare.name} is not; "
-                "`steady` gives the numbers"
+                f"formulas need memoryless times, and {fault}; `steady` gives the numbers"
             )
     for unit, (home, machine) in zip(units, _machines(spec), strict=True):
-        if not all(law.memoryless for law in unit.durations):
-            raise ModelError(
-                f"formulas need memoryless times, and {unit.name} has others; "
-                "`steady` gives the numbers"
-            )
         suffix = f"_{unit.name}" if len(units) > 1 else ""
         places = {"": suffix} if unit.fails and (machine.mttf or machine.mttr) else {}
         for number in range(len(machine.failure_modes or [])):
