@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from mrmline.analysis.display import typed_date
-from mrmline.analysis.results import optional
+from mrmline.analysis.results import IF_PRESENT, optional
 from mrmline.analysis.settings import tidy
 from mrmline.errors import InputError
 from mrmline.line.book import Product
@@ -14,6 +16,7 @@ from mrmline.line.book_plan import BookPlan
 from mrmline.line.duration import Duration
 from mrmline.line.plant import Line
 from mrmline.line.routing import OrderFlow, Routing
+from mrmline.line.shortages import shortages
 from mrmline.line.stages import NO_CREW, NO_SPARE
 from mrmline.line.station import Changeover, Station, Unit
 
@@ -74,7 +77,10 @@ class StationRow:
         nothing else to hold it up. Each part of a batch counts as a cycle. None, like
         `cycle_time`, where only the products give a speed.
     availability : float
-        The share of time that it would be up on its own.
+        The share of time that it would be up on its own, with its crew at hand.
+    omits_spare_wait : bool or None
+        With a spare: whether `availability` and `isolated_output` leave out the wait for it, which
+        has no closed form here. They are then upper bounds.
     cycle_time : TimeRow or None
         In parts flow.
     failures : list of FailureRow
@@ -100,6 +106,7 @@ class StationRow:
     top_speed: float | None
     availability: float
     isolated_output: float | None
+    omits_spare_wait: bool | None = field(default=None, kw_only=True, metadata=IF_PRESENT)
     cycle_time: TimeRow | None
     failures: list[FailureRow]
     clock: str
@@ -133,6 +140,7 @@ def _side_by_side(name: str, machines: list[StationRow]) -> StationRow:
     has_speed = all(machine.top_speed is not None for machine in machines)
     weights = [(m.top_speed or 0.0) if has_speed else m.count for m in machines]
     available = sum(m.availability * weight for m, weight in zip(machines, weights, strict=True))
+    omitting = [m.omits_spare_wait for m in machines if m.omits_spare_wait is not None]
     return StationRow(
         name=name,
         count=sum(machine.count for machine in machines),
@@ -140,6 +148,7 @@ def _side_by_side(name: str, machines: list[StationRow]) -> StationRow:
         top_speed=sum(weights) if has_speed else None,
         availability=available / sum(weights),
         isolated_output=sum(m.isolated_output or 0.0 for m in machines) if has_speed else None,
+        omits_spare_wait=any(omitting) if omitting else None,
         cycle_time=None,
         failures=[],
         clock=machines[0].clock,
@@ -178,13 +187,16 @@ def _unit_row(line: Line, unit: Unit) -> StationRow:
     operator = None
     if unit.operator:
         operator = OperatorRow(line.crews[unit.operator.crew].name, time_row(line, unit.loading))
+    share = _share_not_waiting(line, unit) if unit.spares else 1.0
+    supplied = 1.0 if share is None else share
     return StationRow(
         name=unit.name,
         count=unit.count,
         batch=unit.load,
         top_speed=unit.top_speed / line.slot if unit.has_speed else None,
-        availability=unit.availability,
-        isolated_output=unit.isolated_speed / line.slot if unit.has_speed else None,
+        availability=supplied * unit.availability,
+        isolated_output=supplied * unit.isolated_speed / line.slot if unit.has_speed else None,
+        omits_spare_wait=share is None if unit.spares else None,
         cycle_time=time_row(line, unit.cycle) if unit.has_speed else None,
         failures=failures,
         clock="time-dependent" if unit.time_dependent else "operation-dependent",
@@ -194,6 +206,27 @@ def _unit_row(line: Line, unit: Unit) -> StationRow:
         maintenance=maintenance,
         on_shift=unit.roster.weekly.share_on if unit.roster else 1.0,
     )
+
+
+def _share_not_waiting(line: Line, unit: Unit) -> float | None:
+    """The share of time in which a machine on its own waits for no spare, if that has a formula."""
+    if unit.roster or unit.loading:  # it would not age all the time that it is up
+        return None
+    needs = [need for need in shortages(line) if line.units[need.unit].name == unit.name]
+    load = sum(need.rate * need.lead_time for need in needs)
+    stock = max(line.spares[spare].stock for spare in unit.spares)
+    if not (stock and load):  # with no shelf, every failure waits for its own order
+        return 1 / (1 + load)
+    up, *stops = unit.stages
+    is_swapped = all(stop.is_instant for stop in stops) and not unit.wear_outs
+    is_shared = sum(bool(other.spares & unit.spares) for other in line.units) > 1
+    is_memoryless = not line.discrete and up.stay and up.stay.memoryless
+    if len(unit.spares) > 1 or is_shared or not (is_swapped and is_memoryless):
+        return None
+    # Machines and open orders form a closed network, whose product form holds for any lead time.
+    running = np.minimum(unit.count, np.arange(unit.count + stock, -1, -1))
+    logs = np.append(0, np.cumsum(np.log(running[:-1] * load / np.arange(1, len(running)))))
+    return float(np.average(running, weights=np.exp(logs - logs.max())) / unit.count)
 
 
 def time_row(line: Line, law: Duration | None, factor: float = 1.0) -> TimeRow | None:

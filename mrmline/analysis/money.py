@@ -177,9 +177,11 @@ def assumptions(spec: Spec) -> list[str]:
         if money.margin is not None:
             texts.append(f"A good part earns {figure_text(money.margin, 10)}.")
         texts += [f"Products with their own margin: {listed(own)}."] * bool(own)
-        most = f"At most {figure_text(money.limit, 10)} parts are" if money.limit else "All is"
-        has_surplus = isinstance(spec.plant, Line) and spec.plant.book is not None
-        texts.append(f"{most} sold in a year{', and no surplus' * has_surplus}.")
+        sold = f"At most {figure_text(money.limit, 10)} parts are" if money.limit else "All is"
+        if isinstance(spec.plant, Line) and spec.plant.book:
+            texts.append("The book of orders is repeated all year, and its surplus earns nothing.")
+            sold = sold if money.limit else "All that is ordered is"
+        texts.append(f"{sold} sold in a year.")
         texts.append(_year_text(spec))
     texts += [f"One more costs, once: {listed(money.once)}."] * bool(money.once)
     texts += [f"Each costs a year: {listed(money.yearly)}."] * bool(money.yearly)

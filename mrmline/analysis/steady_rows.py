@@ -131,7 +131,7 @@ class HeldBack:
         "crew", "spare" or "pallets": `added` more. "crew_shift" or "station_shift": working
         `shift` too. "priority": a crew serves earlier stations first. "shorter_interval" or
         "longer_interval": of a station's maintenance, by a quarter. "changeover": a tenth less
-        time for those of the whole line.
+        time for those of the whole line. "machine": one more at the bottleneck.
     """
 
     kind: Literal[
@@ -144,6 +144,7 @@ class HeldBack:
         "shorter_interval",
         "longer_interval",
         "changeover",
+        "machine",
     ]
     name: str
     added: int

@@ -56,6 +56,31 @@ def test_the_closed_form_holds_for_a_constant_lead_time(flow):
         assert abs(figure - value) < 2.5 * half_width(figure) < 0.06
 
 
+@pytest.mark.parametrize("flow", ["parts", "fluid"])
+def test_describe_counts_the_wait_of_swaps_from_a_shelf(flow):
+    [mill] = mrmline.describe(mrmline.load(mills(40, flow))).results
+    up = shared_spares()[0]
+    assert (mill.availability, mill.isolated_output) == approx((up / 3, up))
+    assert mill.omits_spare_wait is False
+
+
+@pytest.mark.parametrize("flow", FLOWS)
+@pytest.mark.parametrize("mttr", [0, 7])
+def test_describe_counts_the_wait_without_a_shelf(flow, mttr):
+    written = mills({"mean": 40}, flow, stock=0, mttr=mttr, count=2)
+    [mill] = mrmline.describe(mrmline.load(written)).results
+    assert mill.availability == approx(100 / (140 + mttr))
+    assert mill.isolated_output == approx(figures(written, method="exact")[0])
+
+
+def test_describe_says_where_it_leaves_out_the_wait():
+    written = mills({"mean": 40}, mttr=5)
+    described = mrmline.describe(mrmline.load(written))
+    assert described.to_dict()["results"][0]["omits_spare_wait"] is True
+    assert "spare-wait-left-out" in described.note_codes
+    assert described.results[0].isolated_output > figures(written, method="exact")[0]
+
+
 def test_a_long_run_outlasts_a_slow_lead_time():
     """Failures come every hour, and the shelf takes a thousand hours to run down."""
     up = shared_spares(machines=1, stock=100, load=200)[0]

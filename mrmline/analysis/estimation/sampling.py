@@ -47,6 +47,8 @@ from mrmline.spec.document import Spec
 USUAL_RUNS, FEWEST_RUNS = 40_000, 32
 # Modelled core seconds: for the first attempt, and for it if the rarest event needs more.
 FIRST_SECONDS, _RARE_SECONDS = 2, 10
+# A picture needs fewer runs than a printed quantile.
+_GLANCE_SECONDS = 1
 # The most that a plain question may take, which is a minute on two cores, and the most that
 # `--replications` may insist on.
 _UNASKED_SECONDS, HOPELESS_SECONDS = 120, 36_000
@@ -183,8 +185,8 @@ def too_few_for(beyond: list[float], count: int) -> list[str]:
 
 def _first_count(windows: Windows, cycles: float) -> int:
     cost, marks = windows.seconds, len(windows.request.marks)
-    usual = min(USUAL_RUNS, FIRST_SECONDS / cost)
-    affordable = (FIRST_SECONDS if is_at_a_glance() else _RARE_SECONDS) / cost
+    first, most = (_GLANCE_SECONDS,) * 2 if is_at_a_glance() else (FIRST_SECONDS, _RARE_SECONDS)
+    usual, affordable = min(USUAL_RUNS, first / cost), most / cost
     usual = max(usual, min(windows.fewest_in_full_runs, affordable))
     rare = min(_RARE_EVENTS / (cycles or 1), affordable, 25 * USUAL_RUNS)
     return int(max(FEWEST_RUNS, min(max(usual, rare), limits.REPLICATIONS / 4 / marks)))

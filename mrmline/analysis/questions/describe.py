@@ -75,6 +75,12 @@ def describe(spec: Spec, **settings: Unpack[Settings]) -> Answer[StationRow]:
     if isinstance(plant, Line):
         rows = [station_row(plant, station) for station in plant.stations]
         extra |= _surroundings(plant) | (product_keys(plant) if plant.products else {})
+    if bounded := [row.name for row in rows if row.omits_spare_wait]:
+        text = (
+            f"The availability and speed of {', '.join(bounded)} leave out the wait for a spare, "
+            "so they are upper bounds; `steady` gives that wait."
+        )
+        notes.append(Note("spare-wait-left-out", text))
     return Answer(
         command="describe",
         name=spec.name,
