@@ -79,15 +79,15 @@ def optional() -> Any:
 
 
 def _entries(row: Any) -> dict[str, Any] | None:
-    if isinstance(row, dict) or not is_dataclass(row):
+    """A dict, or a row's fields by their JSON keys; None for anything else."""
+    if not is_dataclass(row):
         return row if isinstance(row, dict) else None
     entries = {}
     for member in sorted(fields(row), key=lambda member: not member.metadata.get("leads")):
-        needed = member.name if member.metadata.get("optional") else member.metadata.get("with")
-        if not member.metadata.get("hidden") and (
-            needed is None or getattr(row, needed) is not None
-        ):
-            entries[member.metadata.get("key", member.name)] = getattr(row, member.name)
+        marks = member.metadata
+        needed = member.name if marks.get("optional") else marks.get("with")
+        if not marks.get("hidden") and (needed is None or getattr(row, needed) is not None):
+            entries[marks.get("key", member.name)] = getattr(row, member.name)
     return entries
 
 
@@ -241,11 +241,8 @@ def flat_rows(answer: Answer[Any]) -> tuple[list[str], list[dict[str, Any]]]:
         if key := _JSON_ONLY.get(answer.command):
             row.pop(key, None)
             row.get("half_width", {}).pop(key, None)
-        widths = dict(_flat(row.pop("half_width", {}), "half_width"))
-        rows.append(
-            dict(_flat(row, ""))
-            | {key: width for key, width in widths.items() if width is not None}
-        )
+        widths = _flat(row.pop("half_width", {}), "half_width")
+        rows.append(dict(_flat(row, "")) | {key: w for key, w in widths if w is not None})
     keys = dict.fromkeys(key for row in rows for key in row)
     header = sorted(keys, key=lambda key: key.startswith("half_width."))
     return header, rows

@@ -1,1 +1,4 @@
-"""The command line. Heavy imports wait inside the commands, so that `--help` is instant."""
+"""The command line, over the library's public functions, which load on first use.
+
+Other heavy imports wait inside the commands, so that `--help` is instant.
+"""

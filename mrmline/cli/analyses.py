@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+import mrmline
 from mrmline.cli import options
 from mrmline.cli.options import SharedFlags, shared, spec_argument
 from mrmline.errors import InputError
@@ -24,9 +25,7 @@ def describe(request: SharedFlags, spec_path: str) -> None:
     Example:
       mrmline describe line.yaml --set buffers.0=12
     """
-    from mrmline.analysis.questions.describe import describe as analyse
-
-    request.finish(analyse(request.load(spec_path), **request.settings))
+    request.finish(mrmline.describe(request.load(spec_path), **request.settings))
 
 
 @click.command(short_help="How much will be made by a horizon?")
@@ -51,11 +50,9 @@ def moments(request: SharedFlags, spec_path: str, **arguments: Any) -> None:
       mrmline moments --horizon '1 shift' --quantile 0.1 --target 250 --target 300
       mrmline moments --horizon 100..1000:100 --plot output.png
     """
-    from mrmline.analysis.questions.output import moments as analyse
-
     spec = request.load(spec_path)
     outline = request.form == "table" or bool(request.plot)
-    answer = analyse(spec, **arguments, outline=outline, **request.settings)
+    answer = mrmline.moments(spec, **arguments, outline=outline, **request.settings)
 
     def picture() -> Any:
         from mrmline.analysis.questions.overview import with_output_curve
@@ -96,7 +93,6 @@ def completion(request: SharedFlags, spec_path: str, **arguments: Any) -> None:
       mrmline completion --lot 100..1000:100 --format csv
     """
     from mrmline.analysis.questions.completion import CURVE_POINTS
-    from mrmline.analysis.questions.completion import completion as analyse
 
     if arguments["by_start"]:
         options.refuse_given(
@@ -108,7 +104,7 @@ def completion(request: SharedFlags, spec_path: str, **arguments: Any) -> None:
     spec = request.load(spec_path)
     sketch_points = _SKETCH_POINTS if request.form == "table" else 0
     curve = CURVE_POINTS if request.plot else sketch_points
-    answer = analyse(
+    answer = mrmline.completion(
         spec, **arguments, curve=curve, curve_bounds=bool(request.plot), **request.settings
     )
     if arguments["bounds"] and answer.method == "simulation":
@@ -131,7 +127,6 @@ def steady(request: SharedFlags, spec_path: str, horizon: str | None) -> None:
       mrmline steady line.yaml --plot shares.png
       mrmline steady --method simulation --precision 0.001
     """
-    from mrmline.analysis.questions.steady import steady as analyse
     from mrmline.analysis.settings import single, times
 
     if horizon and not request.trace:
@@ -142,7 +137,7 @@ def steady(request: SharedFlags, spec_path: str, horizon: str | None) -> None:
     spec = request.load(spec_path)
     length = horizon or request.settings.get("run_length")
     until = single("horizon", times(spec, "horizon", length, []))
-    answer = analyse(spec, **request.settings)
+    answer = mrmline.steady(spec, **request.settings)
     request.write_trace(spec, until, long_run=True)
     request.finish(answer)
 
@@ -161,10 +156,8 @@ def leadtime(request: SharedFlags, spec_path: str, **arguments: Any) -> None:
       mrmline leadtime line.yaml --within 30,60
       mrmline leadtime --set release.policy=conwip --set release.limit=8
     """
-    from mrmline.analysis.questions.leadtime import leadtime as analyse
-
     spec = request.load(spec_path)
-    answer = analyse(spec, **arguments, **request.settings)
+    answer = mrmline.leadtime(spec, **arguments, **request.settings)
 
     def picture() -> Any:
         from mrmline.analysis.questions.overview import leadtime_curve
@@ -195,13 +188,12 @@ def formula(request: SharedFlags, spec_path: str, latex: bool, **arguments: Any)
     """
     from mrmline.analysis.method import exact_only
     from mrmline.analysis.settings import applied, refuse_simulating
-    from mrmline.analysis.symbolic.formula import formula as analyse
     from mrmline.report.pages.steady import formula_page
 
     options.refuse_given("on formulas, which are in the spec's own time unit", "unit")
     refuse_simulating(request.settings, "formula")
     with applied(exact_only(request.settings, "formula")):
-        answer = analyse(request.load(spec_path), **arguments)
+        answer = mrmline.formula(request.load(spec_path), **arguments)
     request.finish(answer, blocks=list(formula_page(answer, latex)))
 
 

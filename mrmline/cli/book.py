@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import mrmline
 from mrmline.cli import options
 from mrmline.cli.options import SharedFlags, shared, spec_argument
 from mrmline.cli.output import tell
@@ -41,7 +42,6 @@ def orders(
       mrmline orders --set 'calendar.overtime=["2027-03-06 06:00-12:00"]'
     """
     from mrmline.analysis.questions.orders import ALL_PRODUCTS, first_makespan
-    from mrmline.analysis.questions.orders import orders as analyse
     from mrmline.analysis.settings import QUANTILES
     from mrmline.report.formats import as_blocks
     from mrmline.report.pages.orders import moments_table, quantile_table
@@ -50,7 +50,7 @@ def orders(
     if request.form != "table":
         options.refuse_given(f"on {request.form.upper()}, which always has them", "moments")
     spec = request.load(spec_path)
-    answer = analyse(
+    answer = mrmline.orders(
         spec, confidence=confidence, quantile=quantile or QUANTILES, **request.settings
     )
     if request.trace:
@@ -98,7 +98,6 @@ def sequence(
       mrmline sequence --minimize makespan
     """
     from mrmline.design.sequencing.sequence import WHOLE_BOOK
-    from mrmline.design.sequencing.sequence import sequence as analyse
     from mrmline.spec.sequence_files import SequenceFile
 
     options.refuse_given(WHOLE_BOOK, "product")
@@ -109,7 +108,7 @@ def sequence(
     if not (file and not file.is_table and request.changes):
         reason = "unless --write names a spec, and there is a --set or --from"
         options.refuse_given(reason, "keep_set")
-    answer = analyse(spec, **arguments, **request.settings)
+    answer = mrmline.sequence(spec, **arguments, **request.settings)
     try:
         request.finish(answer)
     finally:
@@ -146,12 +145,10 @@ def quote(request: SharedFlags, spec_path: str, **arguments: Any) -> None:
       mrmline quote line.yaml --product A --quantity 400
       mrmline quote --product A --quantity 400 --due 2027-03-05 --release 2027-03-03
     """
-    from mrmline.design.sequencing.quote import quote as analyse
-
     spec = replace(request, product=None).load(spec_path)
     if request.product is not None:
         arguments["product"] = request.product
-    request.finish(analyse(spec, **arguments, **request.settings))
+    request.finish(mrmline.quote(spec, **arguments, **request.settings))
 
 
 options.reword(quote, "product", "What is ordered. Not needed where there is only one product.")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import mrmline
 from mrmline.cli import options
 from mrmline.cli.options import FILE, SharedFlags, choice, shared, spec_argument
 from mrmline.cli.output import tell, tell_error
@@ -54,10 +55,8 @@ def compare(
       mrmline compare today.yaml planned.yaml --measure throughput,wip
       mrmline compare line.yaml --try crews.mechanics=2 --try 'buffers.0=20; buffers.1=5'
     """
-    from mrmline.design.compare import compare as analyse
-
     base, *others = map(request.load, spec_paths or ["line.yaml"])
-    answer = analyse(base, *others, *tries, **arguments, **request.settings)
+    answer = mrmline.compare(base, *others, *tries, **arguments, **request.settings)
     try:
         _write_report(request, base, answer, report)
     finally:
@@ -68,9 +67,7 @@ def _write_report(
     request: SharedFlags, spec: "Spec", answer: "Answer[Any]", path: Path | None
 ) -> None:
     if path:
-        from mrmline.report.documents import decision_report
-
-        decision_report(spec, answer, path, **request.settings)
+        mrmline.decision_report(spec, answer, path, **request.settings)
         tell(f"Wrote {path}.")
 
 
@@ -95,9 +92,7 @@ def improve(request: SharedFlags, spec_path: str, **arguments: Any) -> None:
       mrmline improve line.yaml
       mrmline improve --of on_time --lot 2000 --due 2500
     """
-    from mrmline.design.improve import improve as analyse
-
-    request.finish(analyse(request.load(spec_path), **arguments, **request.settings))
+    request.finish(mrmline.improve(request.load(spec_path), **arguments, **request.settings))
 
 
 @click.command(short_help="How does a measure respond to each number?")
@@ -128,9 +123,7 @@ def sensitivity(request: SharedFlags, spec_path: str, **arguments: Any) -> None:
       mrmline sensitivity line.yaml
       mrmline sensitivity --of on_time --lot 2000 --due 2500 --wrt buffers
     """
-    from mrmline.design.sensitivity import sensitivity as analyse
-
-    request.finish(analyse(request.load(spec_path), **arguments, **request.settings))
+    request.finish(mrmline.sensitivity(request.load(spec_path), **arguments, **request.settings))
 
 
 @click.command(short_help="Measures over a grid of designs.")
@@ -165,11 +158,10 @@ def sweep(request: SharedFlags, spec_path: str, vary: tuple[str, ...], **argumen
       mrmline sweep line.yaml --vary buffers.0=2..20:2 --measure throughput,dispersion
       mrmline sweep --vary crews.mechanics=1,2,3 --measure completion.q95 --out crews.csv
     """
-    from mrmline.design.sweep import sweep as analyse
     from mrmline.spec.paths import assignments
 
     lists = assignments(vary, "--vary", "buffers.0=5,10,20")
-    answer = analyse(request.load(spec_path), lists, **arguments, **request.settings)
+    answer = mrmline.sweep(request.load(spec_path), lists, **arguments, **request.settings)
     request.finish(answer)
     if all(row["error"] for row in answer.results):
         raise ModelError(f"no point has an answer; the first says: {answer.results[0]['error']}")
@@ -221,7 +213,6 @@ def optimize(
       mrmline optimize --vary crews.mechanics=1..4 --minimize total_crew \\
           --require 'on_time>=0.95' --lot 2000 --due '24 h'
     """
-    from mrmline.design.optimize.optimize import optimize as analyse
     from mrmline.spec import saving, values
     from mrmline.spec.paths import assignments
 
@@ -235,7 +226,7 @@ def optimize(
         places = None if add_places is None else values.quantity(add_places)
     except InputError as error:
         raise InputError(f"--add-places: {error}") from None
-    answer = analyse(spec, ranges, add_places=places, **arguments, **request.settings)
+    answer = mrmline.optimize(spec, ranges, add_places=places, **arguments, **request.settings)
     try:
         if write:
             _write_design(spec, answer.results[0].best, write, request.changes, keep_set)
@@ -279,14 +270,13 @@ def check(
       mrmline check line.yaml --verbose
       mrmline check line.yaml --update
     """
-    from mrmline.design.check import check as analyse
     from mrmline.report.file_kinds import JUNIT
     from mrmline.report.pages import checks
     from mrmline.runtime import overwriting
 
     options.refuse_given("on checks, which are in the spec's own time unit", "unit")
     arguments |= {"changes": request.changes, "product": request.product}
-    answer = analyse(paths or "line.yaml", **arguments, **request.settings)
+    answer = mrmline.check(paths or "line.yaml", **arguments, **request.settings)
     if junit:
         overwriting.write(junit, JUNIT, checks.junit(answer))
     request.finish(answer, blocks=list(checks.check_page(answer, verbose)))

@@ -1,11 +1,13 @@
 """Commands that write files: a first spec, a report, a model, the schema and a shell's script."""
 
+import json
 from pathlib import Path
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
+import mrmline
 from mrmline.cli import options
 from mrmline.cli.options import FILE, SharedFlags, choice, shared, spec_argument
 from mrmline.cli.output import tell, tell_notes, write_data
@@ -23,6 +25,10 @@ _WHICH_TEMPLATE = """Which --template suits your line?
 
 # The variable by which Click knows that a shell asks for completions.
 _ASKING = "_MRMLINE_COMPLETE"
+
+
+def _out(metavar: str, meaning: str) -> options.Decorator:
+    return click.option("--out", "--output", "-o", type=FILE, metavar=metavar, help=meaning)
 
 
 @click.command(short_help="Write a commented spec to start from.", epilog=f"\b\n{_WHICH_TEMPLATE}")
@@ -63,14 +69,7 @@ def init(path: Path, template: str, force: bool) -> None:
 
 @click.command(short_help="Write one HTML page about the line.")
 @spec_argument
-@click.option(
-    "--out",
-    "--output",
-    "-o",
-    type=FILE,
-    metavar="FILE",
-    help="The page to write.  [default: the spec's name, with .html]",
-)
+@_out("FILE", "The page to write.  [default: the spec's name, with .html]")
 @options.together(options.horizon, options.lot, options.due)
 @click.option(
     "--confidence",
@@ -89,14 +88,12 @@ def report(request: SharedFlags, spec_path: str, out: Path | None, **arguments: 
     Example:
       mrmline report line.yaml --lot 2000 --out gearbox.html
     """
-    from mrmline.report.documents import html_report
-
     target = out or _default_name(spec_path, ".html")
     _refuse_plot(request)
     spec = request.load(spec_path)
     tell_notes(spec.notes)
     reading = {key: given for key, given in reading_arguments(arguments).items() if given}
-    html_report(spec, target, reading=reading, **arguments, **request.settings)
+    mrmline.html_report(spec, target, reading=reading, **arguments, **request.settings)
     _list_files(request, "report", [target])
 
 
@@ -109,11 +106,7 @@ def schema(form: str) -> None:
     Example:
       mrmline schema > mrmline.schema.json
     """
-    import json
-
-    from mrmline.spec.json_schema import json_schema
-
-    write_data(json.dumps(json_schema(), indent=2) + "\n")
+    write_data(json.dumps(mrmline.json_schema(), indent=2) + "\n")
 
 
 @click.command(short_help="Write the compiled model for other tools.")
@@ -125,14 +118,7 @@ def schema(form: str) -> None:
     multiple=True,
     help="Matrix Market, PRISM or Storm. Repeatable.  [default: all]",
 )
-@click.option(
-    "--out",
-    "--output",
-    "-o",
-    type=FILE,
-    metavar="FOLDER",
-    help="The folder to write into.  [default: the spec's name, with -model]",
-)
+@_out("FOLDER", "The folder to write into.  [default: the spec's name, with -model]")
 @shared
 def export(request: SharedFlags, spec_path: str, kinds: tuple[str, ...], out: Path | None) -> None:
     """Write the compiled model and its state table, with specs that read them back.
@@ -142,12 +128,12 @@ def export(request: SharedFlags, spec_path: str, kinds: tuple[str, ...], out: Pa
       mrmline export line.yaml --to prism --out model
     """
     from mrmline.report.documents import EXPORT_KINDS
-    from mrmline.report.documents import export as write
 
     target = out or _default_name(spec_path, "-model")
     _refuse_plot(request)
     options.refuse_given("on a model, which is in the spec's own time unit", "unit")
-    written = write(request.load(spec_path), target, kinds or EXPORT_KINDS, **request.settings)
+    spec = request.load(spec_path)
+    written = mrmline.export(spec, target, kinds or EXPORT_KINDS, **request.settings)
     _list_files(request, "export", written)
 
 
@@ -182,8 +168,6 @@ def _refuse_plot(request: SharedFlags) -> None:
 
 
 def _list_files(request: SharedFlags, command: str, written: list[Path]) -> None:
-    import json
-
     if request.form == "json":
         rows = [{"file": str(path)} for path in written]
         write_data(json.dumps({"version": 1, "command": command, "results": rows}, indent=2) + "\n")

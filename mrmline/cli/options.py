@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, cast
 import click
 from click.core import ParameterSource
 
+import mrmline
 from mrmline.cli.output import emit, save_plot, tell
 from mrmline.errors import InputError
 from mrmline.runtime.text import csv_line
@@ -176,9 +177,8 @@ class SharedFlags:
 
     def load(self, path: str) -> "Spec":
         from mrmline.analysis.display import require_time_unit
-        from mrmline.spec.document import load
 
-        spec = load(path, self.changes, self.product)
+        spec = mrmline.load(path, self.changes, self.product)
         require_time_unit(spec.time_unit)
         if self.trace:
             prepare({"trace": self.trace}, spec.source.inputs)

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import mrmline
 from mrmline.notes import NORMAL_PROMISES_TOO_MUCH, SIMULATED, UNSETTLED, code_of, is_warning
 from mrmline.runtime import feedback
 from mrmline.runtime.progress import JobListener, Progress
@@ -77,9 +78,7 @@ def emit(answer: "Answer[Any]", form: str, blocks: "list[Block] | None" = None) 
 
 def save_plot(answer: "Answer[Any]", path: Path | None) -> None:
     if path is not None:
-        from mrmline.report.formats import plot
-
-        plot(answer, path)
+        mrmline.plot(answer, path)
         tell(f"Wrote {path}.")
 
 

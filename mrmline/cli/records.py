@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+import mrmline
 from mrmline.cli import options
 from mrmline.cli.options import FILE, SharedFlags, choice, shared
 from mrmline.cli.output import emit, save_plot, tell
@@ -205,15 +206,13 @@ def fit(
     if str(into) == "-":
         raise InputError("--into changes a file, so it cannot take standard input")
     options.prepare({"plot": plot, "write": write or into}, [arguments["log"]])
-    from mrmline.logs.fit import fit as analyse
     from mrmline.logs.specs import save_spec
-    from mrmline.spec.document import load
 
-    spec = load(into) if into else None
+    spec = mrmline.load(into) if into else None
     columns = {role: name for role in (*_LOG_COLUMNS, "machine") if (name := arguments.pop(role))}
     for key in (f"{kind}_states" for kind in _STATES):
         arguments[key] = [name for names in arguments[key] for name in names.split(",") if name]
-    answer = analyse(**arguments, columns=columns, spec=spec)
+    answer = mrmline.fit(**arguments, columns=columns, spec=spec)
     # The files come first, so that they are written even if the reader of the table leaves early.
     try:
         if write:
@@ -264,12 +263,11 @@ def validate(
       mrmline validate line.yaml output.xlsx --sheet Daily --period 2027-03-01..2027-03-31
     """
     from mrmline.logs.validation.agreement import DISAGREEMENTS
-    from mrmline.logs.validation.validate import validate as analyse
 
     options.refuse_given("on `validate`, whose figures are counts; leave it out", "unit")
     reading = reading_arguments(arguments)
     spec = request.load(spec_path)
-    answer = analyse(spec, counts, tolerance=tolerance, **reading, **request.settings)
+    answer = mrmline.validate(spec, counts, tolerance=tolerance, **reading, **request.settings)
     request.finish(answer)
     if answer.extra["verdict"] in DISAGREEMENTS:
         sys.exit(1)

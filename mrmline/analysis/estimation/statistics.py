@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from mrmline.analysis.results import Estimate
+from mrmline.analysis.results import Estimate, half_width
 from mrmline.analysis.settings import Settings
 from mrmline.markov.core import series
 from mrmline.markov.core.moments import Moments
@@ -100,13 +100,10 @@ def combined(function: Callable[..., Any], *figures: float) -> float:
     ):
         return from_left_out(value, np.asarray(function(*parts)))
     # Unpaired figures: the worst case, each moved by its half-width.
-    plain, width = [float(figure) for figure in figures], 0.0
+    width = 0.0
     for index, figure in enumerate(figures):
-        moved = [
-            *plain[:index],
-            plain[index] + getattr(figure, "half_width", 0.0),
-            *plain[index + 1 :],
-        ]
+        moved = list(map(float, figures))
+        moved[index] += half_width(figure)
         width += abs(function(*moved) - value)
     return Estimate(value, width)
 
@@ -287,12 +284,12 @@ def sample_quantile(
     low, high = math.floor(rank - radius), math.ceil(rank + radius) - 1
     if low < 0 or high >= count:
         return Estimate(value, math.inf)
-    half_width = max(value - ordered[low], ordered[high] - value)
-    if not half_width or below is None:
-        return Estimate(value, half_width)
+    width = max(value - ordered[low], ordered[high] - value)
+    if not width or below is None:
+        return Estimate(value, width)
     assert below.left_out is not None
     per_share = (ordered[high] - ordered[low]) * count / (high - low)
-    return Estimate(value, half_width, value + (float(below) - below.left_out) * per_share)
+    return Estimate(value, width, value + (float(below) - below.left_out) * per_share)
 
 
 def runs_for_quantile(level: float) -> int:
@@ -342,12 +339,9 @@ def unmet(factor: float, precision: float, settings: Settings) -> list[str]:
     """The note for a run that fell short, unless its size was fixed and no precision asked for."""
     if factor <= 1 or (settings.get("replications") and not settings.get("precision")):
         return []
-    return [
-        Note(
-            "precision-not-reached",
-            f"The precision of {figure_text(precision)} was not reached: "
-            "the widest relative half-width is "
-            f"{figure_text(precision * math.sqrt(factor), 2)}, "
-            f"and about {figure_text(factor, 3)} times the work would be needed.",
-        )
-    ]
+    widest, work = figure_text(precision * math.sqrt(factor), 2), figure_text(factor, 3)
+    text = (
+        f"The precision of {figure_text(precision)} was not reached: the widest relative "
+        f"half-width is {widest}, and about {work} times the work would be needed."
+    )
+    return [Note("precision-not-reached", text)]

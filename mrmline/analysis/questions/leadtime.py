@@ -38,7 +38,7 @@ from mrmline.queues.max_plus import ConstantLine
 from mrmline.queues.periodic import PeriodicRelease
 from mrmline.queues.periodic_times import JobTimes
 from mrmline.runtime import limits
-from mrmline.runtime.text import significant
+from mrmline.runtime.text import figure_text, significant
 from mrmline.simulation.events import records
 from mrmline.simulation.events.runs import Tracking
 from mrmline.spec.document import Spec
@@ -163,9 +163,9 @@ def leadtime(
     def exact() -> Solution[LeadTimeRow]:
         extra = beside()
         laws = _max_plus_laws(line) if _is_max_plus(line) else _periodic_laws(line)
-        times = (
-            _round_times(spec, laws["lead_time"]().moments(2).mean) if bounds is None else bounds
-        )
+        times = bounds
+        if times is None:
+            times = _round_times(spec, laws["lead_time"]().moments(2).mean)
         rows = [_exact_row(name, laws[name](), order, wanted, times) for name in measures or known]
         if _is_max_plus(line) and line.release:
             solved = ConstantLine(line)
@@ -206,8 +206,9 @@ def leadtime(
         }
         if rough and max(rough.values()) < _SLIGHT * typical:
             text = (
-                f"The precision of {precision:g} was not reached for {', '.join(rough)}: under "
-                f"{_SLIGHT:.0%} of the lead time, and too rare to pin down. All other means met it."
+                f"The precision of {figure_text(precision)} was not reached for "
+                f"{', '.join(rough)}: under {_SLIGHT:.0%} of the lead time, and too rare to pin "
+                "down. All other means met it."
             )
             remarks.append(Note("precision-not-reached-for-slight", text))
         return Solution(rows, None, used, remarks, extra)

@@ -148,10 +148,8 @@ def _remedy(spec: Spec, line: Line, load: float, seed: int) -> str:
         return "lower the arrival rate or add capacity"
 
     def stable(limit: int) -> bool:
-        return _sustains(
-            capacity(spec, replace(line, release=replace(release, limit=limit)), load, seed, 0.05),
-            load,
-        )
+        limited = replace(line, release=replace(release, limit=limit))
+        return _sustains(capacity(spec, limited, load, seed, 0.05), load)
 
     low, high = release.limit, max(_LARGEST_LIMIT, 8 * release.limit)
     if utilization(line) >= 1 - _MARGIN or not stable(high):

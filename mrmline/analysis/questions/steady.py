@@ -87,14 +87,16 @@ def steady(
     line = spec.plant if bottleneck and isinstance(spec.plant, Line) else None
     found = _answer(spec, settings, line, partial(_simulated, spec, settings, line))
     plant, row = given.plant, found.results[0]
-    # Where orders or a demand set the pace, throughput is theirs whatever the machines do.
-    if isinstance(plant, Line) and (plant.arrivals or plant.demand):
-        return found
-    if not (evidence and plant.estimates):
+    if _is_paced_by_orders(plant) or not (evidence and plant.estimates):
         return found
     with applied(settings):
         ends = _range(given, found, inherited(settings))
     return replace(found, results=[replace(row, throughput_range=ends)])
+
+
+def _is_paced_by_orders(plant: Plant) -> bool:
+    """Whether throughput is that of the orders or the demand, whatever the machines do."""
+    return isinstance(plant, Line) and bool(plant.arrivals or plant.demand)
 
 
 def _range(spec: Spec, found: Answer[SteadyRow], settings: Settings) -> list[float] | None:
@@ -251,9 +253,8 @@ def _growing(plant: Plant, row: SteadyRow, batch: Batch) -> list[str]:
         return []
     rises = statistics.jackknife(np.array([runs.growth(plant, p.tally) for p in batch.paths]))
     # Without chance, a bounded level may end a part or two above where it began.
-    slack = max(unit.load * unit.count for unit in plant.units) + sum(
-        p.count for p in plant.pallets
-    )
+    slack = max(unit.load * unit.count for unit in plant.units)
+    slack += sum(loop.count for loop in plant.pallets)
     return [
         buffer.name
         for buffer, level, rise in zip(plant.buffers, row.buffers, rises, strict=True)
@@ -273,8 +274,7 @@ def _unknown_variance(
     if _leak(plant, batch) > _MOST_LEAK * (row.variance_rate or 0.0):
         text = f"Output swings more with each turn of the orders than by chance, {advice}"
         return Note("wheel-hides-variance", text)
-    fixed_by_orders = isinstance(plant, Line) and (plant.demand or plant.arrivals)
-    if not (batch.settled or settings.get("run_length") or fixed_by_orders):
+    if not (batch.settled or settings.get("run_length") or _is_paced_by_orders(plant)):
         return Note("long-memory", f"The line remembers its past for very long, {advice}")
     return None
 
