@@ -10,7 +10,7 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.pieces = [], []
-        self.feed(Path(path).read_text(encoding="utf-8"))
+        self.feed(Path(path).read_text(encoding="utf-8").replace("<wbr>", ""))
         self.words = " ".join(" ".join(self.pieces).split())
 
     def handle_starttag(self, tag, attrs):

@@ -1,13 +1,13 @@
 """What a page is made of, whether it goes to a terminal or into HTML."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from rich.cells import cell_len, chop_cells
 
-from mrmline.runtime.text import printable
+from mrmline.runtime.text import MISSING, printable
 
 BULLET = "• "
 # A name may break after a space or a sign that joins its parts, but not inside a number.
@@ -33,6 +33,22 @@ class PageTable:
 Block: TypeAlias = Paragraph | PageTable
 
 
+def table_of(
+    records: Sequence[Mapping[str, str | None]], title: str | None = None, labels: int = 1
+) -> PageTable:
+    """A row for each record of cells by heading. A column that is all None is left out.
+
+    `labels` counts the columns of text before any is left out.
+    """
+    headings = list(records[0]) if records else []
+    header = [name for name in headings if any(record[name] is not None for record in records)]
+    rows = [
+        [MISSING if (cell := record[name]) is None else cell for name in header]
+        for record in records
+    ]
+    return PageTable(header, rows, title, sum(name in header for name in headings[:labels]))
+
+
 def bullets(texts: Iterable[str]) -> Paragraph:
     return Paragraph("\n".join(BULLET + text for text in texts))
 
@@ -49,13 +65,8 @@ def wrapped(text: object, width: int = 40) -> list[str]:
     name, bracket, aside = whole.partition(" (")
     if bracket and cell_len(whole) > width >= max(cell_len(name), cell_len(aside) + 1):
         return [name, f"({aside}"]
-    return _filled(_PIECE.findall(whole), width)
-
-
-def _filled(pieces: Iterable[str], width: int) -> list[str]:
-    """Lines of at most `width` cells. They break between pieces, or in one that fits on none."""
     lines = [""]
-    for piece in pieces:
+    for piece in _PIECE.findall(whole):
         if cell_len(lines[-1] + piece.rstrip()) <= width:
             lines[-1] += piece
         else:

@@ -100,8 +100,7 @@ def html_report(
     from mrmline.analysis.questions.overview import book_overview, long_run_settings, overview
     from mrmline.design.improve import best_actions
     from mrmline.logs.validation.validate import validate
-    from mrmline.report.web import page
-    from mrmline.report.web_orders import book_page
+    from mrmline.report.web import book_page, page
 
     with display_units.shown_in(unit):
         display_units.require_time_unit(spec.time_unit)

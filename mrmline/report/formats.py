@@ -20,26 +20,26 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# For each command, the module in `pages/` that has its function COMMAND_page, and in `pictures/`
-# its COMMAND_plot. They go by name, so that a command imports only its own.
+# For each command, the module in `pages/` that has its function COMMAND_page, and the one in
+# `pictures/` that has its COMMAND_plot. They go by name, so that a command imports only its own.
 _MODULES = {
-    "describe": "describe",
-    "moments": "output",
-    "completion": "times",
-    "orders": "orders",
-    "sequence": "sequence",
-    "quote": "quote",
-    "leadtime": "times",
-    "steady": "steady",
-    "formula": "steady",
-    "compare": "designs",
-    "improve": "improve",
-    "sensitivity": "designs",
-    "sweep": "designs",
-    "optimize": "designs",
-    "check": "checks",
-    "fit": "fit",
-    "validate": "validate",
+    "describe": ("describe", "describe"),
+    "moments": ("output", "output"),
+    "completion": ("times", "times"),
+    "orders": ("orders", "timeline"),
+    "sequence": ("sequence", "timeline"),
+    "quote": ("quote", "timeline"),
+    "leadtime": ("times", "times"),
+    "steady": ("steady", "steady"),
+    "formula": ("steady", "steady"),
+    "compare": ("designs", "designs"),
+    "improve": ("improve", "designs"),
+    "sensitivity": ("designs", "designs"),
+    "sweep": ("designs", "designs"),
+    "optimize": ("designs", "designs"),
+    "check": ("checks", "designs"),
+    "fit": ("logs", "logs"),
+    "validate": ("logs", "logs"),
 }
 _WITHOUT_METHOD = ("describe", "formula", "check", "fit")
 # The JSON encoder is many times faster without indentation, which only large answers notice.
@@ -50,7 +50,7 @@ _PLOT_ENDINGS = ("png", "svg", "pdf")
 
 def as_blocks(answer: Answer[Any]) -> list[Block]:
     command = answer.command
-    page = pkgutil.resolve_name(f"mrmline.report.pages.{_MODULES[command]}:{command}_page")
+    page = pkgutil.resolve_name(f"mrmline.report.pages.{_MODULES[command][0]}:{command}_page")
     if command in _WITHOUT_METHOD:
         return list(page(answer))
     return [*page(answer), Paragraph(method_line(answer), "quiet")]
@@ -115,14 +115,14 @@ def plot(
     target = None if path is None else Path(path)
     if target:
         check_plot_path(target)
-    from mrmline.report.pictures import canvas, figures
+    from mrmline.report.pictures import canvas, labels
 
     with canvas.styled(), shown_in(unit):
         if ax is None:
             figure = figure_of(answer)
-            canvas.mend(figure)
+            labels.mend(figure)
         else:
-            figure = figures.drawn_on(ax, lambda: figure_of(answer))
+            figure = canvas.drawn_on(ax, lambda: figure_of(answer))
         if target:
             overwriting.write(target, PLOT, canvas.saved(figure, target.suffix[1:].lower()))
     return figure
@@ -130,5 +130,5 @@ def plot(
 
 def figure_of(answer: Answer[Any]) -> "Figure":
     command = answer.command
-    draw = pkgutil.resolve_name(f"mrmline.report.pictures.{_MODULES[command]}:{command}_plot")
+    draw = pkgutil.resolve_name(f"mrmline.report.pictures.{_MODULES[command][1]}:{command}_plot")
     return cast("Figure", draw(answer))

@@ -8,7 +8,6 @@ others through connectors, as in a flowchart.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -108,11 +107,6 @@ class Drawing:
         ends = [Cell(b.corner.x + b.size.x, b.corner.y + b.size.y) for b in self.boxes]
         ends += [Cell(cell.x + 1, cell.y + 1) for arrow in self.arrows for cell in arrow]
         return Cell(max(end.x for end in ends), max(end.y for end in ends))
-
-
-def step_between(start: Cell, end: Cell) -> Cell:
-    """One cell in the direction from `start` to `end`."""
-    return Cell((end.x > start.x) - (end.x < start.x), (end.y > start.y) - (end.y < start.y))
 
 
 def plant_graph(described: Description, bottleneck: str | None = None) -> Graph:
@@ -306,66 +300,36 @@ def _rows(nodes: Sequence[Node], ruler: Ruler, width: int) -> list[list[Node]]:
     return rows
 
 
-_LEFT, _RIGHT, _UP, _DOWN = Cell(-1, 0), Cell(1, 0), Cell(0, -1), Cell(0, 1)
-# Each sign, by the sides of its cell that it reaches.
-_SIGNS = {
-    frozenset(sides): sign
-    for sign, sides in {
-        "─": (_LEFT, _RIGHT),
-        "│": (_UP, _DOWN),
-        "┌": (_RIGHT, _DOWN),
-        "┐": (_LEFT, _DOWN),
-        "└": (_RIGHT, _UP),
-        "┘": (_LEFT, _UP),
-        "├": (_UP, _DOWN, _RIGHT),
-    }.items()
-}
-
-
 def as_text(drawing: Drawing) -> str:
-    sides: dict[Cell, set[Cell]] = defaultdict(set)
-    frames = [_frame(box) for box in drawing.boxes if box.node.framed]
-    for corners in [*frames, *drawing.arrows]:
-        for cell, following in pairwise(_cells_along(corners)):
-            sides[cell].add(step_between(cell, following))
-            sides[following].add(step_between(following, cell))
-    # An arrow from a box without a frame starts in a cell with one side, which text then covers.
-    signs = {cell: _SIGNS.get(frozenset(reached), "─") for cell, reached in sides.items()}
+    signs: dict[Cell, str] = {}
     for arrow in drawing.arrows:
+        for start, end in pairwise(arrow):
+            columns, rows = (
+                range(min(ends), max(ends) + 1) for ends in zip(start, end, strict=True)
+            )
+            signs |= {Cell(x, y): "─" if start.y == end.y else "│" for x in columns for y in rows}
+        # Only an arrow to the next row has corners, and always these.
+        signs |= zip(arrow[1:-1], "┐┘┌└", strict=False)
         signs[arrow[-1]] = "▶"
+    sources = {arrow[0] for arrow in drawing.arrows}
     for box in drawing.boxes:
-        for start, text in _texts(box):
+        for y, text in enumerate(_box_lines(box), box.corner.y):
+            if box.node.framed and Cell(box.corner.x + box.size.x - 1, y) in sources:
+                text = text[:-1] + "├"
             # The whole text stands in its first cell, since a letter may be two cells wide.
-            signs |= {Cell(start.x + n, start.y): "" for n in range(cell_len(text))}
-            signs[start] = text
+            signs |= {Cell(box.corner.x + n, y): "" for n in range(box.size.x)}
+            signs[Cell(box.corner.x, y)] = text
     width, height = drawing.size
     return "\n".join(
         "".join(signs.get(Cell(x, y), " ") for x in range(width)).rstrip() for y in range(height)
     )
 
 
-def _cells_along(corners: Sequence[Cell]) -> Iterator[Cell]:
-    """Every cell of a right-angled line, from its first corner to its last."""
-    cell = corners[0]
-    yield cell
-    for corner in corners[1:]:
-        step = step_between(cell, corner)
-        while cell != corner:
-            cell = Cell(cell.x + step.x, cell.y + step.y)
-            yield cell
-
-
-def _frame(box: Box) -> list[Cell]:
-    left, top = box.corner
-    right, bottom = left + box.size.x - 1, top + box.size.y - 1
-    return [box.corner, Cell(right, top), Cell(right, bottom), Cell(left, bottom), box.corner]
-
-
-def _texts(box: Box) -> Iterator[tuple[Cell, str]]:
-    border, lines = int(box.node.framed), box.node.lines
-    opening, closing = ("", "") if border else "  " if box.node.kind == "outside" else "()"
-    for row in range(box.size.y - 2 * border):
-        line = lines[row] if row < len(lines) else ""
-        spare = box.size.x - 2 - cell_len(line)
-        text = opening + " " * (spare // 2) + line + " " * (spare - spare // 2) + closing
-        yield Cell(box.corner.x + border, box.corner.y + border + row), text
+def _box_lines(box: Box) -> list[str]:
+    node, inside = box.node, box.size.x - 2
+    left, right = "││" if node.framed else "  " if node.kind == "outside" else "()"
+    lines = []
+    for line in node.lines:
+        spare = inside - cell_len(line)
+        lines.append(left + " " * (spare // 2) + line + " " * (spare - spare // 2) + right)
+    return [f"┌{'─' * inside}┐", *lines, f"└{'─' * inside}┘"] if node.framed else lines

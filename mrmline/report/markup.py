@@ -3,6 +3,7 @@
 import base64
 import re
 from collections.abc import Callable, Container, Iterable, Sequence
+from functools import partial
 from html import escape
 from importlib import resources
 from string import Template
@@ -14,7 +15,8 @@ from mrmline import __version__
 from mrmline.report.blocks import Block, PageTable, Paragraph
 from mrmline.report.graph import Graph
 from mrmline.report.pictures import canvas
-from mrmline.report.pictures.describe import graph_drawing, graph_figure
+from mrmline.report.pictures.describe import graph_figure
+from mrmline.report.pictures.labels import mend
 from mrmline.runtime.text import printable
 
 # In inches; labels are still legible when a phone shrinks it.
@@ -60,7 +62,7 @@ def html_table(table: PageTable, minor: Container[int] = (), marked: Container[i
         is_figure = column >= table.labels
         kinds = " ".join(["figure"] * is_figure + ["minor"] * (column in minor))
         # On a narrow screen a half-width may go under its figure.
-        words = escaped(text).replace("&nbsp;±", " ±") if is_figure else escaped(text)
+        words = escaped(text).replace("&nbsp;±", " ±") if is_figure else _breakable(text)
         return f'<{tag} class="{kinds}">{words}</{tag}>' if kinds else f"<{tag}>{words}</{tag}>"
 
     def line(cells: Sequence[str], tag: str, is_marked: bool = False) -> str:
@@ -73,6 +75,11 @@ def html_table(table: PageTable, minor: Container[int] = (), marked: Container[i
     return f'<div class="scroll"><table>{caption}{body}</table></div>'
 
 
+def _breakable(name: str) -> str:
+    """A path may break after its dots, and so need not inside a word."""
+    return re.sub(r"(?<=\w[.=])(?=[^\W\d])", "<wbr>", escaped(name))
+
+
 def chart(draw: Callable[[Any], None], description: str, height: float = 3.3) -> str:
     with canvas.styled():
         figure, (axes,) = canvas.panels(1, None, size=(_CHART_WIDTH, height))
@@ -82,7 +89,7 @@ def chart(draw: Callable[[Any], None], description: str, height: float = 3.3) ->
 
 def diagram(graph: Graph) -> str:
     words = "; ".join(", ".join(node.lines) for node in graph.nodes)
-    return picture(lambda inches: graph_figure(graph_drawing(graph, inches)), words, "diagram")
+    return picture(partial(graph_figure, graph), words, "diagram")
 
 
 def picture(figure_of: Callable[[float], Figure], description: str, kind: str) -> str:
@@ -98,7 +105,8 @@ def picture(figure_of: Callable[[float], Figure], description: str, kind: str) -
 
 
 def _source(figure: Figure) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(canvas.rendered(figure, "svg")).decode()
+    mend(figure)
+    return "data:image/svg+xml;base64," + base64.b64encode(canvas.saved(figure, "svg")).decode()
 
 
 def bullet_list(items: Iterable[str]) -> str:
@@ -117,9 +125,5 @@ def side_by_side(*parts: str) -> str:
     return '<div class="pair">' + "".join(f"<div>{part}</div>" for part in parts) + "</div>"
 
 
-def folded(summary: str, *items: Block) -> str:
-    return folded_html(summary, blocks_html(items))
-
-
-def folded_html(summary: str, html: str) -> str:
+def folded(summary: str, html: str) -> str:
     return f"<details><summary>{escaped(summary)}</summary>{html}</details>"

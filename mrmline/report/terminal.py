@@ -83,17 +83,17 @@ def _print_table(console: Console, table: PageTable) -> None:
         if _natural_width(transposed) <= room:
             header, *rows = transposed
     columns = list(zip(header, *rows, strict=True))
-    widths = [_widest(column) for column in columns]
+    widths = [widest(column) for column in columns]
     for index in range(table.labels, len(widths)):
         # A heading that is longer than its figures wraps at a third of the screen.
-        widths[index] = min(widths[index], max(_widest(columns[index][1:]), room // 3))
+        widths[index] = min(widths[index], max(widest(columns[index][1:]), room // 3))
     # A box has eight lines of four signs; the third is the rule under the header.
     rule = Box("    \n" * 2 + _plain("────\n") + "    \n" * 5, ascii=True)
     for number, part in enumerate(_parts(widths, table.labels, room)):
         if number:
             console.line()
         drawn = rich.table.Table(box=rule, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
-        drawn.width = _span(part.values())
+        drawn.width = span(part.values())
         for index, width in part.items():
             drawn.add_column(
                 Text(header[index]),
@@ -112,31 +112,32 @@ def _transposed(rows: Sequence[Sequence[str]]) -> list[list[str]]:
 
 
 def _natural_width(rows: Sequence[Sequence[str]]) -> int:
-    return _span(_widest(column) for column in zip(*rows, strict=True))
+    return span(widest(column) for column in zip(*rows, strict=True))
 
 
-def _widest(cells: Sequence[str]) -> int:
+def widest(cells: Sequence[str]) -> int:
     return max((cell_len(line) for cell in cells for line in cell.split("\n")), default=0)
 
 
-def _span(widths: Iterable[int]) -> int:
+def span(widths: Iterable[int]) -> int:
+    """Of columns side by side."""
     return sum(width + _GAP for width in widths) - _GAP
 
 
 def _parts(widths: list[int], labels: int, room: int) -> Iterator[dict[int, int]]:
     """Column widths. Long labels wrap; a table still too wide continues below, labels repeated."""
     least = {index: min(widths[index], _NARROW_LABEL) for index in range(labels)}
-    while _span([*least.values(), *sorted(widths[labels:])[-1:]]) > room:
-        widest = max(least, key=least.__getitem__)
-        if least[widest] <= _NARROWEST_LABEL:
+    while span([*least.values(), *sorted(widths[labels:])[-1:]]) > room:
+        longest = max(least, key=least.__getitem__)
+        if least[longest] <= _NARROWEST_LABEL:
             break
-        least[widest] -= 1
+        least[longest] -= 1
     parts = [dict(least)]
     for index in range(labels, len(widths)):
-        if _span([*parts[-1].values(), widths[index]]) > room and len(parts[-1]) > labels:
+        if span([*parts[-1].values(), widths[index]]) > room and len(parts[-1]) > labels:
             parts.append(dict(least))
         parts[-1][index] = widths[index]
     for part in parts:
         for index in sorted(least, key=widths.__getitem__):
-            part[index] += max(min(widths[index] - part[index], room - _span(part.values())), 0)
+            part[index] += max(min(widths[index] - part[index], room - span(part.values())), 0)
         yield part

@@ -3,6 +3,7 @@
 JSON and CSV stay in the spec's `time_unit`.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, TypeGuard
 
@@ -161,7 +162,7 @@ class MeasureScale:
         return f"{prose(self(figure), digits)} {self.label}".strip()
 
 
-def measure_scale(answer: Answer[Any], measure: str, typical: float | None) -> MeasureScale:
+def _measure_scale(answer: Answer[Any], measure: str, typical: float | None) -> MeasureScale:
     """The readable unit of a measure, such as `throughput`, with values of about `typical`."""
     power = time_power(measure)
     if measure in money.MEASURES and (terms := answer.extra.get("money")):
@@ -195,7 +196,7 @@ def scale_of(answer: Answer[Any], name: str, typical: Any) -> MeasureScale:
     if (clock := answer.extra.get("wall_clock")) and wall_power(name):
         return _on_the_wall(answer, name, size or 0.0, clock.wall)
     if not power or size is None or answer.time_unit is None:
-        return measure_scale(answer, name, size)
+        return _measure_scale(answer, name, size)
     unit = (time_unit if power > 0 else rate_unit)(answer, size, by_shift=False)
     return MeasureScale(unit, power, unit.name if power > 0 else unit.per)
 
@@ -215,10 +216,10 @@ def _on_the_wall(answer: Answer[Any], name: str, size: float, wall: Calendar) ->
     return MeasureScale(unit, power, rate_label(name, unit) + (_WALL if chosen else ""))
 
 
-def value_text(scale: MeasureScale, value: Any, digits: int | None = None) -> str:
+def value_text(scale: MeasureScale, value: Any, digits: int = 6) -> str:
     """A value for a table: its date if it is a moment on the wall, else the scaled figure."""
     if scale.dates is None or value is None:
-        return number(scale(value), digits) if digits else number(scale(value))
+        return number(scale(value), digits)
     date = scale.dates.date_text(value, short=True) or MISSING
     if not (minutes := half_width(value) * scale.dates.unit_seconds / 60):
         return date
@@ -238,20 +239,23 @@ def with_unit(scale: MeasureScale, figure: float, sign: bool = False, digits: in
     return f"{'+' * (sign and figure > 0)}{scale.text(figure, digits)}"
 
 
-def has_size(base: float | None) -> TypeGuard[float]:
-    """Whether a figure is clearly not 0, so that a share of it has a bound."""
-    return base is not None and abs(base) > half_width(base)
+def differs_from_zero(figure: float | None) -> TypeGuard[float]:
+    """Whether a figure lies further from 0 than its half-width."""
+    return figure is not None and abs(figure) > half_width(figure)
 
 
 def in_percent(change: float, base: float | None) -> str:
     """A change as a share of the base's value, without the sign for percent."""
-    if not has_size(base):
+    if not differs_from_zero(base):
         return MISSING
+    if half_width(change) and math.isclose(change, -base):
+        # What no run met, such as a late order, may still happen: "-100 ± 0" would claim too much.
+        return f"about {signed(100 * change / abs(base), 3)}"
     return signed(combined(lambda part, whole: 100 * part / abs(whole), change, base), 3)
 
 
 def listing(names: list[str], most: int = 4) -> str:
     """Such as "a, b and 3 more"."""
     if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

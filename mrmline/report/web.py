@@ -1,12 +1,15 @@
-"""The HTML report: one self-contained page for a reader who will never run the tool."""
+"""The HTML report of a plant: one self-contained page for a reader who will never run the tool."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mrmline.analysis import display_units
-from mrmline.analysis.questions.overview import Overview
+from mrmline.analysis.order_rows import OrderRow
+from mrmline.analysis.questions.overview import BookOverview, Overview
 from mrmline.analysis.results import Answer
 from mrmline.analysis.rows import CompletionRow, LeadTimeRow, OutputRow, SteadyRow
 from mrmline.notes import BOTTLENECK_UNCLEAR, NORMAL_PROMISES_TOO_MUCH, SIMULATED, code_of
@@ -20,6 +23,8 @@ from mrmline.report.markup import (
     diagram,
     document,
     folded,
+    html_table,
+    picture,
     section,
     side_by_side,
     tiles_html,
@@ -27,7 +32,16 @@ from mrmline.report.markup import (
 from mrmline.report.pages import steady
 from mrmline.report.pages.describe import input_tables
 from mrmline.report.pages.improve import best_actions_blocks
+from mrmline.report.pages.logs import figures_table, findings
+from mrmline.report.pages.orders import at_risk, lead_sentences, order_table, totals_sentences
 from mrmline.report.pages.output import bad_period, output_sentences
+from mrmline.report.pages.products import (
+    busiest_station,
+    load_blocks,
+    product_blocks,
+    run_blocks,
+)
+from mrmline.report.pages.promises import promised_date, promised_time
 from mrmline.report.pages.shared import (
     has_unlike_shifts,
     known_levels,
@@ -35,7 +49,6 @@ from mrmline.report.pages.shared import (
     promised_level,
     starts_empty,
 )
-from mrmline.report.pages.steady import bottleneck_doubts, bottleneck_of, remedy_text
 from mrmline.report.pages.times import (
     completion_unit,
     date_cells,
@@ -43,26 +56,30 @@ from mrmline.report.pages.times import (
     lead_time_unit,
     promise,
 )
-from mrmline.report.pages.validate import figures_table, findings
 from mrmline.report.pictures.canvas import bars_height
+from mrmline.report.pictures.logs import draw_periods
 from mrmline.report.pictures.output import draw_distribution, draw_output
 from mrmline.report.pictures.steady import draw_crews, draw_levels, draw_shares
+from mrmline.report.pictures.timeline import timeline_figure, timeline_panels
 from mrmline.report.pictures.times import draw_cdf, draw_times
-from mrmline.report.pictures.validate import draw_periods
-from mrmline.report.promises import promised_date, promised_time
-from mrmline.report.units import named_unit
+from mrmline.report.units import listing, named_unit
 from mrmline.runtime.text import level, number, odds, percent, prose
 
 # Notes for the person at the keyboard, or that the page says in its own words.
 _NOT_FOR_READERS = (NORMAL_PROMISES_TOO_MUCH, SIMULATED, BOTTLENECK_UNCLEAR)
-
-
 _TIMES = {
     "lead_time": "arrival to exit",
     "pool_time": "arrival to release",
     "shop_time": "release to exit",
 }
 _SHOWN_LEVELS = ("0.5", "0.95")
+
+# A longer table is folded, so that the plant can be reached below it.
+_MOST_OPEN_ROWS = 250
+_NO_ORDERS = (
+    "There are no orders, so there are no dates. Add orders to the spec, or ask about one "
+    "product with --product NAME."
+)
 
 
 def page(
@@ -80,7 +97,9 @@ def page(
     parts = [
         _opening(overview),
         validation_section(tested) if tested else "",
-        line_section(line, bottleneck_of(overview.steady.results[0])) if line.results else "",
+        line_section(line, steady.bottleneck_of(overview.steady.results[0]))
+        if line.results
+        else "",
         _lead_time_section(waits, overview.leadtime_curve) if waits else "",
         _lot_section(lot) if lot else "",
         _output_section(overview),
@@ -113,24 +132,29 @@ def validation_section(answer: Answer[Any]) -> str:
 
 
 def closing_sections(
-    line: Description, assumptions: Sequence[str], answers: Mapping[str, Answer[Any] | None]
+    line: Description,
+    assumptions: Sequence[str],
+    answers: Mapping[str, Answer[Any] | None],
+    said: Sequence[str] = (),
 ) -> str:
-    """The assumptions, and the method behind each of the named answers."""
+    """The assumptions, and the method behind each of the named answers.
+
+    Notes whose codes are `said` stand higher on the page.
+    """
     used = {name: answer for name, answer in answers.items() if answer}
     notes = [note for answer in used.values() for note in answer.notes]
-    notes = [note for note in notes if code_of(note) not in _NOT_FOR_READERS]
+    notes = [note for note in notes if code_of(note) not in (*_NOT_FOR_READERS, *said)]
     methods = [f"{name}. {method_line(answer)}" for name, answer in used.items()]
     if any(answer.method == "simulation" for answer in used.values()):
         methods.insert(0, "The model's own figure lies within the ± shown, 19 times in 20.")
-    inputs = list(input_tables(line))
-    terms = Paragraph("mttf is the mean time to a failure, mttr the mean time to repair.", "quiet")
-    failing = any(station.failures for station in line.results)
+    inputs: list[Block] = list(input_tables(line))
+    if any(station.failures for station in line.results):
+        terms = "mttf is the mean time to a failure, mttr the mean time to repair."
+        inputs.append(Paragraph(terms, "quiet"))
     return section(
         "Assumptions",
         bullet_list([*assumptions, *notes]),
-        folded("The machines as they were given", *inputs, *([terms] if failing else []))
-        if inputs
-        else "",
+        folded("The machines as they were given", blocks_html(inputs)) if inputs else "",
     ) + (section("How the figures were found", bullet_list(methods)) if methods else "")
 
 
@@ -179,9 +203,9 @@ def _long_run(overview: Overview) -> Iterator[Tile]:
         yield Tile(odds(row.in_stock), "of the time, demand is met from stock")
     if limit := row.held_back_by:
         subject, verb = steady.limit_subject(limit)
-        yield Tile(subject, f"{verb} back most: {remedy_text(overview.steady, limit)}")
-    elif name := bottleneck_of(row):
-        verdict = "may be" if bottleneck_doubts(overview.steady) else "is"
+        yield Tile(subject, f"{verb} back most: {steady.remedy_text(overview.steady, limit)}")
+    elif name := steady.bottleneck_of(row):
+        verdict = "may be" if steady.bottleneck_doubts(overview.steady) else "is"
         yield Tile(name, f"{verdict} the bottleneck")
 
 
@@ -265,8 +289,8 @@ def _output_section(overview: Overview) -> str:
             "How likely each output is",
         )
         pictures.insert(0, spread)
-    totals = steady.totals_table(overview.steady)
-    figures = folded("The long run in figures", PageTable(totals.header, totals.rows, labels=2))
+    totals = replace(steady.totals_table(overview.steady), title=None)
+    figures = folded("The long run in figures", html_table(totals))
     return section("How much it makes", blocks_html(words), side_by_side(*pictures), figures)
 
 
@@ -306,5 +330,59 @@ def _time_share_section(answer: Answer[SteadyRow]) -> str:
         blocks_html(words),
         side_by_side(*pictures),
         blocks_html([glossary]),
-        folded("Stations and buffers in figures", *steady.detail_tables(answer)),
+        folded("Stations and buffers in figures", blocks_html(steady.detail_tables(answer))),
     )
+
+
+def book_page(overview: BookOverview, tested: Answer[Any] | None = None) -> str:
+    line, book, output = overview.line, overview.orders, overview.output
+    runs = list(run_blocks(line))
+    answers = {"Orders": book, "Output": output, "The test against counts": tested}
+    parts = [
+        *(_order_sections(book) if book else [blocks_html([Paragraph(_NO_ORDERS, "lead")])]),
+        folded("The parts that each order starts", blocks_html(runs)) if runs else "",
+        validation_section(tested) if tested else "",
+        section("How much it makes", output_chart(output)) if output else "",
+        line_section(line, busiest_station(line), *load_blocks(line)),
+        section("Products", blocks_html(product_blocks(line))),
+        closing_sections(line, (book or line).assumptions, answers),
+    ]
+    return document(line.name, parts)
+
+
+def _order_sections(answer: Answer[OrderRow]) -> Iterator[str]:
+    verdict, *advice = lead_sentences(answer)
+    basis = [*totals_sentences(answer), *(answer.calendar.description() if answer.calendar else [])]
+    yield blocks_html([Paragraph(verdict, "bad" if advice else "lead")])
+    yield bullet_list(advice) if advice else ""
+    yield section(
+        "Timeline", *_timeline(answer), blocks_html([Paragraph(" ".join(basis), "quiet")])
+    )
+    if len(answer.results) <= _MOST_OPEN_ROWS:
+        yield section("Orders", _orders_html(answer))
+        return
+    urgent = at_risk(answer)[:_MOST_OPEN_ROWS]
+    yield section(
+        "Orders",
+        _orders_html(replace(answer, results=urgent), f"The first {len(urgent)} at risk")
+        if urgent
+        else "",
+        folded(f"All {len(answer.results):,} orders", _orders_html(answer)),
+    )
+
+
+def _orders_html(answer: Answer[OrderRow], title: str | None = None) -> str:
+    """A phone hides the columns between an order's name and its dates, so that those fit."""
+    table = replace(order_table(answer), title=title)
+    essential = len(order_table(answer, width=0).header)
+    minor = range(1, 1 + len(table.header) - essential)
+    marked = {place for place, row in enumerate(answer.results) if row.at_risk}
+    return html_table(table, minor, marked)
+
+
+def _timeline(answer: Answer[OrderRow]) -> Iterator[str]:
+    """A picture for each panel, so that each has its legend and a printer can break between."""
+    for panel in timeline_panels(answer):
+        risky = listing([row.order for row in panel.rows if row.at_risk] or ["none"])
+        words = f"{panel.title or 'The orders'} against time. At risk: {risky}."
+        yield picture(partial(timeline_figure, answer, [panel]), words, "timeline")

@@ -1,10 +1,16 @@
-"""The HTML page of `compare` or `optimize`: decision, chart, figures and assumptions."""
+"""The HTML page of `compare` or `optimize`: decision, chart, figures and assumptions.
+
+Each chart is narrow enough for a phone.
+"""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from mrmline.analysis import measures, money
 from mrmline.analysis.questions.describe import describe
@@ -23,27 +29,63 @@ from mrmline.report.markup import (
     side_by_side,
     tiles_html,
 )
-from mrmline.report.pages.designs import by_measure, compare_page, optimize_page, verdict_sentence
-from mrmline.report.pages.evidence import unsettled_remarks
+from mrmline.report.pages.designs import (
+    against_today,
+    by_measure,
+    comparison_tables,
+    optimum_name,
+    optimum_table,
+    verdict_sentence,
+)
 from mrmline.report.pages.money import amount, payback_sentences, payback_table, period_text
-from mrmline.report.pictures import decision as pictures
-from mrmline.report.pictures.canvas import bars_height
-from mrmline.report.units import label, listing, scale_of, with_unit
+from mrmline.report.pages.shared import GOAL_NAMES, notes_coded, unsettled_remarks
+from mrmline.report.pictures import canvas
+from mrmline.report.pictures.canvas import bars_height, label_text, name_rows
+from mrmline.report.pictures.designs import (
+    draw_design,
+    draw_objective,
+    drawn_paths,
+    explain_grey,
+    signed_bars,
+)
+from mrmline.report.units import differs_from_zero, label, listing, scale_of, with_unit
 from mrmline.report.web import closing_sections
 from mrmline.runtime.text import number, prose, scaled
 from mrmline.spec.document import Spec
 
 # With more, the table says it more briefly than a sentence does.
 _MOST_CHANGES_NAMED = 4
+# With more, the chart is longer than a screen; the table has them all.
+_MOST_PATHS = 12
+_BOOK_MEASURES = GOAL_NAMES | {"all_on_time": "the chance that all orders are on time"}
 # The remarks of a search that bear on the decision, and so stand beside it.
 _DOUBTS = ("too-close", "end-of-range", "edge-of-stability", INTERRUPTED)
 _GAIN_OR_PROFIT = blocks_html(
     [Paragraph("Profit bears a year's share of the investment. The gain a year does not.", "quiet")]
 )
 
+# As many as have a colour and a dash of their own, and a legend that leaves room for them.
+_MOST_CURVES = 6
+# Letters in a line of a name, so that half of the chart is left for its bars.
+_NAME_WIDTH = 22
+
+
+def _in_plain_words(answer: Answer[Any], names: Iterable[str]) -> Answer[Any]:
+    """With labels for those of the named measures that are about orders."""
+    labels = answer.extra.get("labels", {}) | _BOOK_MEASURES
+    for name in names:
+        if order := re.fullmatch(r"orders\.(.+)\.on_time", name):
+            labels[name] = f"the chance that {order[1]} is on time"
+    return replace(answer, extra=answer.extra | {"labels": labels})
+
+
+def _good_sign(spec: Spec, measure: str) -> int:
+    return 1 if more_is_better(measures.parse(spec, measure)) else -1
+
 
 def comparison_page(spec: Spec, answer: Answer[Any]) -> str:
     groups = by_measure(answer)
+    answer = _in_plain_words(answer, groups)
     base, *options = next(iter(groups.values()))
     details = payback_sentences(answer) + [
         verdict_sentence(answer, row, base)
@@ -51,9 +93,13 @@ def comparison_page(spec: Spec, answer: Answer[Any]) -> str:
         for row in rows
         if row.measure != "profit" and len(groups) == 1 < len(options)
     ]
-    tables = [block for block in compare_page(answer) if isinstance(block, PageTable)]
+    tables = list(comparison_tables(answer))
     charts = [
-        _chart_of_rows(partial(pictures.draw_differences, answer=answer, rows=rows), name, rows[1:])
+        _chart_of_rows(
+            partial(_draw_differences, answer=answer, rows=rows, good=_good_sign(spec, name)),
+            label(answer, name),
+            rows[1:],
+        )
         for name, rows in groups.items()
         if name != "profit"
     ]
@@ -65,7 +111,7 @@ def comparison_page(spec: Spec, answer: Answer[Any]) -> str:
             lead += f" {_choice_by_measure(spec, answer, base, options)}"
         tiles = tiles_html(_payback_tiles(answer, leaders[0])) if len(leaders) == 1 else ""
         charts = [*_money_charts(answer, options), *charts]
-        tables = [paybacks, *(table for table in tables if table != paybacks)]
+        tables = [paybacks, *tables]
     else:
         lead, tiles = _choice_by_measure(spec, answer, base, options), ""
     changes = answer.extra.get("changes", {})
@@ -128,13 +174,13 @@ def _choice_in_money(answer: Answer[Any], leaders: Sequence[Any], options: Seque
 
 
 def _is_open(change: float) -> bool:
-    return 0 < half_width(change) >= abs(change)
+    return bool(half_width(change)) and not differs_from_zero(change)
 
 
 def _choice_by_measure(spec: Spec, answer: Answer[Any], base: Any, options: Sequence[Any]) -> str:
     if len(options) == 1:
         return verdict_sentence(answer, options[0], base)
-    sign = 1 if more_is_better(measures.parse(spec, base.measure)) else -1
+    sign = _good_sign(spec, base.measure)
     leaders = _leaders(options, lambda row: scaled(row.difference, sign))
     if not leaders:
         verb = "raises" if sign > 0 else "lowers"
@@ -152,16 +198,16 @@ def _payback_tiles(answer: Answer[Any], row: Any) -> Iterator[Tile]:
 
 
 def _money_charts(answer: Answer[Any], options: Sequence[Any]) -> Iterator[str]:
-    draw = partial(pictures.draw_profits, answer=answer, rows=options)
+    draw = partial(_draw_profits, answer=answer, rows=options)
     yield _chart_of_rows(draw, "profit", options)
     investing = [row for row in options if row.investment > 0]
-    if 0 < len(investing) <= pictures.MOST_CURVES:
+    if 0 < len(investing) <= _MOST_CURVES:
         yield _payback_chart(answer, investing, is_named=len(options) > 1)
 
 
 def _payback_chart(answer: Answer[Any], options: Sequence[Any], is_named: bool = False) -> str:
     return chart(
-        partial(pictures.draw_payback, answer=answer, rows=options, is_named=is_named),
+        partial(_draw_payback, answer=answer, rows=options, is_named=is_named),
         "What has been gained, less the investment, against the years",
         bars_height(len(options)) + 1.2,
     )
@@ -173,16 +219,18 @@ def _chart_of_rows(draw: Callable[[Any], None], measure: str, options: Sequence[
 
 
 def _table_html(table: PageTable) -> str:
-    """A phone leaves out what follows from the other columns, and breaks a name that is a path."""
-    minor = [place for place, name in enumerate(table.header) if name in ("value", "in %")]
+    """A phone leaves out what the charts show, and breaks a name that is a path."""
+    minor = [n for n, name in enumerate(table.header) if name.startswith(("difference", "in %"))]
     return f'<div class="paths">{html_table(table, minor)}</div>'
 
 
 def optimum_page(spec: Spec, answer: Answer[Any], appraised: Answer[Any] | None) -> str:
     """`appraised` compares the best design with today's in money, if there is a payback."""
     row = answer.results[0]
-    summary, table, *_ = optimize_page(answer)
-    assert isinstance(summary, Paragraph) and isinstance(table, PageTable)
+    answer = _in_plain_words(answer, [row.measure, *(one.measure for one in row.requirements)])
+    objective = with_unit(scale_of(answer, row.measure, row.objective), row.objective)
+    found = f"In the {optimum_name(answer)}, {label(answer, row.measure)} is {objective}."
+    tried = f"{number(row.evaluations)} designs were tried."
     design = spec.with_changes(row.best)
     lead, tiles = [_recommendation(spec, answer)], ""
     charts = list(_design_charts(answer))
@@ -193,16 +241,14 @@ def optimum_page(spec: Spec, answer: Answer[Any], appraised: Answer[Any] | None)
         charts = [_payback_chart(appraised, [change]), *charts] if change.investment > 0 else charts
     elif spec.document.money and (outlay := money.investment(design)):
         lead.append(f"The investment is {amount(answer, outlay)}.")
-    doubts = [Paragraph(note, "bad") for note in answer.notes if code_of(note) in _DOUBTS]
+    doubts = [Paragraph(note, "bad") for note in notes_coded(answer, *_DOUBTS)]
     parts = [
         blocks_html([Paragraph(" ".join(lead), "lead"), *doubts]),
         tiles,
-        blocks_html([Paragraph(summary.text)]),
+        blocks_html([Paragraph(" ".join([found, *against_today(answer), tried]))]),
         _GAIN_OR_PROFIT if appraised and row.measure == "profit" else "",
         section("The design", side_by_side(*charts)) if charts else "",
-        section(
-            "The figures", *map(_table_html, [replace(table, title=None), *_purchases(design)])
-        ),
+        section("The figures", *map(_table_html, [optimum_table(answer), *_purchases(design)])),
         _closing(
             design,
             answer,
@@ -217,7 +263,7 @@ def _recommendation(spec: Spec, answer: Answer[Any]) -> str:
     row = answer.results[0]
     is_new = bool(spec.document.money and spec.document.money.new)
     changed = [path for path, value in row.best.items() if is_new or value != row.start[path]]
-    if not is_new and (not changed or NO_BETTER_THAN_TODAY in map(code_of, answer.notes)):
+    if not is_new and (not changed or notes_coded(answer, NO_BETTER_THAN_TODAY)):
         return "Keep the line as it is: no design that was tried is clearly better."
 
     def setting(path: str) -> str:
@@ -234,11 +280,13 @@ def _recommendation(spec: Spec, answer: Answer[Any]) -> str:
 
 def _design_charts(answer: Answer[Any]) -> Iterator[str]:
     row = answer.results[0]
+    if row.best == row.start:
+        return
     if row.start_objective is not None and math.isfinite(row.start_objective):
         words = f"{label(answer, row.measure)}, today and in the best design"
-        yield chart(partial(pictures.draw_objective, answer=answer), words, bars_height(2))
-    if paths := pictures.drawn_paths(row):
-        draw = partial(pictures.draw_design, answer=answer)
+        yield chart(partial(draw_objective, answer=answer), words, bars_height(2))
+    if paths := drawn_paths(row, _MOST_PATHS):
+        draw = partial(draw_design, answer=answer, paths=paths, name_width=_NAME_WIDTH)
         yield chart(draw, "Today's design beside the best", bars_height(2 * len(paths)) + 0.4)
 
 
@@ -262,8 +310,57 @@ def _closing(
 ) -> str:
     """The terms in money come first. Notes with a `shown` code stand higher on the page."""
     assumptions = sorted(answer.assumptions, key=lambda text: code_of(text) != "money")
-    unsaid = {
-        name: one and replace(one, notes=[n for n in one.notes if code_of(n) not in shown])
-        for name, one in methods.items()
-    }
-    return closing_sections(describe(spec), assumptions, unsaid)
+    return closing_sections(describe(spec), assumptions, methods, shown)
+
+
+def _draw_profits(axes: Any, answer: Answer[Any], rows: Sequence[Any]) -> None:
+    gains = [row.profit_gain for row in rows]
+    _draw_changes(axes, rows, gains)
+    axes.set(
+        title="Added profit, with the investment spread over the years",
+        xlabel=label_text(scale_of(answer, "profit", None).label),
+    )
+
+
+def _draw_differences(axes: Any, answer: Answer[Any], rows: Sequence[Any], good: int) -> None:
+    """`rows` are those of one measure, the base first. A change of the sign `good` is better."""
+    base, *others = rows
+    scale = scale_of(answer, base.measure, base.value)
+    _draw_changes(axes, others, [scale(row.difference) for row in others], good)
+    better = f"{'higher' if good > 0 else 'lower'} is better"
+    axes.set(
+        title=label_text(f"Change in {label(answer, base.measure)}"),
+        xlabel=label_text(f"{scale.label} ({better})" if scale.label else better),
+    )
+
+
+def _draw_changes(axes: Any, rows: Sequence[Any], changes: Sequence[float], good: int = 1) -> None:
+    called = [not half_width(change) or abs(change) > half_width(change) for change in changes]
+    signed_bars(axes, changes, called, good)
+    name_rows(axes, [row.scenario for row in rows], _NAME_WIDTH)
+    explain_grey(axes.figure, not all(called))
+
+
+def _draw_payback(axes: Any, answer: Answer[Any], rows: Sequence[Any], is_named: bool) -> None:
+    """A line starts at minus the investment, and crosses 0 when that is paid back."""
+    terms = answer.extra["money"]
+    years = np.array([0.0, terms["years"]])
+    for place, row in enumerate(rows):
+        balance, doubt = (
+            years * row.yearly_gain - row.investment,
+            years * half_width(row.yearly_gain),
+        )
+        (line,) = axes.plot(years, balance, canvas.DASHES[place % len(canvas.DASHES)])
+        axes.fill_between(
+            years, balance - doubt, balance + doubt, color=line.get_color(), alpha=0.2, linewidth=0
+        )
+    if is_named:
+        names = [label_text(row.scenario) for row in rows]
+        axes.figure.legend(list(axes.lines), names, loc="outside lower center")
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set(
+        title="Gained so far, less the investment",
+        xlabel="years",
+        ylabel=label_text(terms["currency"] or ""),
+        xlim=tuple(years),
+    )

@@ -7,7 +7,7 @@ import pytest
 from in_process import AWKWARD_NAMES, run
 
 import mrmline
-from mrmline.design.sequencing.changes import moves
+from mrmline.design.sequencing.rearranging import moves
 from mrmline.design.sequencing.search import SequenceChoice
 from mrmline.report.formats import as_blocks, as_csv
 

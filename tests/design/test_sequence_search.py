@@ -10,7 +10,8 @@ from pytest import approx
 
 import mrmline
 from mrmline.analysis.estimation.book_runs import book_runs
-from mrmline.design.sequencing.objective import GOALS, Objective, moved_orders
+from mrmline.design.sequencing.objective import GOALS, Objective
+from mrmline.design.sequencing.rearranging import moved_orders
 from mrmline.design.sequencing.search import best_sequence
 from mrmline.design.sequencing.sequence_runs import SequenceRuns
 from mrmline.design.sequencing.stand_in import BookStandIn

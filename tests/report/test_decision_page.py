@@ -160,3 +160,29 @@ def test_the_flag_replaces_only_an_earlier_page(command, tmp_path, monkeypatch):
     with pytest.raises(mrmline.InputError, match="left as it is"):
         run(*command, "--report", "mine.html")
     assert (tmp_path / "mine.html").read_text(encoding="utf-8") == "<p>Mine</p>"
+
+
+BOOK = {
+    "machines": [{"name": "press", "cycle_time": "1 min", "changeover": "30 min"}],
+    "orders": [
+        {"product": "A", "quantity": 100, "due": "2 h"},
+        {"product": "B", "quantity": 60, "due": "3 h"},
+    ],
+}
+
+
+def test_orders_are_spoken_of_in_plain_words_and_the_better_bar_is_blue(page):
+    spec = mrmline.load(BOOK)
+    quicker = "name=Quicker; machines.press.changeover=10 min"
+    shown = page(spec, mrmline.compare(spec, quicker, measure="late_orders,orders.o2.on_time"))
+    assert "With Quicker, the number of late orders is lower: -1." in shown.words
+    assert "the chance that o2 is on time" in shown.words
+    for chart, better in zip(shown.pictures(), ("lower", "higher"), strict=True):
+        assert f"{better} is better" in "".join(chart.itertext())
+        assert any("fill: #0072b2" in mark.get("style", "") for mark in chart.iter())
+
+
+def test_a_design_that_is_kept_has_no_charts(page):
+    spec = mrmline.load(BOOK)
+    answer = mrmline.optimize(spec, {"machines.press.count": (1, 2)}, minimize="total_machines")
+    assert not page(spec, answer).pictures()

@@ -9,6 +9,7 @@ from rich.cells import cell_len
 
 from mrmline.report.blocks import wrapped
 from mrmline.report.pictures import canvas
+from mrmline.report.pictures.labels import mend, tick_labels
 
 LONG = "machines.casepacker.failure_modes.breakdown.mttf"
 
@@ -36,14 +37,14 @@ def test_labels_stand_clear_and_inside_the_figure(draw):
     with canvas.styled():
         figure, (axes,) = canvas.panels(1, None, size=(3.6, 2.8))
         draw(axes)
-        canvas.mend(figure)
+        mend(figure)
         figure.draw_without_rendering()
-        ticks = [*canvas.tick_labels(axes.xaxis), *canvas.tick_labels(axes.yaxis)]
+        ticks = [*tick_labels(axes.xaxis), *tick_labels(axes.yaxis)]
         texts = [text for text in (*ticks, axes.title, axes.xaxis.label) if text.get_text()]
         level = [text.get_window_extent() for text in texts if not text.get_rotation()]
         assert not any(one.overlaps(other) for one, other in combinations(level, 2))
         assert not canvas.spills(figure)
-    assert len(canvas.tick_labels(axes.xaxis)) >= 2
+    assert len(tick_labels(axes.xaxis)) >= 2
     assert not any("…" in text.get_text() or "e+" in text.get_text() for text in texts)
 
 
@@ -51,8 +52,8 @@ def test_large_ticks_are_grouped_and_need_no_factor():
     with canvas.styled():
         figure, (axes,) = canvas.panels(1, None)
         axes.plot([0, 3e6], [0, 1])
-        canvas.mend(figure)
-    assert "2,000,000" in [label.get_text() for label in canvas.tick_labels(axes.xaxis)]
+        mend(figure)
+    assert "2,000,000" in [label.get_text() for label in tick_labels(axes.xaxis)]
     assert not axes.xaxis.get_offset_text().get_text()
 
 

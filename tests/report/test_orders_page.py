@@ -11,7 +11,7 @@ from in_process import run
 
 import mrmline
 from mrmline.analysis.results import Estimate
-from mrmline.report.promises import promised_date, promised_time
+from mrmline.report.pages.promises import promised_date, promised_time
 from mrmline.report.units import named_unit
 
 DAY_SHIFT = {

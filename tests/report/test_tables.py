@@ -212,3 +212,6 @@ def test_a_change_in_percent_carries_the_error_of_its_base():
     # A change that is always half of its base has no error, however loose the base is.
     base, change = jackknife(np.outer([1.0, 2.0, 3.0, 2.0, 1.0], [1, 0.5]))
     assert in_percent(change, base).replace(".0", "") == "+50 ± 0"
+    # No run had a late order, which does not show that there can be none.
+    base, change = jackknife(np.outer([1.0, 2.0, 3.0, 2.0, 1.0], [1, -1]))
+    assert in_percent(change, base) == "about -100"

@@ -10,7 +10,8 @@ from scipy import stats
 import mrmline
 from mrmline.report.formats import figure_of
 from mrmline.report.pictures import canvas
-from mrmline.report.pictures.orders import draw_timeline, timeline_panels, timeline_span
+from mrmline.report.pictures.labels import crowding, mend, tick_labels
+from mrmline.report.pictures.timeline import draw_timeline, timeline_panels, timeline_span
 
 from .test_report import Page
 
@@ -38,9 +39,9 @@ def answer():
 def drawn(answer):
     with canvas.styled():
         figure = figure_of(answer)
-        canvas.mend(figure)
+        mend(figure)
         assert not canvas.spills(figure)
-        assert all(canvas.crowding(a) <= 1 for s in figure.axes for a in (s.xaxis, s.yaxis))
+        assert all(crowding(a) <= 1 for s in figure.axes for a in (s.xaxis, s.yaxis))
     return figure.axes
 
 
@@ -49,7 +50,7 @@ def extents(collection):
 
 
 def date_ticks(axes):
-    labels = canvas.tick_labels(axes.xaxis)
+    labels = tick_labels(axes.xaxis)
     return {label.get_text().replace("\n", " "): label.get_position()[0] for label in labels}
 
 

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from mrmline.analysis.estimation import racing, statistics
 from mrmline.analysis.estimation.book_runs import is_late
-from mrmline.design.sequencing.objective import Objective
+from mrmline.design.sequencing.objective import ROUNDING, Objective
 from mrmline.design.sequencing.rearranging import OrderSequence
 from mrmline.design.sequencing.sequence_runs import SequenceRuns
 from mrmline.runtime.arrays import Array
@@ -29,12 +29,10 @@ _FEWEST_SIEVE_RUNS, _MOST_SIEVE_RUNS = 2, 512
 # In a few runs, a rarely late order may never be late, and the ties' figures would then decide.
 # So a race counts the mean of up to this many runs as one, as long as that leaves it three rounds.
 _MOST_POOLED, _RACE_GROWTH = 16, 4
-# Beyond this many runs, a race would only split hairs.
+# Beyond this many runs, a race would only tell apart gains too small to matter.
 _MOST_RACE_RUNS = 4_096
 # A jammed run ends after this many times the book's length, so that every price is a number.
 _JAM_SPANS = 1e12
-# Figures that differ by less than this share are the same, but for rounding.
-_ROUNDING = 1e-9
 
 
 @dataclass
@@ -87,7 +85,7 @@ class Judge:
         figures = self.objective.figures(self.times(sequences, 0, 1)[:, 0])
         kept = np.ones(len(sequences), bool)
         for column in figures.T:
-            kept &= column <= column[kept].min() * (1 + _ROUNDING)
+            kept &= column <= column[kept].min() * (1 + ROUNDING)
         return np.asarray(sequences[kept])
 
     def sieve_capacity(self, seconds: float, kept: int) -> int:
@@ -213,7 +211,7 @@ class Judge:
 
 def slight_loss(best: float, gain: float) -> float:
     """How much of the best price may be given up to move fewer orders, if the loss is not clear."""
-    return max(min(_SLIGHT_OF_GAIN * gain, _SLIGHT_OF_BEST * best), _ROUNDING * best)
+    return max(min(_SLIGHT_OF_GAIN * gain, _SLIGHT_OF_BEST * best), ROUNDING * best)
 
 
 def _sieve_rounds(newcomers: float, kept: int) -> int:

@@ -1,13 +1,16 @@
-"""What makes one sequence better than another."""
+"""What makes one sequence better than another, by how much, and which orders lose by it."""
 
-from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.book_runs import due_times, is_late
+from mrmline.analysis.order_rows import OrderRow
+from mrmline.analysis.results import Estimate
+from mrmline.design.paired.ranking import is_clear
 from mrmline.line.book_plan import BookPlan
 from mrmline.runtime.arrays import Array
 
@@ -15,6 +18,11 @@ Goal: TypeAlias = Literal["late_orders", "tardiness", "makespan"]
 GOALS: tuple[Goal, ...] = ("late_orders", "tardiness", "makespan")
 # A figure that only breaks ties counts for this share of the one before it, at a usual size.
 _TIE_SHARE = 1e-3
+
+# Figures that differ by less than this share are the same, but for rounding.
+ROUNDING = 1e-9
+# Chances are shown in whole percent, so a smaller drop could not be seen.
+_LEAST_DROP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +60,39 @@ class Objective:
         return np.asarray(self.figures(times) @ self.scales)
 
 
-def free_places(plan: BookPlan) -> list[int]:
-    """Those whose orders may move: not `fixed`, not complete, and behind all that have stock."""
-    first = max((stock.order + 1 for stock in plan.stock), default=0)
-    return [n for n, order in plan.open_orders.items() if n >= first and not order.fixed]
+def paired_gain(listed: Array, new: Array) -> float:
+    """By how much a figure is lower on the same runs. A single run is certain."""
+    differences = np.where(np.isclose(listed, new, ROUNDING, 0), 0.0, listed - new)
+    mean, count = float(differences.mean()), len(differences)
+    if abs(mean) <= ROUNDING * np.abs(differences).mean():
+        mean = 0.0
+    if count == 1 or not differences.any():
+        return mean
+    return Estimate(mean, statistics.student(count) * differences.std(ddof=1) / count**0.5)
 
 
-def moved_orders(sequence: tuple[int, ...]) -> list[int]:
-    """The fewest orders that must be moved to make this sequence of the listed one.
+def paired_gains(plan: BookPlan, listed: Array, new: Array) -> dict[Goal, float]:
+    """In every goal, from the times `[run, order]` of the two sequences."""
+    before, after = map(Objective(plan, GOALS[0]).figures, (listed, new))
+    return {
+        goal: paired_gain(before[:, index], after[:, index]) for index, goal in enumerate(GOALS)
+    }
 
-    The others are a longest rising subsequence.
+
+def deciding_goal(gained: dict[Goal, float], goal: Goal) -> Goal:
+    """The goal itself or, where that ties exactly, the next that does not."""
+    return next((later for later in GOALS[GOALS.index(goal) :] if gained[later]), goal)
+
+
+def loses(before: OrderRow, after: OrderRow, listed: Array, new: Array) -> bool:
+    """Whether an order, with these times in each run, is worse off.
+
+    Its chance drops, or it is at risk and clearly further past its date. One without a due date
+    loses if it clearly ends later.
     """
-    ends: list[int] = []
-    earlier: dict[int, int | None] = {}
-    for order in sequence:
-        length = bisect_left(ends, order)
-        earlier[order] = ends[length - 1] if length else None
-        ends[length : length + 1] = [order]
-    staying, last = set(), ends[-1] if ends else None
-    while last is not None:
-        staying.add(last)
-        last = earlier[last]
-    return [order for order in sequence if order not in staying]
+    if after.due is None or before.on_time is None or after.on_time is None:
+        return is_clear(paired_gain(new, listed))
+    if before.on_time - after.on_time >= _LEAST_DROP or after.at_risk > before.at_risk:
+        return True
+    past = [np.where(is_late(times, after.due), times - after.due, 0.0) for times in (new, listed)]
+    return after.at_risk and is_clear(paired_gain(*past))

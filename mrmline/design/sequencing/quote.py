@@ -14,7 +14,12 @@ from mrmline.analysis.estimation.evidence import evidence_in_book
 from mrmline.analysis.estimation.long_runs import refuse_dead_ends
 from mrmline.analysis.evidence_rows import EvidenceRow, IfKnown
 from mrmline.analysis.method import ExactRoute, Solution, answer
-from mrmline.analysis.questions.orders import CONFIDENCE, confidence_level, line_with_book
+from mrmline.analysis.questions.orders import (
+    CONFIDENCE,
+    confidence_level,
+    line_with_book,
+    typed_dues,
+)
 from mrmline.analysis.results import HIDDEN, Answer, Estimate, Simulation, optional
 from mrmline.analysis.settings import (
     DEFAULT_PRECISION,
@@ -28,8 +33,7 @@ from mrmline.analysis.settings import (
     refuse,
     tidy,
 )
-from mrmline.design.sequencing.harms import Place
-from mrmline.design.sequencing.places import PlaceRace
+from mrmline.design.sequencing.places import Place, PlaceRace
 from mrmline.errors import InputError
 from mrmline.line.timekeeping.calendar import Calendar
 from mrmline.notes import Note
@@ -212,8 +216,7 @@ def quote(
         solution,
         notes,
     )
-    dues = [due, *(entry.get("due") for entry in spec.data["orders"] if isinstance(entry, dict))]
-    return replace(found, typed_unit=typed_unit(spec, dues))
+    return replace(found, typed_unit=typed_unit(spec, [due, *typed_dues(spec)]))
 
 
 def _with_order(spec: Spec, given: dict[str, Any]) -> Spec:
@@ -233,9 +236,7 @@ def _with_order(spec: Spec, given: dict[str, Any]) -> Spec:
     taken, name = {order.name.casefold() for order in line.book.orders}, "new"
     while name in taken:
         name += "+"
-    entry = {"name": name} | ByLevel(
-        {key: value for key, value in given.items() if value is not None}
-    )
+    entry = {"name": name} | {key: value for key, value in given.items() if value is not None}
     try:
         return spec.with_changes({"orders": [*entries, entry]})
     except InputError as error:

@@ -10,8 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrmline.design.sequencing.judging import MOST_TIMES, Effort, Judge, slight_loss
-from mrmline.design.sequencing.objective import Goal, Objective, moved_orders
-from mrmline.design.sequencing.rearranging import OrderSequence, Rearrangements, fewest_moves
+from mrmline.design.sequencing.objective import Goal, Objective
+from mrmline.design.sequencing.rearranging import (
+    OrderSequence,
+    Rearrangements,
+    fewest_moves,
+    moved_orders,
+)
 from mrmline.design.sequencing.sequence_runs import SequenceRuns
 from mrmline.design.sequencing.stand_in import BookStandIn, Cooling
 from mrmline.line.plant import Line

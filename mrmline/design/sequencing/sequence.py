@@ -18,8 +18,9 @@ from mrmline.analysis.questions.orders import (
 )
 from mrmline.analysis.results import Answer, SearchInterrupted, Simulation
 from mrmline.analysis.settings import DEFAULT_SEED, QUANTILES, Settings, refuse
-from mrmline.design.sequencing import changes
-from mrmline.design.sequencing.objective import GOALS, Goal, free_places
+from mrmline.design.paired.ranking import is_clear
+from mrmline.design.sequencing.objective import GOALS, Goal, deciding_goal, loses, paired_gains
+from mrmline.design.sequencing.rearranging import free_places, moves
 from mrmline.design.sequencing.search import SequenceChoice, best_sequence
 from mrmline.errors import InputError
 from mrmline.line.plant import Line
@@ -213,9 +214,9 @@ class _Question:
         new = sample_book(self.line, settings, self.levels, choice.sequence, seconds)
         count = max(len(listed.runs.times), len(new.runs.times))
         listed, new = self._extended(listed, count), self._extended(new, count)
-        gains = changes.gains(self.line.plan, self._times(listed), self._times(new))
-        deciding = changes.deciding_goal(gains, self.goal)
-        if changes.is_clear(gains[deciding]):
+        gains = paired_gains(self.line.plan, self._times(listed), self._times(new))
+        deciding = deciding_goal(gains, self.goal)
+        if is_clear(gains[deciding]):
             return self._solution(listed, new, deciding, choice.proven)
         kept = self._solution(listed, listed, deciding, choice.proven and not gains[deciding])
         return replace(kept, extra=kept.extra | {"unclear_gain": gains[deciding]})
@@ -243,11 +244,11 @@ class _Question:
         )
         after = orders_with_evidence(self.spec, after, new.runs, new.simulation.seed)
         old_times, new_times = self._times(listed), self._times(new)
-        gains, totals = changes.gains(plan, old_times, new_times), order_totals(line, new_times)
+        gains, totals = paired_gains(plan, old_times, new_times), order_totals(line, new_times)
         losers = [
             row.order
             for number, row in zip(new.runs.sequence, after, strict=True)
-            if changes.loses(before[number], row, old_times[:, number], new_times[:, number])
+            if loses(before[number], row, old_times[:, number], new_times[:, number])
         ]
         changing = [sum(row.changeover > 0 for row in rows) for rows in (before, after)]
         result = SequenceRow(
@@ -265,7 +266,7 @@ class _Question:
             "confidence": self.confidence,
             "movable": len(free_places(plan)),
             "weighted": any(order.weight != 1 for order in plan.book.orders),
-            "moves": changes.moves(plan, new.runs.sequence),
+            "moves": moves(plan, new.runs.sequence),
             "gains": gains,
             "orders": after,
             "totals": totals,

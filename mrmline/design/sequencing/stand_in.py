@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mrmline.design.sequencing import stand_in_tables as tables
+from mrmline.design.sequencing import annealing
 from mrmline.design.sequencing.objective import GOALS, Objective
 from mrmline.line.book_plan import BookPlan
 from mrmline.line.plant import Line
@@ -43,15 +43,13 @@ class Cooling:
     temperature: float
 
     def run(self) -> Array:
-        from mrmline.design.sequencing.annealing import anneal
-
         last, best = self.temperature * _COOLING, self.start.copy()
-        schedule = tables.Schedule(
+        schedule = annealing.Schedule(
             self.seed, self.moves, self.temperature, last, self.free, self.free.copy()
         )
         model = self.stand_in.model
-        writable = tables.StandIn(*(np.require(array, requirements=["W"]) for array in model))
-        anneal(writable, self.stand_in.new_pass(), schedule, self.start.copy(), best)
+        writable = annealing.StandIn(*(np.require(array, requirements=["W"]) for array in model))
+        annealing.anneal(writable, self.stand_in.new_pass(), schedule, self.start.copy(), best)
         return best
 
 
@@ -59,7 +57,7 @@ class Cooling:
 class BookStandIn:
     """`set_for` is the product for which each station, and then the line, starts set."""
 
-    model: tables.StandIn
+    model: annealing.StandIn
     set_for: Array
 
     @classmethod
@@ -73,34 +71,34 @@ class BookStandIn:
         operations = world.operations.reshape(-1, len(world.units))
         groups = [plan.flow.takers(buffer) for buffer in plan.flow.buffers]
         units = [plan.flow.units[group[0]][0] for group in groups]
-        steps = np.zeros((len(operations), len(groups) + 1), tables.SequencedStep.dtype)
+        steps = np.zeros((len(operations), len(groups) + 1), annealing.SequencedStep.dtype)
         for row, product in products.items():
-            steps[row, :-1] = tables.SequencedStep.table(_step_rows(line, plan.routing(product)))
+            steps[row, :-1] = annealing.SequencedStep.table(_step_rows(line, plan.routing(product)))
         cleaned = [len(world.units) - 1] if plan.book.clearance else []
         for field in ("changeover_row", "changeover_column"):
             steps[field][:, : len(units + cleaned)] = operations[field][:, units + cleaned]
-        model = tables.StandIn(
-            goal=tables.GoalRecord.table([_goal_row(objective)]),
-            orders=tables.SequencedOrder.table(_order_rows(objective, book.orders["product"])),
-            stations=tables.SequencedStation.table([*_station_rows(line, plan), {}]),
+        model = annealing.StandIn(
+            goal=annealing.GoalRecord.table([_goal_row(objective)]),
+            orders=annealing.SequencedOrder.table(_order_rows(objective, book.orders["product"])),
+            stations=annealing.SequencedStation.table([*_station_rows(line, plan), {}]),
             steps=steps,
             changeovers=book.changeovers["mean"].copy(),
         )
         return cls(model, world.units["set_for"][[*units, -1]])
 
-    def new_pass(self) -> tables.Pass:
+    def new_pass(self) -> annealing.Pass:
         rows = len(self.model.orders) + 1
-        visits = np.zeros((rows, len(self.set_for)), tables.Visit.dtype)
+        visits = np.zeros((rows, len(self.set_for)), annealing.Visit.dtype)
         visits["set_for"][0] = self.set_for
         crews = np.zeros((rows, self.model.stations["crew"].max() + 1))
-        return tables.Pass(visits, crews, *np.zeros((4, rows)))
+        return annealing.Pass(visits, crews, *np.zeros((4, rows)))
 
     def price(self, sequences: Array) -> tuple[Array, Array]:
         """The prices; and `[sequence, order]`, the mean completion time and the time at work."""
-        from mrmline.design.sequencing.annealing import price_all
-
         prices, times = np.zeros(len(sequences)), np.zeros((*sequences.shape, 2))
-        price_all(self.model, self.new_pass(), np.ascontiguousarray(sequences), prices, times)
+        annealing.price_all(
+            self.model, self.new_pass(), np.ascontiguousarray(sequences), prices, times
+        )
         return prices, times
 
     @property
@@ -201,8 +199,8 @@ def _station_rows(line: Line, plan: BookPlan) -> list[dict[str, Any]]:
     for buffer in plan.flow.buffers:
         stations = [line.stations[index] for index in plan.flow.takers(buffer)]
         rule, machines = stations[0].units[0].changeover, sum(one.count for one in stations)
-        crew = rule.crew if rule else tables.NO_CREW
-        size = 1 if crew == tables.NO_CREW else line.crews[crew].size
+        crew = rule.crew if rule else annealing.NO_CREW
+        size = 1 if crew == annealing.NO_CREW else line.crews[crew].size
         transit = 0.0 if buffer == ORDERS else line.buffers[buffer].transit
         rows.append({"transit": transit, "crew": crew, "crew_load": machines / size})
     return rows

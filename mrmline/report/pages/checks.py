@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from mrmline.analysis.results import Answer
 from mrmline.report.blocks import Block, PageTable, Paragraph, bullets
+from mrmline.report.pages.shared import grouped
 from mrmline.runtime.text import MISSING, number, printable, signed
 
 if TYPE_CHECKING:
@@ -20,11 +21,8 @@ _USUAL_DIGITS = 7
 _ANNOTATIONS_SHOWN = 10
 
 
-def by_spec(rows: Sequence["CheckRow"]) -> dict[str, list["CheckRow"]]:
-    grouped: dict[str, list[CheckRow]] = {}
-    for row in rows:
-        grouped.setdefault(row.spec, []).append(row)
-    return grouped
+def by_spec(answer: Answer["CheckRow"]) -> dict[str, list["CheckRow"]]:
+    return grouped(answer.results, lambda row: row.spec)
 
 
 def subject(row: "CheckRow") -> str:
@@ -102,7 +100,7 @@ def _spec_line(spec: str, rows: Sequence["CheckRow"]) -> str:
 
 def check_page(answer: Answer["CheckRow"], verbose: bool = False) -> Iterator[Block]:
     """A line for each spec, and each failure. `verbose` gives a table of every check instead."""
-    specs = by_spec(answer.results)
+    specs = by_spec(answer)
     if verbose:
         yield from (_table(spec, rows) for spec, rows in specs.items())
     else:
@@ -121,7 +119,7 @@ def check_page(answer: Answer["CheckRow"], verbose: bool = False) -> Iterator[Bl
 def junit(answer: Answer["CheckRow"]) -> bytes:
     """A suite for each spec, and a case for each check."""
     root = Element("testsuites", {"name": "mrmline", **_counts(answer.results)})
-    for spec, rows in by_spec(answer.results).items():
+    for spec, rows in by_spec(answer).items():
         suite = SubElement(root, "testsuite", {"name": printable(spec), **_counts(rows)})
         for row in rows:
             name = f"{subject(row)}: {expectation(row)}" if row.origin else subject(row)
@@ -148,7 +146,7 @@ def annotations(answer: Answer["CheckRow"]) -> list[str]:
     target, and each spec gets one annotation before any gets a second.
     """
     ranks: dict[str, tuple[bool, int]] = {}
-    for rows in by_spec(answer.results).values():
+    for rows in by_spec(answer).values():
         failed = sorted((row for row in rows if not row.passed), key=lambda row: not row.error)
         commands = {_annotation(row): row for row in failed}
         for turn, (command, row) in enumerate(commands.items()):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from rich.cells import cell_len
 
 from mrmline.analysis.names import buffer_label
-from mrmline.report.blocks import Block, PageTable, Paragraph, bullets
+from mrmline.report.blocks import Block, PageTable, Paragraph, bullets, table_of
 from mrmline.report.graph import Description, as_text, laid_out, plant_graph
 from mrmline.report.pages.products import load_blocks, product_blocks, run_blocks
 from mrmline.report.terminal import terminal_width
@@ -31,53 +31,54 @@ def counted_things(answer: Description) -> str:
     return "parts" if amounts <= {1} else "cycles"
 
 
-def _machines(answer: Description) -> list["StationRow"]:
-    return [machine for station in answer.results for machine in station.machines or [station]]
-
-
 def _station_table(answer: Description) -> PageTable:
     unit = speed_unit(answer)
     rows = [row for station in answer.results for row in (station, *station.machines)]
-    columns = {
-        "station": [row.name for row in rows],
-        "count": [number(row.count) for row in rows],
-        "batch": [number(row.batch) for row in rows],
-        "top speed": [number(unit.rate(row.top_speed), 5) for row in rows],
-        "available,\n%": [percent(row.availability) for row in rows],
-        "speed\nif alone": [number(unit.rate(row.isolated_output), 5) for row in rows],
-    }
-    for key, heading, usual in (
-        ("scrap", "scrap", 0),
-        ("rework", "rework", 0),
-        ("on_shift", "on shift", 1),
-    ):
-        if any(getattr(row, key) != usual for row in rows):
-            cells = ["" if row.machines else percent(getattr(row, key)) for row in rows]
-            columns[f"{heading},\n%"] = cells
-    title = f"Stations; speeds in {counted_things(answer)} {unit.per}"
-    if all(row.top_speed is None for row in rows):
-        del columns["top speed"], columns["speed\nif alone"]
-        title = "Stations"
-    return PageTable(list(columns), list(zip(*columns.values(), strict=True)), title)
+    has_speeds = any(row.top_speed is not None for row in rows)
+
+    def speed(rate: float | None) -> str | None:
+        return number(unit.rate(rate), 5) if has_speeds else None
+
+    def share(row: "StationRow", key: str, usual: float) -> str | None:
+        if all(getattr(other, key) == usual for other in rows):
+            return None
+        return "" if row.machines else percent(getattr(row, key))
+
+    records = [
+        {
+            "station": row.name,
+            "count": number(row.count),
+            "batch": number(row.batch),
+            "top speed": speed(row.top_speed),
+            "available,\n%": percent(row.availability),
+            "speed\nif alone": speed(row.isolated_output),
+            "scrap,\n%": share(row, "scrap", 0),
+            "rework,\n%": share(row, "rework", 0),
+            "on shift,\n%": share(row, "on_shift", 1),
+        }
+        for row in rows
+    ]
+    speeds = f"; speeds in {counted_things(answer)} {unit.per}" if has_speeds else ""
+    return table_of(records, f"Stations{speeds}")
 
 
 def _buffer_table(answer: Description) -> PageTable:
     buffers = answer.extra["buffers"]
-    columns = {
-        "buffer": [
-            buffer_label(buffer["name"], buffer["from"], buffer["to"]) for buffer in buffers
-        ],
-        "capacity": [number(buffer["capacity"]) for buffer in buffers],
-    }
-    if any(buffer["start"] for buffer in buffers):
-        columns["start"] = [number(buffer["start"]) for buffer in buffers]
-    if any(transits := [buffer["transit"] for buffer in buffers]):
-        columns["transit"] = [
-            typed_time_text(answer, time) if time else MISSING for time in transits
-        ]
-    if "fifo" in (policies := [buffer["policy"] for buffer in buffers]):
-        columns["policy"] = policies
-    return PageTable(list(columns), list(zip(*columns.values(), strict=True)), "Buffers")
+    has_stock, has_fifo = (
+        any(b["start"] for b in buffers),
+        any(b["policy"] == "fifo" for b in buffers),
+    )
+    records = [
+        {
+            "buffer": buffer_label(buffer["name"], buffer["from"], buffer["to"]),
+            "capacity": number(buffer["capacity"]),
+            "start": number(buffer["start"]) if has_stock else None,
+            "transit": typed_time_text(answer, buffer["transit"]) if buffer["transit"] else None,
+            "policy": buffer["policy"] if has_fifo else None,
+        }
+        for buffer in buffers
+    ]
+    return table_of(records, "Buffers")
 
 
 def input_tables(answer: Description) -> Iterator[PageTable]:
@@ -95,7 +96,7 @@ def input_tables(answer: Description) -> Iterator[PageTable]:
 
     if not answer.results:
         return
-    machines = _machines(answer)
+    machines = [machine for station in answer.results for machine in station.machines or [station]]
     cycles = [[m.name, law(m.cycle_time)] for m in machines if m.cycle_time]
     operators = [
         [m.name, m.operator.crew, law(m.operator.time, "the whole cycle")]
@@ -112,21 +113,14 @@ def input_tables(answer: Description) -> Iterator[PageTable]:
         for m in machines
         for plan in m.maintenance
     ]
+
+    def users(spare: str) -> str:
+        modes = (mode(m, one.name) for m in machines for one in m.failures if one.spare == spare)
+        return ", ".join(modes) or MISSING
+
     spares = [
-        [
-            spare["name"],
-            ", ".join(
-                mode(m, failure.name)
-                for m in machines
-                for failure in m.failures
-                if failure.spare == spare["name"]
-            )
-            or MISSING,
-            law(spare["lead_time"]),
-            f"{spare['stock']:,}",
-            f"{spare['on_order']:,}",
-        ]
-        for spare in answer.extra.get("spares", ())
+        [s["name"], users(s["name"]), law(s["lead_time"]), f"{s['stock']:,}", f"{s['on_order']:,}"]
+        for s in answer.extra.get("spares", ())
     ]
     tables = [
         _station_table(answer),

@@ -6,13 +6,13 @@ from typing import Any
 
 from mrmline.analysis.estimation.statistics import combined
 from mrmline.analysis.results import Answer
-from mrmline.notes import INTERRUPTED, NO_BETTER_THAN_TODAY, code_of
+from mrmline.notes import INTERRUPTED, NO_BETTER_THAN_TODAY
 from mrmline.report.blocks import Block, PageTable, Paragraph, bullets
-from mrmline.report.pages.evidence import unsettled_remarks
 from mrmline.report.pages.money import payback_sentences, payback_table
+from mrmline.report.pages.shared import grouped, notes_coded, unsettled_remarks
 from mrmline.report.units import (
     MeasureScale,
-    has_size,
+    differs_from_zero,
     heading,
     in_percent,
     label,
@@ -26,50 +26,26 @@ from mrmline.runtime.text import fixed, number, p_value, signed
 # With more scenarios, the table says it more briefly than sentences do.
 _MOST_SENTENCES = 4
 # A gain is a difference, so it has fewer sound digits than a value.
-_GAIN_DIGITS = 4
-
+GAIN_DIGITS = 4
 _MOST_DERIVATIVE_DIGITS = 6
-
-
 # The customary level, which matches the 95% half-widths.
 _SIGNIFICANCE = 0.05
 
 
 def by_measure(answer: Answer[Any]) -> dict[str, list[Any]]:
     """The rows of a comparison for each measure, the base first."""
-    groups: dict[str, list[Any]] = {}
-    for row in answer.results:
-        groups.setdefault(row.measure, []).append(row)
-    return groups
+    return grouped(answer.results, lambda row: row.measure)
 
 
 def compare_page(answer: Answer[Any]) -> Iterator[Block]:
-    groups = by_measure(answer)
-    base, *others = next(iter(groups.values()))
+    base, *others = next(iter(by_measure(answer).values()))
     if len(others) <= _MOST_SENTENCES:
         verdicts = [
             verdict_sentence(answer, row, base) for row in others if row.measure != "profit"
         ]
         yield Paragraph("\n".join([*verdicts, *payback_sentences(answer)]), "lead")
     yield from unsettled_remarks(answer)
-    for measure, (base, *others) in groups.items():
-        scale = scale_of(answer, measure, base.value)
-        cells = [[base.scenario, value_text(scale, base.value), "", "", "base"]] + [
-            [
-                row.scenario,
-                value_text(scale, row.value),
-                signed(scale(row.difference), _GAIN_DIGITS),
-                in_percent(row.difference, base.value),
-                row.verdict,
-            ]
-            for row in others
-        ]
-        header = ["scenario", "value", "difference", "in %", "verdict"]
-        if scale.dates:
-            # A share of the time since the start would mean little.
-            header[1:4] = "date", scale.heading("difference", "\n")
-            cells = [[*row[:3], row[4]] for row in cells]
-        yield PageTable(header, cells, heading(answer, measure, scale))
+    yield from comparison_tables(answer)
     if paybacks := payback_table(answer):
         yield paybacks
     if answer.method == "simulation":
@@ -79,14 +55,39 @@ def compare_page(answer: Answer[Any]) -> Iterator[Block]:
         )
 
 
+def comparison_tables(answer: Answer[Any]) -> Iterator[PageTable]:
+    for measure, (base, *others) in by_measure(answer).items():
+        scale = scale_of(answer, measure, base.value)
+        cells = [[base.scenario, value_text(scale, base.value), "", "", "base"]] + [
+            [
+                row.scenario,
+                value_text(scale, row.value),
+                signed(scale(row.difference), GAIN_DIGITS),
+                in_percent(row.difference, base.value),
+                _verdict(scale, row),
+            ]
+            for row in others
+        ]
+        header = ["scenario", "value", "difference", "in %", "verdict"]
+        if scale.dates:
+            # A share of the time since the start would mean little.
+            header[1:4] = "date", scale.heading("difference", "\n")
+            cells = [[*row[:3], row[4]] for row in cells]
+        yield PageTable(header, cells, heading(answer, measure, scale))
+
+
+def _verdict(scale: MeasureScale, row: Any) -> str:
+    words = {"higher": "later", "lower": "earlier"} if scale.dates else {}
+    return str(words.get(row.verdict, row.verdict))
+
+
 def verdict_sentence(answer: Answer[Any], row: Any, base: Any) -> str:
     scale, measure = scale_of(answer, row.measure, base.value), label(answer, row.measure)
     if row.verdict == "same":
         return f"With {row.scenario}, {measure} is the same."
-    change = with_unit(scale, row.difference, True, _GAIN_DIGITS)
-    verdict = "too close to call" if row.verdict == "too close" else row.verdict
+    change = with_unit(scale, row.difference, True, GAIN_DIGITS)
+    verdict = "too close to call" if row.verdict == "too close" else _verdict(scale, row)
     if scale.dates:
-        verdict = {"higher": "later", "lower": "earlier"}.get(verdict, verdict)
         change = f"{value_text(scale, row.value)}, against {value_text(scale, base.value)}"
     return f"With {row.scenario}, {measure} is {verdict}: {change}."
 
@@ -174,7 +175,18 @@ def sweep_page(answer: Answer[Any]) -> Iterator[Block]:
 
 def optimize_page(answer: Answer[Any]) -> Iterator[Block]:
     row = answer.results[0]
-    yield Paragraph("\n".join(_optimum_sentences(answer, row)), "lead")
+    objective = with_unit(scale_of(answer, row.measure, row.objective), row.objective)
+    effort = f"{row.strategy}, {number(row.evaluations)} designs tried"
+    found = f"The {optimum_name(answer)} has {label(answer, row.measure)} {objective} ({effort})."
+    yield Paragraph("\n".join([found, *against_today(answer)]), "lead")
+    yield optimum_table(answer, answer.name)
+    region = answer.extra.get("response_surface")
+    for surface in region.surfaces if region else ():
+        yield _anova(surface)
+
+
+def optimum_table(answer: Answer[Any], title: str | None = None) -> PageTable:
+    row = answer.results[0]
 
     def cells(name: str, start: float | None, best: float) -> list[str]:
         scale = scale_of(answer, name, best)
@@ -194,25 +206,23 @@ def optimize_page(answer: Answer[Any]) -> Iterator[Block]:
         name = f"{label(answer, requirement.measure)} {sign} {with_unit(scale, requirement.bound)}"
         figures = (requirement.start_value, requirement.value)
         table.append([name, *(value_text(scale, figure) for figure in figures)])
-    yield PageTable(["", "today", "best"], table, answer.name)
-    region = answer.extra.get("response_surface")
-    for surface in region.surfaces if region else ():
-        yield _anova(surface)
+    return PageTable(["", "today", "best"], table, title)
 
 
-def _optimum_sentences(answer: Answer[Any], row: Any) -> Iterator[str]:
-    codes, scale = set(map(code_of, answer.notes)), scale_of(answer, row.measure, row.objective)
-    subject = "The proven optimum" if row.proven else "The best design found"
-    if INTERRUPTED in codes:
-        subject = "The best design so far"
-    effort = f"{row.strategy}, {number(row.evaluations)} designs tried"
-    objective = f"{label(answer, row.measure)} {with_unit(scale, row.objective)}"
-    yield f"{subject} has {objective} ({effort})."
+def optimum_name(answer: Answer[Any]) -> str:
+    if notes_coded(answer, INTERRUPTED):
+        return "best design so far"
+    return "proven optimum" if answer.results[0].proven else "best design found"
+
+
+def against_today(answer: Answer[Any]) -> Iterator[str]:
+    row = answer.results[0]
+    scale = scale_of(answer, row.measure, row.objective)
     if row.gain:
-        has_share = has_size(row.start_objective) and not scale.dates
+        has_share = differs_from_zero(row.start_objective) and not scale.dates
         share = f" ({in_percent(row.gain, row.start_objective)}%)" if has_share else ""
         yield f"Against today's design that is {with_unit(scale, row.gain, True, 4)}{share}."
-    if NO_BETTER_THAN_TODAY in codes:
+    if notes_coded(answer, NO_BETTER_THAN_TODAY):
         yield "It is no better than today's design."
 
 

@@ -1,20 +1,20 @@
 """The page of `improve`, and its advice in a report."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import Any
 
 from mrmline.analysis.results import Answer, half_width
-from mrmline.report.blocks import Block, PageTable, Paragraph
-from mrmline.report.pages.evidence import unsettled_remarks
-from mrmline.report.pages.money import amount, period_text
-from mrmline.report.units import has_size, in_percent, label, listing, scale_of, with_unit
+from mrmline.report.blocks import Block, PageTable, Paragraph, table_of
+from mrmline.report.pages.designs import GAIN_DIGITS
+from mrmline.report.pages.money import amount, payback_cell, period_text
+from mrmline.report.pages.shared import grouped, unsettled_remarks
+from mrmline.report.units import differs_from_zero, in_percent, label, listing, scale_of, with_unit
 from mrmline.runtime.text import number, signed, significant
 
 # A long line has hundreds of actions. JSON and CSV have them all.
 _MOST_RANKED, _MOST_UNRANKED = 25, 10
-# A gain is a difference, so it has fewer sound digits than a value. Prices have fewer still.
-_GAIN_DIGITS, _MONEY_DIGITS = 4, 3
+# Prices are seldom known to more digits.
+_MONEY_DIGITS = 3
 
 
 def improve_page(answer: Answer[Any]) -> Iterator[Block]:
@@ -49,7 +49,7 @@ def best_actions_blocks(answer: Answer[Any]) -> Iterator[Block]:
 
 
 def _groups(answer: Answer[Any]) -> dict[str, list[Any]]:
-    return {group: list(rows) for group, rows in groupby(answer.results, lambda row: row.group)}
+    return grouped(answer.results, lambda row: row.group)
 
 
 def _leading(rows: Sequence[Any]) -> list[Any]:
@@ -100,11 +100,11 @@ def _effect(answer: Answer[Any], row: Any) -> str:
         return f"adds {amount(answer, row.profit)} a year to profit{pays}"
     value = answer.extra["value"]
     scale = scale_of(answer, answer.extra["measure"], value)
-    share = f" ({in_percent(row.gain, value).lstrip('+')}%)" if has_size(value) else ""
+    share = f" ({in_percent(row.gain, value).lstrip('+')}%)" if differs_from_zero(value) else ""
     verb = "adds" if answer.extra["goal"] == "maximize" else "saves"
     worth = getattr(row, "worth", None) or 0
     at_most = f", and may cost up to {amount(answer, worth)}" if worth > half_width(worth) else ""
-    return f"{verb} {with_unit(scale, row.gain, digits=_GAIN_DIGITS)}{share}{at_most}"
+    return f"{verb} {with_unit(scale, row.gain, digits=GAIN_DIGITS)}{share}{at_most}"
 
 
 def _gains_table(
@@ -113,35 +113,28 @@ def _gains_table(
     value, ranked = answer.extra["value"], bool(rows[0].rank)
     scale = scale_of(answer, answer.extra["measure"], value)
 
-    def cells(row: Any) -> dict[str, str]:
-        found = {"rank": str(row.rank or "")} if ranked else {}
-        found["action"] = row.action
-        if row.group != "priced":
-            found[scale.heading("gain", "\n")] = signed(scale(row.gain), _GAIN_DIGITS)
-        found["gain in %" if row.group == "priced" else "in %"] = in_percent(row.gain, value)
+    def record(row: Any) -> dict[str, str | None]:
+        share = in_percent(row.gain, value)
+        names = {"rank": str(row.rank or "") if ranked else None, "action": row.action}
         if row.group == "priced":
-            found["profit a year"] = signed(_as_money(row.profit), 9)
-            found["pays back in"] = _payback(row)
-        elif hasattr(row, "worth"):
-            found["worth"] = number(_as_money(row.worth), 9)
-        return found
+            return names | {
+                "gain in %": share,
+                "profit a year": signed(_as_money(row.profit), 9),
+                "pays back in": payback_cell(row.gain, row.payback),
+            }
+        return names | {
+            scale.heading("gain", "\n"): signed(scale(row.gain), GAIN_DIGITS),
+            "in %": share,
+            "worth": number(_as_money(row.worth), 9) if hasattr(row, "worth") else None,
+        }
 
     if len(rows) > most:
         title = f"{title} ({most} of {len(rows)}; --format csv has all)"
-    table = [list(cells(row).values()) for row in rows[:most]]
-    return PageTable(list(cells(rows[0])), table, title, 1 + ranked)
+    return table_of([record(row) for row in rows[:most]], title, 2)
 
 
 def _as_money(figure: float) -> float:
     return figure if half_width(figure) else significant(figure, _MONEY_DIGITS)
-
-
-def _payback(row: Any) -> str:
-    if half_width(row.gain) > abs(row.gain):
-        return "too close"
-    if row.payback is None:
-        return "never"
-    return period_text(row.payback) if row.payback else "at once"
 
 
 def _small_actions(answer: Answer[Any], rows: Sequence[Any]) -> Paragraph:

@@ -4,6 +4,7 @@ from typing import Any
 
 from mrmline.analysis.results import Answer, half_width
 from mrmline.report.blocks import PageTable
+from mrmline.report.units import differs_from_zero
 from mrmline.runtime.text import number, prose, scaled, signed, significant
 
 # Prices and margins are seldom known to more digits than a sentence then shows.
@@ -52,10 +53,6 @@ def payback_sentences(answer: Answer[Any]) -> list[str]:
     return [f"{row.scenario} {_outcome(answer, row)}." for row in _scenario_rows(answer)]
 
 
-def _is_clear(figure: float) -> bool:
-    return abs(figure) > half_width(figure)
-
-
 def _outcome(answer: Answer[Any], row: Any) -> str:
     change, invests = row.profit_gain, row.investment > 0
     if change == 0 == half_width(change) and not invests:
@@ -64,12 +61,12 @@ def _outcome(answer: Answer[Any], row: Any) -> str:
     outlay = amount(answer, row.investment)
     years = answer.extra["money"]["years"]
     allowed = f"{prose(years)} year{'s' * (years != 1)}"
-    if invests and row.payback is not None and _is_clear(row.yearly_gain):
+    if invests and row.payback is not None and differs_from_zero(row.yearly_gain):
         pays = f"pays back in {period_text(row.payback)}"
-        if half_width(change) and not _is_clear(change):
+        if half_width(change) and not differs_from_zero(change):
             return f"{pays}, too close to call against the {allowed} allowed"
         return pays if change >= 0 else f"{pays}, and so over {allowed} loses {size}"
-    if not _is_clear(change):
+    if not differs_from_zero(change):
         return f"is too close to call: it may gain or lose, at {amount(answer, change)} a year"
     if change > 0:
         return f"gains {size}"
@@ -78,18 +75,24 @@ def _outcome(answer: Answer[Any], row: Any) -> str:
     return f"loses {size}"
 
 
-def _payback_cell(row: Any) -> str:
-    if half_width(row.yearly_gain) and not _is_clear(row.yearly_gain):
+def payback_cell(gain: float, years: float | None) -> str:
+    """The `years` that a change takes to pay back, unless its `gain` may be noise."""
+    if half_width(gain) and not differs_from_zero(gain):
         return "too close"
-    if row.payback is None:
+    if years is None:
         return "never"
-    return period_text(row.payback) if row.payback else "at once"
+    return period_text(years) if years else "at once"
 
 
 def payback_table(answer: Answer[Any]) -> PageTable | None:
     """None where the spec has no margin."""
     cells = [
-        [row.scenario, number(row.investment), signed(row.yearly_gain, 4), _payback_cell(row)]
+        [
+            row.scenario,
+            number(row.investment),
+            signed(row.yearly_gain, 4),
+            payback_cell(row.yearly_gain, row.payback),
+        ]
         for row in _scenario_rows(answer)
     ]
     if not cells:

@@ -1,7 +1,7 @@
 """The page of `orders`: first the orders at risk, then a line for each order."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rich.cells import cell_len, set_cell_size
@@ -11,20 +11,27 @@ from mrmline.analysis.order_rows import OrderRow, OrderTotals
 from mrmline.analysis.results import Answer, half_width
 from mrmline.analysis.settings import level_key
 from mrmline.report.blocks import Block, PageTable, Paragraph, bullets
-from mrmline.report.pages.evidence import evidence_table, promise_evidence
+from mrmline.report.pages.promises import (
+    chance_text,
+    chance_with_points,
+    evidence_table,
+    promise_evidence,
+    promised,
+    promised_date,
+    promised_figure,
+    promised_time,
+    spelt_out,
+)
 from mrmline.report.pages.shared import known_levels
-from mrmline.report.promises import promised_date, promised_figure, promised_time
-from mrmline.report.terminal import terminal_width
+from mrmline.report.terminal import span, terminal_width, widest
 from mrmline.report.units import TimeUnit, listing, named_unit, question_unit
 from mrmline.runtime.text import MISSING, is_known, level, number
 
 # With more orders at risk, the table says it more briefly than sentences do.
 _MOST_SENTENCES = 5
-# Cells between two columns of a table.
-_GAP = 2
 # A text is cut to keep its order on one line, but with fewer cells it would tell nothing.
 _NARROWEST_TEXT = 9
-_AT_RISK = "!"
+AT_RISK = "!"
 
 
 def orders_unit(answer: Answer[OrderRow]) -> TimeUnit:
@@ -36,31 +43,14 @@ def at_risk(answer: Answer[OrderRow]) -> list[OrderRow]:
     return [row for row in answer.results if row.at_risk]
 
 
-def chance_text(chance: float) -> str:
-    """In whole percent. A simulated chance within a point of either end is "<1%" or ">99%"."""
-    if 0 < half_width(chance) <= 0.01 and not 0.01 <= chance <= 0.99:
-        return "<1%" if chance < 0.01 else ">99%"
-    return f"{100 * chance:.0f}%"
-
-
-def _with_points(text: str, chance: float) -> str:
-    """A chance in words, and its half-width in points unless "<" or ">" stands for that."""
-    points = math.ceil(100 * half_width(chance))
-    return f"{text} ± {points}" if points and text[0] not in "<>" else text
-
-
 def chance_cell(answer: Answer[OrderRow], row: OrderRow) -> str:
     if row.on_time is None or row.is_complete:
         return MISSING
-    return _with_points(own_chance(answer, row), row.on_time)
+    return chance_with_points(row.on_time, answer.extra["confidence"])
 
 
 def own_chance(answer: Answer[OrderRow], row: OrderRow) -> str:
-    """The chance of an order at risk is never rounded up to the confidence that it misses."""
-    chance, confidence = row.on_time or 0.0, answer.extra["confidence"]
-    if row.at_risk and chance <= 0.99 and round(100 * chance) >= 100 * confidence:
-        return f"{math.floor(100 * chance)}%"
-    return chance_text(row.on_time if row.on_time is not None else 0.0)
+    return chance_text(0.0 if row.on_time is None else row.on_time, answer.extra["confidence"])
 
 
 def due_text(answer: Answer[OrderRow], row: OrderRow, short: bool = False) -> str:
@@ -78,12 +68,8 @@ def promise_text(answer: Answer[OrderRow], row: OrderRow, short: bool = False) -
     """The date or the working time that holds with the confidence, rounded up."""
     if row.is_complete:
         return "complete"
-    if not is_known(row.promise):
-        return "unknown"
     latest = None if row.at_risk else row.due
-    return promised_date(answer, row.promise, short, latest) or promised_time(
-        orders_unit(answer), row.promise, latest
-    )
+    return promised(answer, orders_unit(answer), row.promise, short, latest)
 
 
 def lead_sentences(answer: Answer[OrderRow]) -> list[str]:
@@ -91,7 +77,7 @@ def lead_sentences(answer: Answer[OrderRow]) -> list[str]:
     risky = at_risk(answer)
     sentences = [_verdict(answer), *(_advice(answer, row) for row in risky[:_MOST_SENTENCES])]
     if (others := len(risky) - _MOST_SENTENCES) > 0:
-        sentences.append(f"The table marks {others:,} more with {_AT_RISK}.")
+        sentences.append(f"The table marks {others:,} more with {AT_RISK}.")
     return sentences
 
 
@@ -121,7 +107,7 @@ def _advice(answer: Answer[OrderRow], row: OrderRow) -> str:
     if not half_width(row.on_time):
         outlook = "will be late"
     elif (chance := own_chance(answer, row))[0] in "<>":
-        outlook = f"has a chance of {chance.replace('<', 'under ').replace('>', 'over ')}"
+        outlook = f"has a chance of {spelt_out(chance)}"
     else:
         outlook = f"has {'an' if chance.startswith(('8', '11%', '18%')) else 'a'} {chance} chance"
     state = f"{row.order} is due {'on' if dated else 'in'} {due} and {outlook}"
@@ -156,12 +142,12 @@ def totals_sentences(answer: Answer[OrderRow]) -> list[str]:
         sentences.append("Nothing is left to chance here, so these times are certain.")
     else:
         confidence = level(level_key(answer.extra["confidence"]))
-        risk = f"; {_AT_RISK} marks an order with a lower chance" * bool(at_risk(answer))
+        risk = f"; {AT_RISK} marks an order with a lower chance" * bool(at_risk(answer))
         sentences.append(f"A promise holds with {confidence} confidence{risk}.")
     if dated:
         sentences.append(_end_of_book(answer))
     if len(dated) > 1 and half_width(totals.all_on_time):
-        chance = _with_points(chance_text(totals.all_on_time), totals.all_on_time)
+        chance = chance_with_points(totals.all_on_time)
         sentences.append(f"The chance that all are on time is {chance}.")
     return [*sentences, *evidence_sentences(answer, pending)] if pending else []
 
@@ -182,12 +168,12 @@ def order_table(answer: Answer[OrderRow], width: float = math.inf) -> PageTable:
         figures["chance"] = [chance_cell(answer, row) for row in rows]
     figures["promise"] = [promise_text(answer, row, short=True) for row in rows]
     if at_risk(answer):
-        figures[""] = [_AT_RISK * row.at_risk for row in rows]
+        figures[""] = [AT_RISK * row.at_risk for row in rows]
     essential = [[heading, *cells] for heading, cells in (names | figures).items()]
-    room = width + _GAP - _span(map(_widest, essential))
-    texts = _fitted(_text_columns(answer), room)
+    needed = list(map(widest, essential))
+    texts = _fitted(_text_columns(answer), needed, width)
     to_make = ["to make", *(number(max(row.quantity - row.done, 0)) for row in rows)]
-    amounts = [to_make] * (_span(map(_widest, [*texts, to_make])) <= room)
+    amounts = [to_make] if span([*needed, *map(widest, [*texts, to_make])]) <= width else []
     header, *lines = zip(essential[0], *texts, *amounts, *essential[1:], strict=True)
     return PageTable(header, lines, answer.name, 1 + len(texts))
 
@@ -198,15 +184,15 @@ def _text_columns(answer: Answer[OrderRow]) -> list[list[str]]:
     products = [row.product for row in rows]
     keys = dict.fromkeys(key for row in rows for key, text in row.details.items() if text)
     details = [[key, *(" ".join(row.details.get(key, "").split()) for row in rows)] for key in keys]
-    return [["product", *products]] * (len(set(products)) > 1) + details
+    return [["product", *products], *details] if len(set(products)) > 1 else details
 
 
-def _fitted(columns: list[list[str]], room: float) -> list[list[str]]:
-    """As many of the first as fit, with the widest cut."""
-    widths = list(map(_widest, columns))
-    while widths and _span(min(width, _NARROWEST_TEXT) for width in widths) > room:
+def _fitted(columns: list[list[str]], needed: list[int], room: float) -> list[list[str]]:
+    """As many of the first as fit beside columns of the `needed` widths, with the widest cut."""
+    widths = list(map(widest, columns))
+    while widths and span([*needed, *(min(width, _NARROWEST_TEXT) for width in widths)]) > room:
         widths.pop()
-    while widths and _span(widths) > room:
+    while widths and span([*needed, *widths]) > room:
         widths[widths.index(max(widths))] -= 1
     return [
         [
@@ -215,14 +201,6 @@ def _fitted(columns: list[list[str]], room: float) -> list[list[str]]:
         ]
         for cells, width in zip(columns, widths, strict=False)
     ]
-
-
-def _widest(cells: list[str]) -> int:
-    return max(map(cell_len, cells))
-
-
-def _span(widths: Iterable[int]) -> int:
-    return sum(width + _GAP for width in widths)
 
 
 def orders_page(answer: Answer[OrderRow]) -> Iterator[Block]:

@@ -10,7 +10,7 @@ from mrmline.analysis import display_units
 from mrmline.analysis.results import Answer
 from mrmline.analysis.rows import OutputRow, TargetPoint
 from mrmline.report.blocks import Block, PageTable, Paragraph
-from mrmline.report.pages.evidence import evidence_table, gap_sentences
+from mrmline.report.pages.promises import evidence_table, gap_sentences
 from mrmline.report.pages.shared import (
     SHAPE_COLUMNS,
     empty_start_remark,

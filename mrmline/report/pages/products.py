@@ -1,9 +1,10 @@
 """The tables of `describe` on products, their changeovers and the orders for them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from mrmline.report.blocks import Block, PageTable, Paragraph
+from mrmline.report.blocks import Block, PageTable, Paragraph, table_of
 from mrmline.report.graph import Description, pace_text
 from mrmline.report.units import TimeUnit, listing, rate_unit, time_unit, typed_time_text
 from mrmline.runtime.text import MISSING, number, prose, share_text
@@ -23,9 +24,6 @@ def product_blocks(answer: Description) -> Iterator[Block]:
     if not (products := answer.extra.get("products")):
         return
     machines = [(station, m) for station in answer.results for m in station.machines or [station]]
-    columns = {"product": [product.name for product in products]}
-    if any(product.family for product in products):
-        columns["family"] = [product.family or MISSING for product in products]
     steps = [
         [p.name, *(_step(answer, *own, step) for own, step in zip(machines, p.steps, strict=True))]
         for p in products
@@ -33,10 +31,16 @@ def product_blocks(answer: Description) -> Iterator[Block]:
     header = ["product", *(machine.name for _, machine in machines)]
     yield from _cut(PageTable(header, steps, "Each machine's cycle or speed"))
     unit = limit_unit(answer)
-    columns["bottleneck"] = [product.bottleneck or MISSING for product in products]
-    columns["speed limit"] = [number(unit.rate(product.speed_limit), 4) for product in products]
-    title = f"Each product alone; good parts {unit.per}"
-    yield from _cut(_table(columns, title, len(columns) - 1))
+    limits = [
+        {
+            "product": product.name,
+            "family": product.family or None,
+            "bottleneck": product.bottleneck or MISSING,
+            "speed limit": number(unit.rate(product.speed_limit), 4),
+        }
+        for product in products
+    ]
+    yield from _cut(table_of(limits, f"Each product alone; good parts {unit.per}", 3))
     yield from _changeover_tables(answer)
 
 
@@ -65,7 +69,7 @@ def _step(answer: Description, station: "StationRow", own: "StationRow", step: "
 def _changeover_tables(answer: Description) -> Iterator[PageTable]:
     """A list, in which a long rule takes one line; then the matrices that fit a page."""
     rules: Sequence[ChangeoverRow] = answer.extra["changeovers"]
-    cells: list[list[str]] = []
+    records = []
     matrices: dict[tuple[PairRow, ...], list[str]] = {}
     for rule in rules:
         place, pairs = rule.station or "the whole line", rule.between
@@ -76,11 +80,12 @@ def _changeover_tables(answer: Description) -> Iterator[PageTable]:
             lines = [(f"{len(pairs):,} pairs", _time_range(answer, pairs))]
             if len({pair.after for pair in pairs}) <= _MOST_MATRIX_COLUMNS:
                 matrices.setdefault(tuple(pairs), []).append(place)
-        cells += [[place, ends, time, rule.crew or MISSING] for ends, time in lines]
-    if cells:
-        width = 4 if any(rule.crew for rule in rules) else 3
-        header = ["station", "pair", "time", "crew"][:width]
-        yield PageTable(header, [row[:width] for row in cells], "Changeovers", width)
+        records += [
+            {"station": place, "pair": ends, "time": time, "crew": rule.crew}
+            for ends, time in lines
+        ]
+    if records:
+        yield table_of(records, "Changeovers", 4)
     yield from (_matrix(answer, pairs, places) for pairs, places in matrices.items())
 
 
@@ -122,23 +127,25 @@ def run_blocks(answer: Description) -> Iterator[Block]:
     if not (runs := answer.extra.get("orders")):
         return
 
-    def moment(time: float | None, date: str | None) -> str:
+    def moment(time: float | None, date: str | None) -> str | None:
         if date:
             return date.replace("T", " ")[:16]
-        return MISSING if time is None else typed_time_text(answer, time, 6)
+        return None if time is None else typed_time_text(answer, time, 6)
 
-    shown = runs[:_MOST_ROWS]
-    columns = {"order": [run.order for run in shown], "product": [run.product for run in shown]}
-    columns["to make"] = [number(max(run.quantity - run.done, 0)) for run in shown]
-    columns["starts"] = [number(run.parts) for run in shown]
-    if any(run.in_line for run in runs):
-        columns["in line"] = [number(run.in_line) for run in shown]
-    if any(run.release > 0 for run in runs):
-        columns["release"] = [moment(run.release or None, run.release_date) for run in shown]
-    if any(run.due is not None for run in runs):
-        columns["due"] = [moment(run.due, run.due_date) for run in shown]
-    yield _table(columns, "Orders, and the parts that each starts", 2)
-    yield from _rest(len(runs))
+    has_stock, has_release = any(run.in_line for run in runs), any(run.release > 0 for run in runs)
+    records = [
+        {
+            "order": run.order,
+            "product": run.product,
+            "to make": number(max(run.quantity - run.done, 0)),
+            "starts": number(run.parts),
+            "in line": number(run.in_line) if has_stock else None,
+            "release": moment(run.release or None, run.release_date) if has_release else None,
+            "due": moment(run.due, run.due_date),
+        }
+        for run in runs
+    ]
+    yield from _cut(table_of(records, "Orders, and the parts that each starts", 2))
 
 
 def load_unit(answer: Description) -> TimeUnit:
@@ -168,16 +175,7 @@ def load_blocks(answer: Description) -> Iterator[Block]:
     yield Paragraph(f"The book asks most of {name}. These times leave out {left_out}.", "quiet")
 
 
-def _table(columns: Mapping[str, Sequence[str]], title: str, labels: int) -> PageTable:
-    return PageTable(list(columns), list(zip(*columns.values(), strict=True)), title, labels)
-
-
 def _cut(table: PageTable) -> Iterator[Block]:
-    yield PageTable(table.header, table.rows[:_MOST_ROWS], table.title, table.labels)
-    yield from _rest(len(table.rows))
-
-
-def _rest(count: int) -> Iterator[Paragraph]:
-    if count > _MOST_ROWS:
-        more = f"And {count - _MOST_ROWS:,} more, which describe --format json lists."
-        yield Paragraph(more, "quiet")
+    yield replace(table, rows=table.rows[:_MOST_ROWS])
+    if (more := len(table.rows) - _MOST_ROWS) > 0:
+        yield Paragraph(f"And {more:,} more, which describe --format json lists.", "quiet")

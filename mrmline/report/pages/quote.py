@@ -1,15 +1,16 @@
 """The page of `quote`: the date to promise and the place, then what an earlier date would cost."""
 
-import math
 from collections.abc import Iterator
 
 from mrmline.analysis.results import Answer, half_width
 from mrmline.analysis.settings import level_key
 from mrmline.design.sequencing.quote import Harm, QuoteRow
-from mrmline.report.blocks import Block, PageTable, Paragraph, bullets
-from mrmline.report.pages.evidence import promise_evidence
-from mrmline.report.pages.orders import chance_text
-from mrmline.report.promises import promised_date, promised_time
+from mrmline.report.blocks import Block, PageTable, Paragraph, bullets, table_of
+from mrmline.report.pages.promises import (
+    chance_with_points,
+    promise_evidence,
+    promised,
+)
 from mrmline.report.units import TimeUnit, listing, question_unit
 from mrmline.runtime.text import is_known, level, number
 
@@ -34,25 +35,17 @@ def meets_due(answer: Answer[QuoteRow], row: QuoteRow) -> bool:
 
 def promise_text(answer: Answer[QuoteRow], row: QuoteRow, short: bool = False) -> str:
     """Rounded up, but not past a due date that it meets."""
-    if not is_known(row.promise):
-        return "unknown"
     latest = answer.extra["due"] if meets_due(answer, row) else None
-    return promised_date(answer, row.promise, short, latest) or promised_time(
-        quote_unit(answer), row.promise, latest
-    )
+    return promised(answer, quote_unit(answer), row.promise, short, latest)
 
 
-def _where(row: QuoteRow) -> str:
+def where(row: QuoteRow) -> str:
     return "first" if row.after is None else f"after {row.after}"
 
 
 def _chance(answer: Answer[QuoteRow], chance: float | None) -> str:
-    """With its half-width in points. It is never rounded up to a confidence that it misses."""
     assert chance is not None
-    text, points = chance_text(chance), math.ceil(100 * half_width(chance))
-    if chance < answer.extra["confidence"] <= round(chance, 2):
-        text = f"{math.floor(100 * chance)}%"
-    return f"{text} ± {points}" if points and text[0] not in "<>" else text
+    return chance_with_points(chance, answer.extra["confidence"])
 
 
 def _effect(answer: Answer[QuoteRow], row: QuoteRow, harm: Harm) -> str:
@@ -74,21 +67,15 @@ def _cost(answer: Answer[QuoteRow], row: QuoteRow) -> str:
     worst = sorted(row.effects, key=lambda harm: harm.on_time - harm.on_time_before)
     texts = [_effect(answer, row, harm) for harm in worst[:_MOST_NAMED]]
     if others := [harm.order for harm in worst[_MOST_NAMED:]]:
-        texts.append(f"it also harms {_names(others)}")
+        texts.append(f"it also harms {listing(others)}")
     return "; ".join(texts)
-
-
-def _names(names: list[str]) -> str:
-    if len(names) <= _MOST_NAMED + 1:
-        return listing(names)
-    return f"{', '.join(names[:_MOST_NAMED])} and {len(names) - _MOST_NAMED:,} more"
 
 
 def _lead(answer: Answer[QuoteRow]) -> str:
     best = best_place(answer)
-    advice = f"Promise {promise_text(answer, best)}, and run it {_where(best)}"
+    advice = f"Promise {promise_text(answer, best)}, and run it {where(best)}"
     if not is_known(best.promise):
-        advice = f"Run it {_where(best)}; a date needs more runs"
+        advice = f"Run it {where(best)}; a date needs more runs"
     if best.recommended:
         return f"{advice}. That harms no other order."
     every = "Every place" if len(answer.results) > 1 else "The only place"
@@ -109,11 +96,11 @@ def _about_due(answer: Answer[QuoteRow]) -> Paragraph:
         row = min(reversed(meeting), key=lambda row: len(row.harms))
         return Paragraph(
             f"The due date cannot be promised there{chance(best)}. "
-            f"To meet it, run it {_where(row)}: {_cost(answer, row)}.",
+            f"To meet it, run it {where(row)}: {_cost(answer, row)}.",
             "bad",
         )
     row = max(answer.results, key=lambda row: (row.on_time or 0.0, -row.promise))
-    nowhere = f"The due date cannot be promised at any place, even if it runs {_where(row)}"
+    nowhere = f"The due date cannot be promised at any place, even if it runs {where(row)}"
     return Paragraph(f"{nowhere}{chance(row)}.", "bad")
 
 
@@ -138,19 +125,23 @@ def _shown(answer: Answer[QuoteRow]) -> list[QuoteRow]:
     return rows[:last][-_MOST_ROWS:]
 
 
-def place_table(answer: Answer[QuoteRow]) -> PageTable:
-    rows, unit = _shown(answer), quote_unit(answer)
-    columns = {
-        "run it": [_where(row) for row in rows],
-        "harms": [_harms_cell(row) for row in rows],
-        "promise": [promise_text(answer, row, short=True) for row in rows],
-    }
-    if answer.extra["due"] is None:
-        columns[unit.heading("mean")] = [number(unit.time(row.mean), 4) for row in rows]
-    else:
-        columns["chance"] = [_chance(answer, row.on_time) for row in rows]
-    title = f"{answer.name}: {number(answer.extra['quantity'])} of {answer.extra['product']}"
-    return PageTable(list(columns), list(zip(*columns.values(), strict=True)), title, 2)
+def quote_title(answer: Answer[QuoteRow]) -> str:
+    return f"{answer.name}: {number(answer.extra['quantity'])} of {answer.extra['product']}"
+
+
+def _place_table(answer: Answer[QuoteRow]) -> PageTable:
+    unit, is_due = quote_unit(answer), answer.extra["due"] is not None
+    records = [
+        {
+            "run it": where(row),
+            "harms": _harms_cell(row),
+            "promise": promise_text(answer, row, short=True),
+            unit.heading("mean"): None if is_due else number(unit.time(row.mean), 4),
+            "chance": _chance(answer, row.on_time) if is_due else None,
+        }
+        for row in _shown(answer)
+    ]
+    return table_of(records, quote_title(answer), 2)
 
 
 def _harms_cell(row: QuoteRow) -> str:
@@ -171,11 +162,11 @@ def quote_page(answer: Answer[QuoteRow]) -> Iterator[Block]:
         yield Paragraph("An earlier date has a cost:")
         yield bullets(
             [
-                f"{promise_text(answer, row)}, if it runs {_where(row)}: {_cost(answer, row)}."
+                f"{promise_text(answer, row)}, if it runs {where(row)}: {_cost(answer, row)}."
                 for row in offers
             ]
         )
-    yield (table := place_table(answer))
+    yield (table := _place_table(answer))
     remarks = ["Nothing is left to chance here, so these times are certain."]
     if any(half_width(row.mean) or row.runs > 1 for row in answer.results):
         confidence = level(level_key(answer.extra["confidence"]))

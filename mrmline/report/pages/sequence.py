@@ -1,23 +1,27 @@
 """The page of `sequence`: what to move, what that gains, and who loses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 from mrmline.analysis.order_rows import OrderRow
-from mrmline.analysis.results import Answer, Estimate, half_width
-from mrmline.design.sequencing.changes import Move, is_clear
+from mrmline.analysis.results import Answer, half_width
+from mrmline.design.paired.ranking import is_clear
 from mrmline.design.sequencing.objective import Goal
+from mrmline.design.sequencing.rearranging import Move
 from mrmline.design.sequencing.sequence import SequenceRow
-from mrmline.report.blocks import Block, PageTable, Paragraph, bullets
+from mrmline.report.blocks import Block, PageTable, Paragraph, bullets, table_of
 from mrmline.report.pages.orders import (
+    AT_RISK,
     chance_cell,
     due_text,
     evidence_sentences,
     own_chance,
     promise_text,
 )
-from mrmline.report.units import question_unit
-from mrmline.runtime.text import prose, significant
+from mrmline.report.pages.promises import spelt_out
+from mrmline.report.pages.shared import GOAL_NAMES
+from mrmline.report.units import listing, question_unit
+from mrmline.runtime.text import prose, scaled, significant
 
 # More moves than this are a list, and more losers than this a table.
 _MOST_MOVES_IN_A_LINE, _MOST_SENTENCES = 2, 5
@@ -26,11 +30,6 @@ _MOST_ROWS = 40
 # Above this chance, whole percent would hide a drop of a point.
 _NEARLY_SURE = 0.98
 _COUNTS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
-_GOAL_NAMES = {
-    "late_orders": "the number of late orders",
-    "tardiness": "the time past due",
-    "makespan": "the time for the whole book",
-}
 
 
 def books(answer: Answer[SequenceRow]) -> tuple[Answer[OrderRow], Answer[OrderRow]]:
@@ -65,11 +64,6 @@ def sequence_page(answer: Answer[SequenceRow]) -> Iterator[Block]:
         yield Paragraph("\n".join(sentences))
 
 
-def _names(names: Sequence[str]) -> str:
-    *first, last = names
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def _counted(count: int, thing: str) -> str:
     return f"{_COUNTS[count] if count < len(_COUNTS) else count} {thing}{'s' * (count != 1)}"
 
@@ -78,14 +72,11 @@ def _time(answer: Answer[SequenceRow], time: float) -> str:
     return question_unit(replace(answer, typed_unit=None), abs(time), False).time_text(time, 3)
 
 
-def _opposite(figure: float) -> float:
-    return Estimate(-figure, half_width(figure)) if half_width(figure) else -figure
-
-
 def _moves(answer: Answer[SequenceRow]) -> Iterator[Block]:
     def text(move: Move) -> str:
         place = f"before {move.before}" if move.before else f"after {move.after}"
-        return f"Run {_names(move.orders)}{', in that order,' * (len(move.orders) > 1)} {place}."
+        names = listing(move.orders, len(move.orders))
+        return f"Run {names}{', in that order,' * (len(move.orders) > 1)} {place}."
 
     texts = list(map(text, answer.extra["moves"]))
     if len(texts) <= _MOST_MOVES_IN_A_LINE:
@@ -104,9 +95,9 @@ def _gain_sentences(answer: Answer[SequenceRow]) -> Iterator[str]:
     gain, saving = _change(answer, row.decided_by, gains[row.decided_by]), _changeovers(answer)
     yield f"That {saving}, and {gain}." if saving else f"With that, {gain}."
     if row.decided_by != row.minimize:
-        yield f"It leaves {_GOAL_NAMES[row.minimize]} as it is."
+        yield f"It leaves {GOAL_NAMES[row.minimize]} as it is."
     for goal, other in gains.items():
-        if is_clear(_opposite(other)):
+        if is_clear(scaled(other, -1)):
             yield f"But {_change(answer, goal, other)}."
         elif goal == "late_orders" != row.decided_by and is_clear(other):
             yield f"Also, {_change(answer, goal, other)}."
@@ -114,7 +105,7 @@ def _gain_sentences(answer: Answer[SequenceRow]) -> Iterator[str]:
 
 def _change(answer: Answer[SequenceRow], goal: Goal, gain: float) -> str:
     """A clear change is rounded, since the table has its half-width. A loss is a negative gain."""
-    amount, about = gain if gain > 0 else _opposite(gain), ""
+    amount, about = gain if gain > 0 else scaled(gain, -1), ""
     if half_width(amount) and is_clear(amount):
         amount, about = significant(amount, 2), "about "
     if goal == "late_orders":
@@ -176,13 +167,11 @@ def _losers(answer: Answer[SequenceRow]) -> Iterator[Block]:
     if delays := {row.order: row.mean - old.mean for old, row in pairs if row.due is None}:
         longest = _time(answer, max(delays.values()))
         verb = "ends later, by" if len(delays) == 1 else "end later, by up to"
-        yield Paragraph(f"{_names(list(delays))} {verb} {longest}.")
+        yield Paragraph(f"{listing(list(delays), len(delays))} {verb} {longest}.")
 
 
 def _loser(book: Answer[OrderRow], old: OrderRow, new: OrderRow) -> str:
-    was, now = (
-        own_chance(book, row).replace("<", "under ").replace(">", "over ") for row in (old, new)
-    )
+    was, now = (spelt_out(own_chance(book, row)) for row in (old, new))
     promise = f"; promise {promise_text(book, new)}" * new.at_risk
     if was == now or (old.on_time or 0) <= (new.on_time or 0):
         state = "at risk" if new.on_time else "late"
@@ -204,23 +193,27 @@ def _order_table(answer: Answer[SequenceRow]) -> Iterator[Block]:
     if len(rows) > _MOST_ROWS:
         telling = moved | set(result.losers)
         rows = [row for row in rows if row.at_risk or row.order in telling]
-    columns = {"order": [row.order for row in rows]}
-    if len({row.product for row in new.results}) > 1:
-        columns["product"] = [row.product for row in rows]
-    labels = len(columns)
-    steps = {name: f"{old[name][0]} → " for name in moved if old[name][0] != places[name]}
-    columns["place"] = [f"{steps.get(row.order, '')}{places[row.order]}" for row in rows]
-    if any(row.due is not None for row in rows):
-        columns["due"] = [due_text(new, row, short=True) for row in rows]
-        if result.clear:
-            columns["was"] = [chance_cell(listed, old[row.order][1]) for row in rows]
-        columns["chance"] = [chance_cell(new, row) for row in rows]
-    columns["promise"] = [promise_text(new, row, short=True) for row in rows]
-    if is_risky := any(row.at_risk for row in rows):
-        columns[""] = ["!" * row.at_risk for row in rows]
+    is_mixed = len({row.product for row in new.results}) > 1
+    is_dated, is_risky = any(r.due is not None for r in rows), any(r.at_risk for r in rows)
+
+    def record(row: OrderRow) -> dict[str, str | None]:
+        (before, was), place = old[row.order], places[row.order]
+        return {
+            "order": row.order,
+            "product": row.product if is_mixed else None,
+            "place": f"{before} → {place}"
+            if row.order in moved and before != place
+            else str(place),
+            "due": due_text(new, row, short=True) if is_dated else None,
+            "was": chance_cell(listed, was) if is_dated and result.clear else None,
+            "chance": chance_cell(new, row) if is_dated else None,
+            "promise": promise_text(new, row, short=True),
+            "": AT_RISK * row.at_risk if is_risky else None,
+        }
+
     if rows:
-        yield PageTable(list(columns), list(zip(*columns.values(), strict=True)), title, labels)
-    remarks = ["! marks an order at risk."] * is_risky
+        yield table_of([record(row) for row in rows], title, 2)
+    remarks = [f"{AT_RISK} marks an order at risk."] if is_risky else []
     if others := len(new.results) - len(rows):
         remarks.append(
             f"{others:,} orders neither move nor lose, and are not at risk; --write FILE or "

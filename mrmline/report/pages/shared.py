@@ -1,19 +1,26 @@
 """What several pages have: the line on the method, columns of moments, and charts in text."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mrmline.analysis.results import Answer, Estimate
 from mrmline.analysis.rows import Bin, DuePoint, MomentsRow
-from mrmline.notes import EMPTY_START, UNLIKE_SHIFTS, code_of
+from mrmline.notes import EMPTY_START, UNLIKE_SHIFTS, UNSETTLED, code_of
 from mrmline.report.blocks import Block, PageTable, Paragraph
 from mrmline.report.units import TimeUnit, time_text
 from mrmline.runtime.arrays import Array
 from mrmline.runtime.text import count_text, is_known, number, prose
 
+Row = TypeVar("Row")
+
 SHAPE_COLUMNS = ("mean", "sd", "variance", "dispersion", "skewness")
+GOAL_NAMES = {
+    "late_orders": "the number of late orders",
+    "tardiness": "the time past due",
+    "makespan": "the time for the whole book",
+}
 # For amounts, which no choice of a unit of time changes.
 UNCHANGED = TimeUnit("", "", "")
 # An exact skewness this small is the rounding error of a symmetric law.
@@ -38,6 +45,23 @@ def method_line(answer: Answer[Any]) -> str:
     length = f" of {time_text(answer, plan.run_length, 3)}" if plan.run_length else ""
     runs = f"{number(plan.replications)} runs{length}"
     return f"Simulated: {runs}, seed {plan.seed}; ± is the 95% half-width."
+
+
+def notes_coded(answer: Answer[Any], *codes: str) -> list[str]:
+    return [note for note in answer.notes if code_of(note) in codes]
+
+
+def unsettled_remarks(answer: Answer[Any]) -> Iterator[Paragraph]:
+    if remarks := notes_coded(answer, UNSETTLED):
+        yield Paragraph("\n".join(remarks), "bad")
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], str]) -> dict[str, list[Row]]:
+    """The groups stand in the order of their first rows."""
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
 
 
 def starts_empty(answer: Answer[Any]) -> bool:

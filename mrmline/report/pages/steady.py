@@ -8,8 +8,9 @@ from mrmline.analysis.names import buffer_label, shift_label
 from mrmline.analysis.results import Answer, half_width
 from mrmline.analysis.rows import HeldBack, MachineRow, SteadyRow
 from mrmline.line.occupancy import SHARES
-from mrmline.notes import BOTTLENECK_UNCLEAR, code_of
+from mrmline.notes import BOTTLENECK_UNCLEAR
 from mrmline.report.blocks import Block, PageTable, Paragraph
+from mrmline.report.pages.shared import notes_coded
 from mrmline.report.units import TimeUnit, rate_unit, time_unit
 from mrmline.runtime.text import MISSING, number, percent, prose, scaled
 
@@ -115,7 +116,7 @@ def bottleneck_of(row: SteadyRow) -> str | None:
 
 def bottleneck_doubts(answer: Answer[SteadyRow]) -> list[str]:
     """The notes that name stations which simulation could not tell from the bottleneck."""
-    return [note for note in answer.notes if code_of(note) == BOTTLENECK_UNCLEAR]
+    return notes_coded(answer, BOTTLENECK_UNCLEAR)
 
 
 def output_sentence(answer: Answer[SteadyRow]) -> str:

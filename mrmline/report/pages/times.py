@@ -5,9 +5,14 @@ from typing import Any
 
 from mrmline.analysis.results import Answer
 from mrmline.analysis.rows import CompletionRow, LeadTimeRow
-from mrmline.notes import NORMAL_PROMISES_TOO_MUCH, code_of
-from mrmline.report.blocks import Block, PageTable, Paragraph
-from mrmline.report.pages.evidence import evidence_table, promise_evidence
+from mrmline.notes import NORMAL_PROMISES_TOO_MUCH
+from mrmline.report.blocks import Block, PageTable, Paragraph, table_of
+from mrmline.report.pages.promises import (
+    evidence_table,
+    promise_evidence,
+    promised_date,
+    promised_time,
+)
 from mrmline.report.pages.shared import (
     SHAPE_COLUMNS,
     UNCHANGED,
@@ -15,10 +20,10 @@ from mrmline.report.pages.shared import (
     empty_start_remark,
     higher_moments,
     known_levels,
+    notes_coded,
     promised_level,
     shape_cells,
 )
-from mrmline.report.promises import promised_date, promised_time
 from mrmline.report.units import TimeUnit, question_unit, time_unit
 from mrmline.runtime.text import MISSING, chance, level, number, prose
 
@@ -70,9 +75,9 @@ def _promises(answer: Answer[CompletionRow]) -> list[str]:
     rows = answer.results
     if len(rows) == 1:
         return promise(answer, rows[0])
-    promised = rows if len(rows) <= _MOST_PROMISES else [max(rows, key=lambda row: row.lot)]
-    sentences = [promise(answer, row)[0] for row in promised]
     largest = max(rows, key=lambda row: row.lot)
+    promised = rows if len(rows) <= _MOST_PROMISES else [largest]
+    sentences = [promise(answer, row)[0] for row in promised]
     if key := promised_level(largest.quantiles):
         subject = f"the promise for {prose(largest.lot, 7)}"
         sentences += promise_evidence(answer, largest, key, completion_unit(answer), subject)
@@ -111,30 +116,22 @@ def _quantile_table(answer: Answer[CompletionRow], unit: TimeUnit) -> Iterator[P
 
 
 def _due_table(answer: Answer[CompletionRow], unit: TimeUnit) -> PageTable:
-    rows, several, dated = answer.results, len(answer.results) > 1, bool(answer.calendar)
-    bounded = any(point.lower is not None for row in rows for point in row.cdf)
-    header = [
-        *(["lot"] if several else []),
-        *(["date"] if dated else []),
-        unit.heading("due", "\n"),
-        "probability",
-        *(["lower\nbound", "upper\nbound"] if bounded else []),
-        "normal\napproximation",
-    ]
-    cells = [
-        [
-            *([number(row.lot)] if several else []),
-            *date_cells(answer, point.time),
-            number(unit.time(point.time), 9 if unit.size == 1 else 6),
-            chance(point.probability),
-            *([chance(point.lower), chance(point.upper)] if bounded else []),
-            chance(point.normal),
-        ]
+    rows, several = answer.results, len(answer.results) > 1
+    records = [
+        {
+            "lot": number(row.lot) if several else None,
+            "date": promised_date(answer, point.time, short=True),
+            unit.heading("due", "\n"): number(unit.time(point.time), 9 if unit.size == 1 else 6),
+            "probability": chance(point.probability),
+            "lower\nbound": None if point.lower is None else chance(point.lower),
+            "upper\nbound": None if point.upper is None else chance(point.upper),
+            "normal\napproximation": chance(point.normal),
+        }
         for row in rows
         for point in row.cdf
     ]
     lot = "the lot" if several else f"the lot of {prose(rows[0].lot, 7)}"
-    return PageTable(header, cells, f"Chance that {lot} is done", 1 + several + dated)
+    return table_of(records, f"Chance that {lot} is done", 3)
 
 
 def completion_page(answer: Answer[CompletionRow]) -> Iterator[Block]:
@@ -154,7 +151,7 @@ def completion_page(answer: Answer[CompletionRow]) -> Iterator[Block]:
     if first.cdf:
         yield _due_table(answer, unit)
     yield from evidence_table(answer)
-    if remarks := [note for note in answer.notes if code_of(note) == NORMAL_PROMISES_TOO_MUCH]:
+    if remarks := notes_coded(answer, NORMAL_PROMISES_TOO_MUCH):
         yield Paragraph("\n".join(remarks), "quiet")
     for row in (row for row in rows if row.overshoot):
         cells = [
@@ -188,20 +185,18 @@ def lead_time_promise(answer: Answer[LeadTimeRow]) -> list[str]:
 
 
 def _time_tables(name: str, rows: list[LeadTimeRow], unit: TimeUnit) -> Iterator[Block]:
-    onsets = any(row.xi is not None for row in rows)
-    cells = [
-        [
-            row.measure,
-            number(unit.time(row.mean)),
-            number(unit.time(row.sd), 4),
-            number(unit.time(row.variance, 2)),
-            *([number(row.xi)] if onsets else []),
-        ]
+    records = [
+        {
+            "measure": row.measure,
+            "mean": number(unit.time(row.mean)),
+            "sd": number(unit.time(row.sd), 4),
+            "variance": number(unit.time(row.variance, 2)),
+            "ξ": None if row.xi is None else number(row.xi),
+        }
         for row in rows
     ]
-    header = ["measure", "mean", "sd", "variance", *(["ξ"] if onsets else [])]
-    yield PageTable(header, cells, unit.title(f"{name}: times"))
-    if onsets:
+    yield table_of(records, unit.title(f"{name}: times"))
+    if any(row.xi is not None for row in rows):
         meaning = "If all jobs came at once, their starts would be periodic from job ξ on."
         yield Paragraph(meaning, "quiet")
     if levels := known_levels([row.quantiles for row in rows]):

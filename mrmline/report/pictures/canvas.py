@@ -1,30 +1,24 @@
-"""Figures in one style, and saving them. Importing this module loads matplotlib.
-
-`mend` measures a finished figure and keeps its labels whole and apart, so the code that draws one
-need not think of long names or large numbers.
-"""
+"""Figures in one style: a new one or the axes that a user hands in, common marks, and saving."""
 
 import io
-import math
-import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import pairwise
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, cast
 
 import matplotlib
 import numpy as np
 from matplotlib import font_manager
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import Formatter, MaxNLocator, PercentFormatter, ScalarFormatter
+from matplotlib.ticker import PercentFormatter
 
 from mrmline.analysis.results import half_width
+from mrmline.errors import InputError
 from mrmline.report.blocks import wrapped
-from mrmline.report.blocks import wrapped as lines_of
 from mrmline.report.file_kinds import PLOT_MARK
-from mrmline.report.pictures.figures import new_figure
 
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
@@ -77,16 +71,70 @@ _FEWEST_BARS = 3
 # More markers would hide the line.
 _MOST_MARKED_POINTS = 25
 
-# The least room between two labels of an axis, in points.
-_ACROSS_GAP, _DOWN_GAP = 7, 1
-# Each round moves the axes a little, which may call for another.
-_ROUNDS = 4
-_TALLEST_INCHES = 40
-_SLANT_DEGREES = 35
-# Outside these sizes a tick's zeros are harder to read than an exponent.
-_PLAIN_TICKS = (1e-4, 1e12)
-# A line break inside a path or a compound word stands for no space.
-_JOINED_LINES = re.compile(r"(?<=[._/=-])\n")
+_lent: ContextVar[tuple[Axes, ...]] = ContextVar("lent", default=())
+
+
+class _Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only once pyplot has been used."""
+        self.savefig(file := io.BytesIO(), format="png", bbox_inches="tight")
+        return file.getvalue()
+
+
+class _StandIn(Figure):
+    """Hands out the user's axes as its first panels. What is drawn on the others is dropped."""
+
+    def __init__(self, size: tuple[float, float], lent: tuple[Axes, ...]) -> None:
+        super().__init__(figsize=size)
+        self.lent, self.used = lent, 0
+
+    def add_subplot(self, *place: Any, **style: Any) -> Any:
+        self.used += 1
+        if self.used <= len(self.lent):
+            return self.lent[self.used - 1]
+        return super().add_subplot(*place, **style)
+
+    def subplots(self, nrows: int = 1, ncols: int = 1, **sharing: Any) -> Any:
+        """They share nothing, since that would take the labels off the user's axes."""
+        return [self.add_subplot(nrows, ncols, place + 1) for place in range(nrows * ncols)]
+
+    def add_subfigure(self, *place: Any, **style: Any) -> Any:
+        return self
+
+    def legend(self, *entries: Any, **style: Any) -> Any:
+        first = self.lent[0]
+        if entries or first.get_legend_handles_labels()[0]:
+            first.legend(*entries, handler_map=style.get("handler_map"))
+
+
+def new_figure(size: tuple[float, float], title: str | None = None) -> Figure:
+    """`size` is in inches."""
+    lent = _lent.get()
+    figure = _StandIn(size, lent) if lent else _Picture(figsize=size, layout="constrained")
+    if title:
+        figure.suptitle(label_text(title, int(10 * size[0])), fontweight="bold")
+    return figure
+
+
+def is_lent(axes: Axes) -> bool:
+    """Whether these are a user's, whose figure is to be left alone."""
+    return axes in _lent.get()
+
+
+def drawn_on(axes: Any, draw: Callable[[], Figure]) -> Figure:
+    """Have `draw` use these axes for its first panels, and return the figure that holds them."""
+    lent = tuple(np.ravel(axes))
+    if not lent or not all(isinstance(panel, Axes) for panel in lent):
+        raise InputError("ax must be matplotlib's Axes, or several of them")
+    token = _lent.set(lent)
+    try:
+        title = draw().get_suptitle()
+    finally:
+        _lent.reset(token)
+    if not lent[0].get_title():
+        lent[0].set_title(title)
+    # The axes may lie in a subfigure.
+    return cast("Figure", lent[0].figure.figure)
 
 
 @contextmanager
@@ -101,7 +149,7 @@ def styled() -> Iterator[None]:
 
 def label_text(name: object, width: int = 40) -> str:
     """A name as a label: whole, in lines of at most `width` letters."""
-    return "\n".join(lines_of(name, width))
+    return "\n".join(wrapped(name, width))
 
 
 def panels(
@@ -111,9 +159,7 @@ def panels(
     across = 2 if count == 4 else min(count, columns)
     down = -(-count // across)
     width = max(size[0] * across, 6.4 if title else 0)
-    figure = new_figure((width, size[1] * down + (0.3 if title else 0)))
-    if title:
-        figure.suptitle(label_text(title, int(10 * width)), fontweight="bold")
+    figure = new_figure((width, size[1] * down + (0.3 if title else 0)), title)
     return figure, [figure.add_subplot(down, across, index + 1) for index in range(count)]
 
 
@@ -174,12 +220,6 @@ def curve(axes: Any, places: Sequence[Any], figures: Sequence[float | None], **s
         axes.fill_between(places, values - widths, values + widths, **band)
 
 
-def rendered(figure: Figure, kind: str) -> bytes:
-    """The file of a figure, with no label cut off or on top of another."""
-    mend(figure)
-    return saved(figure, kind)
-
-
 def saved(figure: Figure, kind: str) -> bytes:
     buffer, bounds = io.BytesIO(), "tight" if spills(figure) else None
     # Undated, so that the same answer gives the same file.
@@ -192,111 +232,7 @@ def saved(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-class _GroupedDigits(Formatter):
-    """Ticks such as 420,000, with equally many decimals and no factor in a corner of the axis."""
-
-    def __call__(self, value: float, position: int | None = None) -> str:
-        return self.format_ticks([value])[0]
-
-    def format_ticks(self, values: Sequence[float]) -> list[str]:
-        largest = max(map(abs, values), default=0)
-        if largest and not _PLAIN_TICKS[0] <= largest < _PLAIN_TICKS[1]:
-            return [self.fix_minus(f"{value:.6g}") for value in values]
-        places = next(
-            (n for n in range(15) if all(abs(round(v, n) - v) <= 1e-9 * largest for v in values)),
-            15,
-        )
-        return [self.fix_minus(f"{round(value, places) + 0.0:,.{places}f}") for value in values]
-
-
-def mend(figure: Figure) -> None:
-    """Group the digits of ticks, thin or slant those that collide, and wrap what is too wide."""
-    for axes in figure.axes:
-        for axis in (axes.xaxis, axes.yaxis):
-            if type(axis.get_major_formatter()) is ScalarFormatter:
-                axis.set_major_formatter(_GroupedDigits())
-    for _ in range(_ROUNDS):
-        figure.draw_without_rendering()
-        shown = [axes for axes in figure.axes if axes.axison]
-        changes = [
-            *(_thin_ticks(axes) for axes in shown),
-            *(
-                _wrap(text, _room(axes))
-                for axes in shown
-                for text in (axes.title, axes.xaxis.label)
-            ),
-            *(_wrap(axes.yaxis.label, axes.bbox.height, upright=True) for axes in shown),
-            *(_wrap(text, figure.bbox.width) for text in figure.texts),
-            _make_taller(figure, shown),
-        ]
-        if not any(changes):
-            return
-
-
 def spills(figure: Figure) -> bool:
     """Whether anything that was drawn, such as a wide legend, passes the figure's edge."""
     drawn, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.01)
     return not (page.contains(drawn.x0, drawn.y0) and page.contains(drawn.x1, drawn.y1))
-
-
-def tick_labels(axis: Any) -> list[Any]:
-    """The labels that an axis shows; matplotlib also keeps some beyond its ends."""
-    low, high = sorted(axis.get_view_interval())
-    slack = 1e-9 * (high - low)
-    pairs = zip(axis.get_majorticklocs(), axis.get_majorticklabels(), strict=False)
-    return [label for at, label in pairs if low - slack <= at <= high + slack and label.get_text()]
-
-
-def crowding(axis: Any) -> float:
-    """How many times longer an axis would have to be for its labels to stand clear."""
-    side = int(axis.axis_name == "y")
-    gap = (_ACROSS_GAP, _DOWN_GAP)[side] * axis.figure.dpi / 72
-    boxes = [label.get_window_extent() for label in tick_labels(axis)]
-    spans = sorted((box.min[side] + box.size[side] / 2, box.size[side]) for box in boxes)
-    needs = (((a + b) / 2 + gap) / max(end - start, 1) for (start, a), (end, b) in pairwise(spans))
-    return float(max(needs, default=0))
-
-
-def _thin_ticks(axes: Any) -> bool:
-    axis, labels = axes.xaxis, tick_labels(axes.xaxis)
-    if not labels or labels[0].get_rotation() or (excess := crowding(axis)) <= 1:
-        return False
-    locator = axis.get_major_locator()
-    if isinstance(locator, MaxNLocator) and len(labels) > 2:
-        locator.set_params(nbins=max(min(int(len(labels) / excess), len(labels) - 2), 1))
-    elif axes.get_xscale() == "log" and len(labels) > 2:
-        locator.set_params(numticks=max(int(len(labels) / excess), 2))
-    else:
-        # Names cannot be left out as numbers can.
-        axes.tick_params(axis="x", labelrotation=_SLANT_DEGREES if excess < 4 else 90)
-        for label in axis.get_majorticklabels():
-            label.set(horizontalalignment="right", rotation_mode="anchor")
-    return True
-
-
-def _room(axes: Any) -> float:
-    """The width, in pixels, of what is centred on the axes and stays in their column."""
-    columns = axes.get_subplotspec().get_gridspec().ncols if axes.get_subplotspec() else 1
-    column = axes.figure.bbox.width / columns
-    centre = (axes.bbox.x0 + axes.bbox.width / 2) % column
-    return float(max(2 * min(centre, column - centre), axes.bbox.width))
-
-
-def _wrap(text: Any, room: float, upright: bool = False) -> bool:
-    box, words = text.get_window_extent(), text.get_text()
-    length = box.height if upright else box.width
-    if not words or length <= room:
-        return False
-    letters = max(math.floor(max(map(len, words.split("\n"))) * room / length) - 1, 8)
-    text.set_text("\n".join(wrapped(_JOINED_LINES.sub("", words), letters)))
-    return bool(text.get_text() != words)
-
-
-def _make_taller(figure: Figure, shown: Sequence[Any]) -> bool:
-    """Rows whose names take several lines need a taller figure."""
-    named = [axes for axes in shown if not isinstance(axes.yaxis.get_major_locator(), MaxNLocator)]
-    needed = [(crowding(axes.yaxis) - 1) * axes.bbox.height / figure.dpi for axes in named]
-    if max(needed, default=0) <= 0 or figure.get_figheight() >= _TALLEST_INCHES:
-        return False
-    figure.set_figheight(min(figure.get_figheight() + 1.1 * max(needed) + 0.05, _TALLEST_INCHES))
-    return True

@@ -24,8 +24,7 @@ from mrmline.report.graph import (
 from mrmline.report.pages.describe import counted_things, speed_unit
 from mrmline.report.pages.products import limit_unit, load_unit
 from mrmline.report.pictures import canvas
-from mrmline.report.pictures.canvas import bars, bars_height, name_rows, panels
-from mrmline.report.pictures.figures import new_figure
+from mrmline.report.pictures.canvas import bars, bars_height, name_rows, new_figure, panels
 from mrmline.runtime.text import count_text
 
 _NAME_WIDTH = 22
@@ -53,7 +52,7 @@ def describe_plot(answer: Description) -> Figure:
         figure, (axes,) = panels(1, answer.name, size=(6.4, 2))
         canvas.say(axes, f"A chain of {count_text(answer.states or 0)} states; it has no stations.")
         return figure
-    drawing = graph_drawing(plant_graph(answer), _DRAWING_WIDTH)
+    drawing = _graph_drawing(plant_graph(answer), _DRAWING_WIDTH)
     draw, count = _draw_speeds, len(rows)
     if "load" in answer.extra:
         draw = _draw_load
@@ -61,8 +60,7 @@ def describe_plot(answer: Description) -> Figure:
         draw, count = _draw_limits, len(answer.extra["products"])
     (width, height), below = size_in_inches(drawing), bars_height(count)
     size = max(width + _BORDER, 6.4), height + below + 2 * _BORDER
-    figure = new_figure(size)
-    figure.suptitle(canvas.label_text(answer.name, 60), fontweight="bold")
+    figure = new_figure(size, answer.name)
     grid = figure.add_gridspec(2, height_ratios=[height + _BORDER / 2, below])
     upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     draw_graph(upper.add_subplot(), drawing)
@@ -105,7 +103,7 @@ def _cells(text: str) -> int:
     return max(math.ceil(width / _CELL_WIDTH), 2 * (cell_len(text) - len(text)))
 
 
-def graph_drawing(graph: Graph, inches: float) -> Drawing:
+def _graph_drawing(graph: Graph, inches: float) -> Drawing:
     """The layout for a picture of at most this width."""
     return laid_out(graph, _cells, int(72 * inches / _CELL_WIDTH) - 2 * _MARGIN_CELLS)
 
@@ -118,7 +116,8 @@ def size_in_inches(drawing: Drawing) -> tuple[float, float]:
     )
 
 
-def graph_figure(drawing: Drawing) -> Figure:
+def graph_figure(graph: Graph, inches: float) -> Figure:
+    drawing = _graph_drawing(graph, inches)
     figure = Figure(figsize=size_in_inches(drawing))
     draw_graph(figure.add_axes((0, 0, 1, 1)), drawing)
     return figure

@@ -1,8 +1,9 @@
-"""The pictures of `compare`, `sensitivity`, `sweep` and `optimize`.
+"""The pictures of `compare`, `sensitivity`, `sweep`, `optimize`, `improve` and `check`.
 
 A bar is grey where it may be noise.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
@@ -11,8 +12,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from mrmline.analysis.results import Answer
+from mrmline.analysis.results import Answer, half_width
+from mrmline.report.pages.checks import by_spec
 from mrmline.report.pages.designs import by_measure, column_scale
+from mrmline.report.pages.shared import grouped
 from mrmline.report.pictures import canvas
 from mrmline.report.pictures.canvas import bars, bars_height, curve, label_text, name_rows, panels
 from mrmline.report.units import MeasureScale, heading, label, scale_of, value_text, with_unit
@@ -20,10 +23,8 @@ from mrmline.runtime.text import number
 
 # As many as the page of `improve` ranks.
 MOST_BARS = 25
-
 # As many as there are colours.
 _MOST_CURVES = 8
-
 # With more, the labels are too small to read.
 _MOST_PANELS, _MOST_PATHS = 6, 30
 _BEST = {"marker": "*", "color": canvas.RED, "markersize": 13, "linestyle": "", "clip_on": False}
@@ -63,9 +64,10 @@ def sensitivity_plot(answer: Answer[Any]) -> Figure:
     return figure
 
 
-def signed_bars(axes: Any, figures: Sequence[float], called: Sequence[bool]) -> None:
+def signed_bars(axes: Any, figures: Sequence[float], called: Sequence[bool], good: int = 1) -> None:
+    """Blue on the side of 0 that has the sign `good`, and orange on the other."""
     colours = [
-        (canvas.BLUE if figure >= 0 else canvas.ORANGE) if is_called else canvas.GREY
+        (canvas.BLUE if good * figure >= 0 else canvas.ORANGE) if is_called else canvas.GREY
         for figure, is_called in zip(figures, called, strict=True)
     ]
     bars(axes, figures, colours)
@@ -86,11 +88,9 @@ def sweep_plot(answer: Answer[Any]) -> Figure:
     }
     across = max(varied, key=lambda path: len({str(row[path]) for row in answer.results}))
     others = [path for path in varied if path != across]
-    groups: dict[str, list[Any]] = {}
-    for row in answer.results:
-        groups.setdefault(", ".join(number(scales[path](row[path])) for path in others), []).append(
-            row
-        )
+    groups = grouped(
+        answer.results, lambda row: ", ".join(number(scales[path](row[path])) for path in others)
+    )
     shown = list(groups.items())[:: -(-len(groups) // _MOST_CURVES)]
     figure, axes = panels(max(len(names), 1), answer.name, size=(4.8, 3.7))
     numeric = all(isinstance(row[across], int | float) for row in answer.results)
@@ -128,29 +128,34 @@ def optimize_plot(answer: Answer[Any]) -> Figure:
     row, region = answer.results[0], answer.extra.get("response_surface")
     scale = scale_of(answer, row.measure, row.objective)
     title = f"{answer.name}: {row.measure} {with_unit(scale, row.objective)}"
-    return _design_plot(answer, title) if region is None else _surface_plot(row, region, title)
-
-
-def _design_plot(answer: Answer[Any], title: str) -> Figure:
-    """Of a long line, the numbers that change most."""
-    row = answer.results[0]
-    numbers = [path for path in row.best if not path.lower().startswith("calendar")]
-    chosen = [f"{path}={value}" for path, value in row.best.items() if path not in numbers]
-    if not numbers:
-        return _objective_plot(answer, title, chosen)
-    title = "; ".join([title, *chosen])
-    moved = sorted(numbers, key=lambda path: -abs(row.best[path] - row.start[path]))[:_MOST_PATHS]
-    paths = [path for path in numbers if path in moved]
-    figure, (axes,) = panels(1, title, size=(7.5, bars_height(2 * len(paths))))
-    draw_today_and_best(axes, answer, paths)
-    if len(paths) < len(numbers):
-        axes.set(title=f"The {len(paths)} of {len(numbers)} that change most")
+    if region is not None:
+        return _surface_plot(row, region, title)
+    chosen = [f"{path}={value}" for path, value in row.best.items() if _is_of_calendar(path)]
+    paths = drawn_paths(row, _MOST_PATHS)
+    figure, (axes,) = panels(
+        1, "; ".join([title, *chosen]), size=(7.5, bars_height(2 * len(paths)))
+    )
+    if paths:
+        draw_design(axes, answer, paths)
+    else:
+        draw_objective(axes, answer)
     return figure
 
 
-def draw_today_and_best(
-    axes: Any, answer: Answer[Any], paths: Sequence[str], name_width: int = 40
-) -> None:
+def _is_of_calendar(path: str) -> bool:
+    return path.lower().startswith("calendar")
+
+
+def drawn_paths(row: Any, most: int) -> list[str]:
+    """The numbers of the design that change most. Parts of a calendar have no size to draw."""
+    numbers = [path for path in row.best if not _is_of_calendar(path)]
+    finite = [path for path in numbers if math.isfinite(row.best[path])]
+    moved = sorted(finite, key=lambda path: -abs(row.best[path] - row.start[path]))[:most]
+    return [path for path in finite if path in moved]
+
+
+def draw_design(axes: Any, answer: Answer[Any], paths: Sequence[str], name_width: int = 40) -> None:
+    """Today's numbers beside the best."""
     row = answer.results[0]
     scales = {path: scale_of(answer, path, row.best[path]) for path in paths}
     for offset, name, design, colour in (
@@ -162,20 +167,22 @@ def draw_today_and_best(
         drawn = axes.barh(np.arange(len(values)) + offset, lengths, 0.34, color=colour, label=name)
         axes.bar_label(drawn, [number(value, 4) for value in values], padding=3)
     name_rows(axes, [heading(answer, path, scale) for path, scale in scales.items()], name_width)
+    canvas.whole_ticks(axes.xaxis, [row.best[path] for path in paths])
     axes.margins(x=0.12)
     axes.figure.legend(loc="outside lower center", ncols=2)
+    if len(paths) < (count := sum(not _is_of_calendar(path) for path in row.best)):
+        axes.set(title=f"The {len(paths)} of {count} that change most")
 
 
-def _objective_plot(answer: Answer[Any], title: str, chosen: list[str]) -> Figure:
-    """Parts of a calendar have no size to draw, so the bars show what they bring."""
+def draw_objective(axes: Any, answer: Answer[Any]) -> None:
     row = answer.results[0]
     scale = scale_of(answer, row.measure, row.objective)
-    figure, (axes,) = panels(1, title, size=(7.5, bars_height(2)))
-    values = [scale(row.start_objective or 0.0), scale(row.objective)]
-    canvas.bars(axes, values, [canvas.GREY, canvas.BLUE])
-    name_rows(axes, ["today", "; ".join(chosen)])
-    axes.set(xlabel=scale.heading(label_text(row.measure)))
-    return figure
+    values = {"today": row.start_objective, "best": row.objective}
+    bars(axes, [scale(value or 0.0) for value in values.values()], [canvas.GREY, canvas.BLUE])
+    names = [f"{n} ({value_text(scale, v)})" if scale.dates else n for n, v in values.items()]
+    name_rows(axes, names, 22)
+    title = heading(answer, row.measure, scale)
+    axes.set(title=label_text(title), xlabel=f"{scale.label} from the start" if scale.dates else "")
 
 
 def _surface_plot(row: Any, region: Any, title: str) -> Figure:
@@ -206,4 +213,35 @@ def _surface_plot(row: Any, region: Any, title: str) -> Figure:
         panel.set(xlabel=label_text(names[i]), ylabel=label_text(names[j]))
         panel.grid(False)
     figure.legend(axes[0].lines[-1:], [f"best design, on the {fitted}"], loc="outside lower center")
+    return figure
+
+
+def improve_plot(answer: Answer[Any]) -> Figure:
+    rows = sorted(answer.results, key=lambda row: row.small or not row.rank)[:MOST_BARS]
+    measure = answer.extra["measure"]
+    scale = scale_of(answer, measure, answer.extra["value"])
+    figure, (axes,) = panels(1, answer.name, size=(8.5, bars_height(len(rows))))
+    called = [
+        bool(row.rank) or not half_width(row.gain) or (row.group == "priced" and row.clear)
+        for row in rows
+    ]
+    signed_bars(axes, [scale(row.gain) for row in rows], called)
+    name_rows(axes, [row.action for row in rows], 56)
+    axes.set(
+        title=f"What improves {label_text(label(answer, measure))}", xlabel=scale.heading("gain")
+    )
+    explain_grey(figure, not all(called))
+    return figure
+
+
+def check_plot(answer: Answer[Any]) -> Figure:
+    specs = by_spec(answer)
+    passed = [sum(row.passed for row in rows) for rows in specs.values()]
+    failed = [sum(not row.passed for row in rows) for rows in specs.values()]
+    figure, (axes,) = panels(1, "Checks", size=(7, bars_height(len(specs))))
+    bars(axes, passed, canvas.BLUE, label="passed")
+    bars(axes, failed, canvas.RED, left=passed, label="failed or undecided")
+    name_rows(axes, list(specs))
+    canvas.whole_ticks(axes.xaxis, passed)
+    figure.legend(loc="outside lower center", ncols=2)
     return figure

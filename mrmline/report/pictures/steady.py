@@ -11,8 +11,7 @@ from mrmline.analysis.results import Answer
 from mrmline.analysis.rows import BufferRow, SteadyRow
 from mrmline.report.pages.steady import bottleneck_of, buffer_labels, machine_rows
 from mrmline.report.pictures import canvas
-from mrmline.report.pictures.canvas import bars, bars_height, curve, name_rows, panels
-from mrmline.report.pictures.figures import is_lent
+from mrmline.report.pictures.canvas import bars, bars_height, curve, is_lent, name_rows, panels
 from mrmline.report.pictures.output import draw_output
 from mrmline.runtime.text import number
 

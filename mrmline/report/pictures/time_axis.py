@@ -8,6 +8,7 @@ from matplotlib.ticker import Locator, MaxNLocator
 
 from mrmline.line.timekeeping.calendar import Calendar
 from mrmline.line.timekeeping.timetable import timetable
+from mrmline.report.units import TimeUnit
 from mrmline.runtime.text import prose
 
 # The room that a label needs, in points.
@@ -33,10 +34,15 @@ class Tick(NamedTuple):
     date: datetime
 
 
-def show_times(axes: Any, size: float) -> None:
-    """Name working times in a unit of this size, at figures that are round in it."""
-    axes.xaxis.set_major_locator(_RoundLocator(size))
-    axes.xaxis.set_major_formatter(lambda time, _: prose(time / size, 6))
+def time_axis(axes: Any, calendar: Calendar | None, unit: TimeUnit, end: float) -> str:
+    """Name the working times up to `end` by date, or else in `unit`. Returns the axis' name."""
+    axes.tick_params(axis="x", labelsize=9)
+    if calendar and calendar.date_at(end):
+        _show_dates(axes, calendar, end)
+        return "date (time off is left out)"
+    axes.xaxis.set_major_locator(_RoundLocator(unit.size))
+    axes.xaxis.set_major_formatter(lambda time, _: prose(time / unit.size, 6))
+    return unit.heading("working time")
 
 
 class _RoundLocator(MaxNLocator):
@@ -48,8 +54,8 @@ class _RoundLocator(MaxNLocator):
         return [self.size * n for n in super().tick_values(vmin / self.size, vmax / self.size)]
 
 
-def show_dates(axes: Any, calendar: Calendar, end: float) -> None:
-    """Name the working times up to `end`, which must have a date. Time off takes no room."""
+def _show_dates(axes: Any, calendar: Calendar, end: float) -> None:
+    """Time off takes no room."""
     locator = _DateLocator(calendar, end)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_minor_locator(_UnnamedLocator(locator))

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from mrmline.analysis.results import Answer
 from mrmline.analysis.rows import CompletionRow, LeadTimeRow
+from mrmline.report.pages.promises import promised_date, promised_time
 from mrmline.report.pages.shared import is_stepped, promised_level
 from mrmline.report.pages.times import completion_unit, date_of, lead_time_unit
 from mrmline.report.pictures import canvas
 from mrmline.report.pictures.canvas import chance_axis, curve, panels
 from mrmline.report.pictures.output import by_state_plot, draw_shapes
-from mrmline.report.promises import promised_date, promised_time
 from mrmline.report.units import TimeUnit
 from mrmline.runtime.text import level, prose
 

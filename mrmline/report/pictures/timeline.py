@@ -1,4 +1,4 @@
-"""The picture of `orders`: a timeline with a bar for each order."""
+"""The pictures of a book against time: of `orders`, of `sequence` and of `quote`."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,13 +9,18 @@ from matplotlib.figure import Figure
 from matplotlib.legend_handler import HandlerLine2D
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from mrmline.analysis.order_rows import OrderRow
-from mrmline.analysis.results import Answer
+from mrmline.analysis.results import Answer, half_width
+from mrmline.design.sequencing.quote import QuoteRow
+from mrmline.design.sequencing.sequence import SequenceRow
 from mrmline.report.pages.orders import at_risk, orders_unit, own_chance
+from mrmline.report.pages.quote import best_place, promise_text, quote_title, quote_unit, where
+from mrmline.report.pages.sequence import books, moved_names
 from mrmline.report.pictures import canvas
-from mrmline.report.pictures.figures import new_figure
-from mrmline.report.pictures.time_axis import show_dates, show_times
+from mrmline.report.pictures.canvas import new_figure
+from mrmline.report.pictures.time_axis import time_axis
 from mrmline.runtime.text import is_known
 
 # A panel of this many orders fits a screen or a sheet of paper, with its dates in sight.
@@ -44,6 +49,13 @@ _DUE: dict[str, Any] = {
     "markeredgecolor": _INK,
 }
 
+# In inches: one of two timelines side by side, and their title with the legend.
+_HALF_WIDTH, _MARGIN = 7.5, 0.5
+_MOVED = "#fff3bf"
+
+# More places than this are numbered, not named; and the inches around the rows of places.
+_MOST_PLACES, _QUOTE_BORDER = 45, 2.2
+
 
 class Panel(NamedTuple):
     """Orders that share an axis of time."""
@@ -59,7 +71,7 @@ class Panel(NamedTuple):
 
 
 def timeline_panels(answer: Answer[OrderRow]) -> list[Panel]:
-    """A long book has its orders at risk first, and then its stretches or its whole course."""
+    """A long book has its orders at risk first, and then all in sections, or their course."""
     rows, count = answer.results, len(answer.results)
     if count <= _PANEL_ORDERS:
         return [Panel(rows)]
@@ -69,10 +81,10 @@ def timeline_panels(answer: Answer[OrderRow]) -> list[Panel]:
     if count > _MOST_NAMED:
         first_orders = Panel(rows[:_PANEL_ORDERS], f"The first {_PANEL_ORDERS} orders")
         return [*(urgent or [first_orders]), Panel(rows, f"All {count:,} orders")]
-    stretches = np.array_split(np.arange(count), -(-count // _PANEL_ORDERS))
+    sections = np.array_split(np.arange(count), -(-count // _PANEL_ORDERS))
     return urgent + [
         Panel(rows[first : last + 1], f"Orders {first + 1} to {last + 1} of {count}")
-        for first, last in (stretch[[0, -1]] for stretch in stretches)
+        for first, last in (section[[0, -1]] for section in sections)
     ]
 
 
@@ -85,9 +97,7 @@ def timeline_figure(
 ) -> Figure:
     """The panels under each other, `width` inches wide, with one legend."""
     heights = [panel.height for panel in panels]
-    figure = new_figure((width, sum(heights) + (0.4 if title else 0)))
-    if title:
-        figure.suptitle(canvas.label_text(title, int(10 * width)), fontweight="bold")
+    figure = new_figure((width, sum(heights) + (0.4 if title else 0)), title)
     grid = figure.add_gridspec(len(panels), height_ratios=[h - _BORDER for h in heights])
     for place, panel in enumerate(panels):
         axes = figure.add_subplot(grid[place])
@@ -132,7 +142,12 @@ def draw_timeline(
         _draw_bars(axes, waiting)
         _draw_due_dates(axes, waiting, span)
         _name_rows(axes, answer, rows, name_width)
-    _time_axis(axes, answer, span)
+    first, last = span
+    margin = 0.02 * (last - first)
+    axes.set_xlim(first - margin, last + margin)
+    axes.grid(axis="x", color="#cfd4db")
+    axes.grid(axis="x", which="minor", color="#e9ebef")
+    axes.set_xlabel(time_axis(axes, answer.calendar, orders_unit(answer), last), fontsize=9)
 
 
 def timeline_legend(figure: Any, rows: Sequence[OrderRow]) -> None:
@@ -181,7 +196,7 @@ def _draw_bars(axes: Any, rows: dict[int, OrderRow]) -> None:
         )
     changes = {y: (max(r.begins - r.changeover, 0), r.begins) for y, r in rows.items()}
     boxes({y: span for y, span in changes.items() if span[0] < span[1]}, 0.2, _CHANGEOVER)
-    # One line, with a gap after each order's stretch of it.
+    # One line, with a gap after each order's part of it.
     ranges = {y: [*_likely(row), np.nan] for y, row in rows.items() if _is_uncertain(row)}
     axes.plot(np.ravel(list(ranges.values())), np.repeat(list(ranges), 3), zorder=3, **_RANGE)
 
@@ -235,17 +250,71 @@ def _name_rows(axes: Any, answer: Answer[OrderRow], rows: Sequence[OrderRow], wi
             )
 
 
-def _time_axis(axes: Any, answer: Answer[OrderRow], span: tuple[float, float]) -> None:
-    first, last = span
-    margin = 0.02 * (last - first)
-    axes.set_xlim(first - margin, last + margin)
-    axes.tick_params(axis="x", labelsize=9)
-    axes.grid(axis="x", color="#cfd4db")
-    axes.grid(axis="x", which="minor", color="#e9ebef")
-    if answer.calendar and answer.calendar.date_at(last):
-        show_dates(axes, answer.calendar, last)
-        axes.set_xlabel("date (time off is left out)", fontsize=9)
+def sequence_plot(answer: Answer[SequenceRow]) -> Figure:
+    listed, new = books(answer)
+    if not answer.results[0].clear:
+        title = f"{answer.name}: the listed sequence is kept"
+        return timeline_figure(listed, timeline_panels(listed), _WIDTH, title)
+    moved, rows = moved_names(answer), [*listed.results, *new.results]
+    height = Panel(new.results).height + _MARGIN
+    figure = new_figure((2 * _HALF_WIDTH, height), f"{answer.name}: the orders on yellow move")
+    sides = {"As listed": listed, "New sequence": new}
+    for axes, (heading, book) in zip(figure.subplots(1, 2), sides.items(), strict=True):
+        draw_timeline(axes, book, span=timeline_span(rows), name_width=24)
+        risky = sum(row.at_risk for row in book.results)
+        is_dated = any(row.due is not None for row in book.results)
+        axes.set_title(f"{heading}: {risky or 'none'} at risk" if is_dated else heading)
+        for place, row in enumerate(book.results, 1):
+            if row.order in moved:
+                axes.axhspan(place - 0.5, place + 0.5, color=_MOVED, linewidth=0, zorder=0)
+    timeline_legend(figure, rows)
+    return figure
+
+
+def quote_plot(answer: Answer[QuoteRow]) -> Figure:
+    rows = answer.results
+    height = _QUOTE_BORDER + _ROW_HEIGHT * min(max(len(rows), 5), _MOST_PLACES)
+    figure = new_figure((_WIDTH, height), quote_title(answer))
+    dates, harms = figure.subplots(1, 2, sharey=True, width_ratios=[4, 1])
+    _draw_promises(dates, answer)
+    last = dates.get_xlim()[1]
+    dates.set_xlim(0, last)
+    dates.set_xlabel(time_axis(dates, answer.calendar, quote_unit(answer), last))
+    positions, counts = [row.position for row in rows], [len(row.harms) for row in rows]
+    harms.barh(positions, counts, 0.6, color=canvas.RED)
+    harms.set(xlabel="orders harmed", xlim=(0, 1.05 * max(*counts, 1)))
+    harms.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    dates.set_ylim(positions[-1] + 0.7, positions[0] - 0.7)
+    if len(rows) <= _MOST_PLACES:
+        dates.set_yticks(positions, [canvas.label_text(where(row), 30) for row in rows], fontsize=9)
     else:
-        unit = orders_unit(answer)
-        show_times(axes, unit.size)
-        axes.set_xlabel(unit.heading("working time"), fontsize=9)
+        dates.set_ylabel("orders ahead of it")
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
+
+
+def _draw_promises(axes: Any, answer: Answer[QuoteRow]) -> None:
+    rows, best = answer.results, best_place(answer)
+    if any(row.runs > 1 for row in rows):
+        means, positions = [row.mean for row in rows], [row.position for row in rows]
+        axes.plot(means, positions, "|", color=canvas.GREY, label="complete, on average")
+    for is_harmful, mark, colour, label in (
+        (False, "o", canvas.BLUE, "promise that harms none"),
+        (True, "X", canvas.RED, "promise that harms some"),
+    ):
+        if shown := [r for r in rows if bool(r.harms) == is_harmful and is_known(r.promise)]:
+            axes.errorbar(
+                [row.promise for row in shown],
+                [row.position for row in shown],
+                xerr=[half_width(row.promise) for row in shown],
+                fmt=mark,
+                color=colour,
+                label=label,
+            )
+    verdict = "recommended" if best.recommended else "harms least"
+    label = f"{verdict}: {promise_text(answer, best)}"
+    axes.axhspan(best.position - 0.5, best.position + 0.5, color="#dcecf7", zorder=0, label=label)
+    # One far due date would squeeze all the places together.
+    due = answer.extra["due"]
+    if due is not None and 0 <= due <= 2 * max(row.promise for row in rows):
+        axes.axvline(due, color=canvas.GREY, linestyle="--", label="due")
