@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
-from mrmline.analysis import display_units
+from mrmline.analysis import display
 from mrmline.analysis.results import Answer
 from mrmline.analysis.settings import (
     Numbers,
@@ -102,8 +102,8 @@ def html_report(
     from mrmline.logs.validation.validate import validate
     from mrmline.report.web import book_page, page
 
-    with display_units.shown_in(unit):
-        display_units.require_time_unit(spec.time_unit)
+    with display.shown_in(unit):
+        display.require_time_unit(spec.time_unit)
         # How closely the other figures are simulated says nothing of this test.
         options: dict[str, Any] = dict(reading or {}) | {
             k: v for k, v in settings.items() if k in _FOR_VALIDATING
@@ -175,8 +175,8 @@ def decision_report(
     from mrmline.design.payback import payback_of_best
     from mrmline.report.web_decision import comparison_page, optimum_page
 
-    with display_units.shown_in(unit):
-        display_units.require_time_unit(spec.time_unit)
+    with display.shown_in(unit):
+        display.require_time_unit(spec.time_unit)
         if answer.command == "compare":
             html = comparison_page(spec, answer)
         else:

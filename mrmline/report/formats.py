@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from mrmline.analysis.display_units import shown_in
+from mrmline.analysis.display import shown_in
 from mrmline.analysis.results import Answer, flat_rows
 from mrmline.errors import InputError
 from mrmline.report.blocks import Block, Paragraph

@@ -7,9 +7,9 @@ import math
 from dataclasses import dataclass
 from typing import Any, TypeGuard
 
-from mrmline.analysis import display_units, money
+from mrmline.analysis import display, money
+from mrmline.analysis.display import is_moment, time_power, wall_power
 from mrmline.analysis.estimation.statistics import combined
-from mrmline.analysis.names import is_moment, time_power, wall_power
 from mrmline.analysis.results import Answer, Estimate, half_width
 from mrmline.line.timekeeping.calendar import Calendar
 from mrmline.line.timekeeping.units import SECONDS, unit_for_time
@@ -83,31 +83,31 @@ class TimeUnit:
 
 def named_unit(answer: Answer[Any], name: str | None) -> TimeUnit:
     """The unit of this name, measured in the answer's time unit."""
-    size = display_units.unit_length(answer, name)
+    size = display.unit_length(answer, name)
     if name is None:
         return TimeUnit("", "time units", "per time unit")
-    if name != display_units.SHIFT:
+    if name != display.SHIFT:
         return TimeUnit(name, name, _PER[name], size)
     if answer.calendar:
         return TimeUnit("shifts", "shifts", "a shift", size)
-    hours = display_units.PLAIN_SHIFT_HOURS
+    hours = display.PLAIN_SHIFT_HOURS
     return TimeUnit(f"{hours}-hour shifts", f"shifts of {hours} h", f"per {hours}-hour shift", size)
 
 
 def time_unit(answer: Answer[Any], typical: float, by_shift: bool = True) -> TimeUnit:
     """The unit for times of about the size `typical`."""
-    return named_unit(answer, display_units.time_unit_name(answer, typical, by_shift))
+    return named_unit(answer, display.time_unit_name(answer, typical, by_shift))
 
 
 def question_unit(answer: Answer[Any], typical: float, by_shift: bool = True) -> TimeUnit:
     """The unit in which the question's times were typed, or else `time_unit`."""
-    name = display_units.asked_unit() or answer.typed_unit
+    name = display.asked_unit() or answer.typed_unit
     return named_unit(answer, name) if name else time_unit(answer, typical, by_shift)
 
 
 def rate_unit(answer: Answer[Any], typical: float, by_shift: bool = True) -> TimeUnit:
     """The unit for rates of about the size `typical`: the shift, with a calendar and `by_shift`."""
-    return named_unit(answer, display_units.rate_unit_name(answer, typical, by_shift))
+    return named_unit(answer, display.rate_unit_name(answer, typical, by_shift))
 
 
 def time_text(answer: Answer[Any], time: float, digits: int = 4) -> str:
@@ -123,7 +123,7 @@ def typed_time_text(answer: Answer[Any], time: float, digits: int = 4) -> str:
     if answer.time_unit is None:
         return prose(time, digits)
     usual = time_unit(answer, time, by_shift=False)
-    if display_units.asked_unit() or float(significant(usual.time(time))).is_integer():
+    if display.asked_unit() or float(significant(usual.time(time))).is_integer():
         return usual.time_text(time, digits)
     others = (named_unit(answer, name) for name in ("h", "min", "s"))
     units = [unit for unit in others if 1 <= unit.time(time) < 1000]
@@ -133,7 +133,7 @@ def typed_time_text(answer: Answer[Any], time: float, digits: int = 4) -> str:
 
 def speed_text(answer: Answer[Any], rate: float) -> str:
     """A speed in little room: "240/min", or "rate 4" if the spec has no time unit."""
-    name = display_units.rate_unit_name(answer, rate, by_shift=False)
+    name = display.rate_unit_name(answer, rate, by_shift=False)
     figure = prose(named_unit(answer, name).rate(rate))
     return f"{figure}/{name}" if name else f"rate {figure}"
 
@@ -203,8 +203,8 @@ def scale_of(answer: Answer[Any], name: str, typical: Any) -> MeasureScale:
 
 def _on_the_wall(answer: Answer[Any], name: str, size: float, wall: Calendar) -> MeasureScale:
     """Rates a week and times in hours, unless a unit of the clock is asked for."""
-    asked, power = display_units.asked_unit(), time_power(name)
-    chosen = None if asked == display_units.SHIFT else asked
+    asked, power = display.asked_unit(), time_power(name)
+    chosen = None if asked == display.SHIFT else asked
     if power > 0:
         fitting = "h" if is_moment(name) else unit_for_time(size, answer.time_unit or "h")
         unit = named_unit(answer, chosen or fitting)

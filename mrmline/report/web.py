@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mrmline.analysis import display_units
-from mrmline.analysis.order_rows import OrderRow
+from mrmline.analysis import display
 from mrmline.analysis.questions.overview import BookOverview, Overview
 from mrmline.analysis.results import Answer
-from mrmline.analysis.rows import CompletionRow, LeadTimeRow, OutputRow, SteadyRow
+from mrmline.analysis.rows import CompletionRow, LeadTimeRow, OrderRow, OutputRow
+from mrmline.analysis.steady_rows import SteadyRow
 from mrmline.notes import BOTTLENECK_UNCLEAR, NORMAL_PROMISES_TOO_MUCH, SIMULATED, code_of
 from mrmline.report.blocks import Block, PageTable, Paragraph
 from mrmline.report.graph import Description, plant_graph
@@ -184,9 +184,7 @@ def _promises(overview: Overview) -> Iterator[Tile]:
 
 def _output(overview: Overview) -> Tile:
     answer, shift = overview.steady, overview.shift
-    unit = named_unit(
-        answer, display_units.asked_unit() or (answer.time_unit and display_units.SHIFT)
-    )
+    unit = named_unit(answer, display.asked_unit() or (answer.time_unit and display.SHIFT))
     meaning = f"parts {unit.per} in the long run"
     is_typical = answer.calendar and not has_unlike_shifts(answer)
     if shift and is_typical and (bad := bad_period(shift, shift.results[0])):

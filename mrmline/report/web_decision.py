@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from mrmline.analysis import measures, money
+from mrmline.analysis import money, vocabulary
 from mrmline.analysis.questions.describe import describe
 from mrmline.analysis.results import Answer, half_width
 from mrmline.design.improve import more_is_better
@@ -80,7 +80,7 @@ def _in_plain_words(answer: Answer[Any], names: Iterable[str]) -> Answer[Any]:
 
 
 def _good_sign(spec: Spec, measure: str) -> int:
-    return 1 if more_is_better(measures.parse(spec, measure)) else -1
+    return 1 if more_is_better(vocabulary.parse(spec, measure)) else -1
 
 
 def comparison_page(spec: Spec, answer: Answer[Any]) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.book_runs import due_times, is_late
-from mrmline.analysis.order_rows import OrderRow
 from mrmline.analysis.results import Estimate
+from mrmline.analysis.rows import OrderRow
 from mrmline.design.paired.ranking import is_clear
 from mrmline.line.book_plan import BookPlan
 from mrmline.runtime.arrays import Array

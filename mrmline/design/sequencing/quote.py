@@ -8,11 +8,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mrmline.analysis.display_units import typed_unit
+from mrmline.analysis.display import typed_unit
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.evidence import evidence_in_book
 from mrmline.analysis.estimation.long_runs import refuse_dead_ends
-from mrmline.analysis.evidence_rows import EvidenceRow, IfKnown
 from mrmline.analysis.method import ExactRoute, Solution, answer
 from mrmline.analysis.questions.orders import (
     CONFIDENCE,
@@ -21,6 +20,7 @@ from mrmline.analysis.questions.orders import (
     typed_dues,
 )
 from mrmline.analysis.results import HIDDEN, Answer, Estimate, Simulation, optional
+from mrmline.analysis.rows import EvidenceRow, IfKnown
 from mrmline.analysis.settings import (
     DEFAULT_PRECISION,
     QUANTILES,

@@ -5,7 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
-from mrmline.analysis.display_units import typed_unit
+from mrmline.analysis.display import typed_unit
 from mrmline.analysis.estimation.book_runs import BookSample, book_runs, due_times, sample_book
 from mrmline.analysis.estimation.evidence import orders_with_evidence, overall_evidence
 from mrmline.analysis.estimation.order_figures import order_rows, order_totals

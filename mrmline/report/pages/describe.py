@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
-from mrmline.analysis.names import buffer_label
+from mrmline.analysis.display import buffer_label
 from mrmline.report.blocks import Block, PageTable, Paragraph, bullets, table_of
 from mrmline.report.graph import Description, as_text, laid_out, plant_graph
 from mrmline.report.pages.products import load_blocks, product_blocks, run_blocks
@@ -14,7 +14,7 @@ from mrmline.report.units import TimeUnit, rate_unit, typed_time_text
 from mrmline.runtime.text import MISSING, count_text, number, percent
 
 if TYPE_CHECKING:
-    from mrmline.analysis.station_rows import StationRow, TimeRow
+    from mrmline.analysis.describe_rows import StationRow, TimeRow
 
 # Beyond this `count_text` gives only the number of digits, which needs no "about".
 _ROUGH_COUNT = 10**15

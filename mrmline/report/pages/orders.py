@@ -6,9 +6,9 @@ from typing import Any
 
 from rich.cells import cell_len, set_cell_size
 
-from mrmline.analysis.display_units import asked_unit
-from mrmline.analysis.order_rows import OrderRow, OrderTotals
+from mrmline.analysis.display import asked_unit
 from mrmline.analysis.results import Answer, half_width
+from mrmline.analysis.rows import OrderRow, OrderTotals
 from mrmline.analysis.settings import level_key
 from mrmline.report.blocks import Block, PageTable, Paragraph, bullets
 from mrmline.report.pages.promises import (

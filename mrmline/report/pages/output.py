@@ -6,7 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from mrmline.analysis import display_units
+from mrmline.analysis import display
 from mrmline.analysis.results import Answer
 from mrmline.analysis.rows import OutputRow, TargetPoint
 from mrmline.report.blocks import Block, PageTable, Paragraph
@@ -53,10 +53,10 @@ def period_of(answer: Answer[OutputRow], horizon: float) -> OutputPeriod:
     calendar, length = answer.calendar, _unit_of(answer, [horizon]).time_text(horizon, 6)
     if answer.time_unit is None:
         return OutputPeriod(f"In {length}")
-    shift = display_units.unit_length(answer, display_units.SHIFT)
+    shift = display.unit_length(answer, display.SHIFT)
     if calendar is None:
         if math.isclose(horizon, shift):
-            return OutputPeriod(f"In a shift of {display_units.PLAIN_SHIFT_HOURS} h", "shifts")
+            return OutputPeriod(f"In a shift of {display.PLAIN_SHIFT_HOURS} h", "shifts")
         return OutputPeriod(f"In {length}")
     first = calendar.after_shifts(1)
     named = [

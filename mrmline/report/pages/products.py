@@ -10,8 +10,7 @@ from mrmline.report.units import TimeUnit, listing, rate_unit, time_unit, typed_
 from mrmline.runtime.text import MISSING, number, prose, share_text
 
 if TYPE_CHECKING:
-    from mrmline.analysis.questions.describe_products import ChangeoverRow, PairRow, StepRow
-    from mrmline.analysis.station_rows import StationRow, TimeRow
+    from mrmline.analysis.describe_rows import ChangeoverRow, PairRow, StationRow, StepRow, TimeRow
 
 # A longer table is cut, since nobody reads it; JSON has every row.
 _MOST_ROWS = 250

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, time, timedelta
 from typing import Any
 
-from mrmline.analysis.evidence_rows import EvidenceRow
 from mrmline.analysis.results import Answer, half_width
+from mrmline.analysis.rows import EvidenceRow
 from mrmline.analysis.settings import round_step
 from mrmline.report.blocks import PageTable
 from mrmline.report.units import TimeUnit

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from mrmline.analysis.order_rows import OrderRow
 from mrmline.analysis.results import Answer, half_width
+from mrmline.analysis.rows import OrderRow
 from mrmline.design.paired.ranking import is_clear
 from mrmline.design.sequencing.objective import Goal
 from mrmline.design.sequencing.rearranging import Move

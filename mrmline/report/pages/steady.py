@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from mrmline.analysis.names import buffer_label, shift_label
+from mrmline.analysis.display import buffer_label, shift_label
 from mrmline.analysis.results import Answer, half_width
-from mrmline.analysis.rows import HeldBack, MachineRow, SteadyRow
+from mrmline.analysis.steady_rows import HeldBack, MachineRow, SteadyRow
 from mrmline.line.occupancy import SHARES
 from mrmline.notes import BOTTLENECK_UNCLEAR
 from mrmline.report.blocks import Block, PageTable, Paragraph

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from mrmline.analysis.results import Answer
-from mrmline.analysis.rows import BufferRow, SteadyRow
+from mrmline.analysis.steady_rows import BufferRow, SteadyRow
 from mrmline.report.pages.steady import bottleneck_of, buffer_labels, machine_rows
 from mrmline.report.pictures import canvas
 from mrmline.report.pictures.canvas import bars, bars_height, curve, is_lent, name_rows, panels

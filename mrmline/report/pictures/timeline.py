@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from mrmline.analysis.order_rows import OrderRow
 from mrmline.analysis.results import Answer, half_width
+from mrmline.analysis.rows import OrderRow
 from mrmline.design.sequencing.quote import QuoteRow
 from mrmline.design.sequencing.sequence import SequenceRow
 from mrmline.report.pages.orders import at_risk, orders_unit, own_chance
