@@ -8,6 +8,7 @@ from typing import Any
 
 from mrmline.analysis import money
 from mrmline.analysis.estimation import paired
+from mrmline.analysis.estimation.sampling import TOO_FEW_FOR_QUANTILE
 from mrmline.analysis.estimation.statistics import combined
 from mrmline.analysis.questions import stability
 from mrmline.analysis.questions.completion import completion
@@ -46,8 +47,6 @@ from mrmline.notes import NORMAL_PROMISES_TOO_MUCH, code_of
 from mrmline.runtime import feedback
 from mrmline.spec.document import Spec
 from mrmline.spec.plant_terms.dates import deadline, is_calendar_time, on_calendar
-
-from mrmline.analysis.vocabulary import SHARE_FIGURES, bound, usual  # noqa: F401  # isort: skip
 
 _LONG_RUN_FAMILIES = {"steady", "leadtime", "load"}
 _MEASURE_THAT_NEEDS = {
@@ -207,15 +206,21 @@ def evaluate(
         }
         evaluation.methods[family] = result.method
         evaluation.states = result.states or evaluation.states
-        evaluation.notes += [
-            note for note in result.notes if code_of(note) != NORMAL_PROMISES_TOO_MUCH
-        ]
+        evaluation.notes += _notes_about(of_family, result)
         if result.simulation:
             evaluation.plans[family] = result.simulation
     if "profit" in evaluation.values:
         # A profit near 0 is the difference of two large sums, and no sharper than they are.
         evaluation.least_sizes["profit"] = evaluation.values["profit"] + money.fixed_cost(spec)
     return evaluation
+
+
+def _notes_about(measures: Sequence[Measure], result: Answer[Any]) -> list[str]:
+    """Without those on figures of the analysis that nobody asked for."""
+    unasked = {NORMAL_PROMISES_TOO_MUCH}
+    if not any(isinstance(m.figure, float) or m.figure == "short_by" for m in measures):
+        unasked.add(TOO_FEW_FOR_QUANTILE)
+    return [note for note in result.notes if code_of(note) not in unasked]
 
 
 def settings_for(family: Family, asked: Sequence[Measure], settings: Settings) -> Settings:

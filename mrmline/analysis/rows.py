@@ -5,7 +5,6 @@ from datetime import date
 from typing import Any
 
 from mrmline.analysis.results import HIDDEN, IF_PRESENT, LEADING, optional
-from mrmline.analysis.steady_rows import BufferRow, HeldBack, MachineRow, SteadyRow  # noqa: F401
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -91,8 +91,8 @@ def _measures(family: Family, subject: str, figures: Sequence[str]) -> list[Meas
 def _of_line(line: Line) -> Iterator[Measure]:
     yield from (Measure(name, "spec") for name in PLANT_TOTALS)
     yield from _measures("steady", "", _STOCK if line.demand else ())
-    for machine in [*line.stations, *line.units]:
-        yield from _measures("steady", f"machines.{machine.name}", (*SHARES, "cycles"))
+    for name in [station.name for station in line.stations] + [unit.name for unit in line.units]:
+        yield from _measures("steady", f"machines.{name}", (*SHARES, "cycles"))
     yield from _measures("steady", "", ("scrap_rate", "efficiency"))
     for crew in line.crews:
         yield from _measures("steady", f"crews.{crew.name}", ["busy"])

@@ -196,3 +196,15 @@ def test_a_book_that_would_take_days_is_refused_at_once():
     spec = mrmline.load(PRESS, {"orders.0.quantity": 1e12})
     with pytest.raises(mrmline.ModelError, match="core hours"):
         mrmline.orders(spec)
+
+
+@pytest.mark.parametrize(("measure", "noted"), [("late_orders", False), ("orders.o1.q99", True)])
+def test_a_measure_is_warned_only_of_its_own_quantiles(measure, noted):
+    book = {
+        "machines": [{"cycle_time": 1, "mttf": 50, "mttr": 5}],
+        "orders": [{"quantity": 100, "due": 115}],
+    }
+    answer = mrmline.compare(
+        mrmline.load(book), "machines.0.mttr=4", measure=measure, replications=100
+    )
+    assert ("too-few-runs-for-quantile" in answer.note_codes) is noted

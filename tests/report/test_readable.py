@@ -14,7 +14,7 @@ from in_process import run
 from scipy import stats
 
 import mrmline
-from mrmline.analysis.names import path_labels
+from mrmline.analysis.display import path_labels
 from mrmline.analysis.results import Estimate
 from mrmline.runtime.text import number, prose
 

@@ -43,6 +43,7 @@ from mrmline.simulation import effort
 from mrmline.simulation.request import RunRequest
 from mrmline.spec.document import Spec
 
+TOO_FEW_FOR_QUANTILE = "too-few-runs-for-quantile"
 # The first attempt: enough runs for a 99% quantile if they are cheap, and for a half-width if not.
 USUAL_RUNS, FEWEST_RUNS = 40_000, 32
 # Modelled core seconds: for the first attempt, and for it if the rarest event needs more.
@@ -180,7 +181,7 @@ def too_few_for(beyond: list[float], count: int) -> list[str]:
         f"{count:,} runs are too few to bound a quantile at {named}; "
         f"--replications {needed} would do."
     )
-    return [Note("too-few-runs-for-quantile", text)]
+    return [Note(TOO_FEW_FOR_QUANTILE, text)]
 
 
 def _first_count(windows: Windows, cycles: float) -> int:

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from mrmline.analysis.vocabulary import *  # noqa: F403

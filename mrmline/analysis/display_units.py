@@ -1,3 +1,0 @@
-"""Moved."""
-
-from mrmline.analysis.display import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from mrmline.analysis.rows import *  # noqa: F403

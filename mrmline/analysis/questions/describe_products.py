@@ -1,3 +1,0 @@
-"""Moved."""
-
-from mrmline.analysis.describe_rows import *  # noqa: F403
