@@ -24,7 +24,7 @@ from mrmline.spec.document import Spec
 EXPORT_KINDS = ("mtx", "prism", "drn")
 _FOR_VALIDATING = ("seed", "jobs", "memory", "scheduler")
 # The parts of a report's time that its figures and its advice take, as a rule.
-_FIGURES_SHARE, _ACTIONS_SHARE = 0.3, 0.6
+_FIGURES_SHARE, _ACTIONS_SHARE = 0.6, 0.3
 
 
 @takes_product

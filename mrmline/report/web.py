@@ -199,12 +199,15 @@ def _long_run(overview: Overview) -> Iterator[Tile]:
         yield Tile(f"{percent(row.efficiency, 1)}%", meaning)
     if row.in_stock is not None:
         yield Tile(odds(row.in_stock), "of the time, demand is met from stock")
-    if limit := row.held_back_by:
+    if limit := steady.greater_limit(row):
         subject, verb = steady.limit_subject(limit)
         yield Tile(subject, f"{verb} back most: {steady.remedy_text(overview.steady, limit)}")
     elif name := steady.bottleneck_of(row):
         verdict = "may be" if steady.bottleneck_doubts(overview.steady) else "is"
-        yield Tile(name, f"{verdict} the bottleneck")
+        remedy = (
+            f": {steady.remedy_text(overview.steady, row.held_back_by)}" if row.held_back_by else ""
+        )
+        yield Tile(name, f"{verdict} the bottleneck{remedy}")
 
 
 def _basis(overview: Overview) -> Iterator[str]:

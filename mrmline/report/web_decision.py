@@ -38,7 +38,7 @@ from mrmline.report.pages.designs import (
     verdict_sentence,
 )
 from mrmline.report.pages.money import amount, payback_sentences, payback_table, period_text
-from mrmline.report.pages.shared import GOAL_NAMES, notes_coded, unsettled_remarks
+from mrmline.report.pages.shared import GOAL_NAMES, notes_coded
 from mrmline.report.pictures import canvas
 from mrmline.report.pictures.canvas import bars_height, label_text, name_rows
 from mrmline.report.pictures.designs import (
@@ -57,6 +57,8 @@ from mrmline.spec.document import Spec
 _MOST_CHANGES_NAMED = 4
 # With more, the chart is longer than a screen; the table has them all.
 _MOST_PATHS = 12
+# The same of a comparison: what has no price looks free.
+_UNPRICED = ("money-unpriced", "money-cover-unpriced")
 _BOOK_MEASURES = GOAL_NAMES | {"all_on_time": "the chance that all orders are on time"}
 # The remarks of a search that bear on the decision, and so stand beside it.
 _DOUBTS = ("too-close", "end-of-range", "edge-of-stability", INTERRUPTED)
@@ -117,13 +119,14 @@ def comparison_page(spec: Spec, answer: Answer[Any]) -> str:
     changes = answer.extra.get("changes", {})
     if changes:
         tables.append(PageTable(["scenario", "changes"], list(changes.items()), "What changes", 2))
+    doubts = [Paragraph(note, "bad") for note in notes_coded(answer, UNSETTLED, *_UNPRICED)]
     parts = [
-        blocks_html([Paragraph(lead, "lead"), *unsettled_remarks(answer)]),
+        blocks_html([Paragraph(lead, "lead"), *doubts]),
         tiles,
         bullet_list(details) if details else "",
         section(f"Differences from {base.scenario}", side_by_side(*charts)),
         section("The figures", *map(_table_html, tables), _GAIN_OR_PROFIT if paybacks else ""),
-        _closing(spec, answer, {"The comparison": answer}, (UNSETTLED,)),
+        _closing(spec, answer, {"The comparison": answer}, (UNSETTLED, *_UNPRICED)),
     ]
     return document(answer.name, parts)
 

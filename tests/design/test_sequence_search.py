@@ -14,7 +14,7 @@ from mrmline.design.sequencing.objective import GOALS, Objective
 from mrmline.design.sequencing.rearranging import moved_orders
 from mrmline.design.sequencing.search import best_sequence
 from mrmline.design.sequencing.sequence_runs import SequenceRuns
-from mrmline.design.sequencing.stand_in import BookStandIn
+from mrmline.design.sequencing.surrogate import BookSurrogate
 from mrmline.errors import JamError
 from mrmline.runtime import feedback
 from mrmline.simulation.events import runs
@@ -47,7 +47,7 @@ def share_of_best_gain(line, goal, seconds, free=None):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_books_that_are_hard_for_the_stand_in(kind):
+def test_books_that_are_hard_for_the_surrogate(kind):
     assert share_of_best_gain(plant(hard_book(kind, 6, 1)), "late_orders", 0.6) > 0.95
 
 
@@ -162,11 +162,11 @@ def flow_shop(seed, jobs, room, setups=False):
 
 @pytest.mark.parametrize("setups", [False, True])
 @pytest.mark.parametrize("room", [0, 1, 2, 10])
-def test_the_stand_in_is_exact_for_single_parts_on_machines_that_never_stop(room, setups):
+def test_the_surrogate_is_exact_for_single_parts_on_machines_that_never_stop(room, setups):
     line = plant(flow_shop(room, 6, room, setups))
     paired, sequences = SequenceRuns(line, 0), every_sequence(6)
-    stand_in = BookStandIn.of(line, paired.world, Objective(line.plan, "tardiness"))
-    prices, times = stand_in.price(sequences)
+    surrogate = BookSurrogate.of(line, paired.world, Objective(line.plan, "tardiness"))
+    prices, times = surrogate.price(sequences)
     real = paired.times(sequences, 0, 1, "")[:, 0]
     assert times[..., 0] == approx(real)
     assert prices == approx(Objective(line.plan, "tardiness").prices(real), abs=1e-4)

@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from in_process import AWKWARD_LINE, run
 from rich.cells import cell_len
 
+import mrmline
 from mrmline.analysis.estimation.statistics import jackknife
 from mrmline.analysis.results import Estimate
 from mrmline.report import terminal
@@ -215,3 +216,9 @@ def test_a_change_in_percent_carries_the_error_of_its_base():
     # No run had a late order, which does not show that there can be none.
     base, change = jackknife(np.outer([1.0, 2.0, 3.0, 2.0, 1.0], [1, -1]))
     assert in_percent(change, base) == "about -100"
+
+
+def test_an_availability_without_the_wait_for_spares_is_shown_as_a_bound():
+    press = {"rate": "60/h", "mttf": "9 h", "mttr": "1 h", "spare": "die"}
+    spec = {"machines": [press], "spares": {"die": {"stock": 1, "lead_time": "5 h"}}}
+    assert "≤ 90.00" in str(mrmline.describe(mrmline.load(spec)))

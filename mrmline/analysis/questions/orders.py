@@ -1,7 +1,8 @@
 """A date and a chance for every order in the book."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Unpack
+from typing import TypeVar, Unpack
 
 from mrmline.analysis.display import typed_unit
 from mrmline.analysis.estimation.book_runs import book_runs, sample_book
@@ -15,6 +16,8 @@ from mrmline.errors import InputError
 from mrmline.line.plant import Line
 from mrmline.spec import values
 from mrmline.spec.document import Spec
+
+Row = TypeVar("Row")
 
 CONFIDENCE = 0.95
 ALL_PRODUCTS = "on `orders`, which answers for the whole book; for one lot, use `completion`"
@@ -73,10 +76,7 @@ def orders(
     [('o1', 100.0, 0.0), ('o2', 190.0, 10.0)]
     """
     refuse(settings, ["product"], ALL_PRODUCTS)
-    line, notes = line_with_book(spec), list[str]()
-    if spec.calendar:
-        spec.calendar.require_dates()
-    refuse(settings, ["run_length", "warmup"], "on runs that end with the last order; leave it out")
+    line, notes = book_to_run(spec, settings), list[str]()
     promised = confidence_level(confidence)
     wanted = sorted({promised, *levels(quantile, notes)})
 
@@ -88,17 +88,43 @@ def orders(
         extra = {"confidence": promised, "totals": order_totals(line, drawn.runs.times)}
         return Solution(rows, None, drawn.simulation, drawn.notes, extra | overall_evidence(rows))
 
+    return book_answer("orders", spec, settings, solution, notes)
+
+
+def book_to_run(spec: Spec, settings: Settings) -> Line:
+    """The line, once the spec and the settings are known to suit a question about its orders."""
+    line = line_with_book(spec)
+    if spec.calendar:
+        spec.calendar.require_dates()
+    refuse(settings, ["run_length", "warmup"], "on runs that end with the last order; leave it out")
+    return line
+
+
+def book_answer(
+    command: str,
+    spec: Spec,
+    settings: Settings,
+    solution: Callable[[], Solution[Row]],
+    notes: Sequence[str] = (),
+    quoted: Spec | None = None,
+) -> Answer[Row]:
+    """Runs of a book with no chance in it are exact. Times take the unit of the due dates.
+
+    `quoted` is the spec with a new order, whose product may bring chance into the book.
+    """
+    book = quoted or spec
     obstacle = "a book with chance in it, such as failures or scrap, has no exact method"
     found = answer(
-        "orders",
+        command,
         spec,
         settings,
-        lambda: ExactRoute(None if line.is_deterministic else obstacle),
+        lambda: ExactRoute(None if line_with_book(book).is_deterministic else obstacle),
         lambda: replace(solution(), simulation=None),
         solution,
         notes,
     )
-    return replace(found, typed_unit=typed_unit(spec, typed_dues(spec)))
+    dues = [entry.get("due") for entry in book.data["orders"] if isinstance(entry, dict)]
+    return replace(found, typed_unit=typed_unit(spec, dues))
 
 
 def first_makespan(spec: Spec, settings: Settings) -> float:
@@ -129,9 +155,3 @@ def confidence_level(given: float | str) -> float:
             f"{_MOST_CONFIDENCE:.2%}{hint}"
         )
     return level
-
-
-def typed_dues(spec: Spec) -> list[object]:
-    listed = spec.data.get("orders")
-    entries = listed if isinstance(listed, list) else []
-    return [entry.get("due") for entry in entries if isinstance(entry, dict)]

@@ -1,4 +1,4 @@
-"""The stand-in's arrays and kernels: the price of a sequence in one pass, and simulated annealing.
+"""The surrogate's arrays and kernels: the price of a sequence in one pass, and simulated annealing.
 
 The pass is the max-plus recursion of a flow line, taken an order at a time: it follows only the
 first and the last part of each. For orders of one part on single machines that never stop, it is
@@ -70,7 +70,7 @@ class SequencedStep(KernelRecord):
     changeover_column: int
 
 
-class StandIn(NamedTuple):
+class Surrogate(NamedTuple):
     """`steps[product, station]`; `changeovers` has the mean times, by a step's row and column."""
 
     goal: Array
@@ -124,7 +124,7 @@ class Schedule(NamedTuple):
 
 
 @kernel
-def price_all(model: StandIn, state: Pass, sequences: Array, prices: Array, times: Array) -> None:
+def price_all(model: Surrogate, state: Pass, sequences: Array, prices: Array, times: Array) -> None:
     """`times[sequence, order]` gets the mean completion time, and the time at work before it."""
     for row in range(len(sequences)):
         prices[row] = _price(model, state, sequences[row], 0, math.inf)[0]
@@ -136,7 +136,7 @@ def price_all(model: StandIn, state: Pass, sequences: Array, prices: Array, time
 
 
 @kernel
-def anneal(model: StandIn, state: Pass, schedule: Schedule, sequence: Array, best: Array) -> None:
+def anneal(model: Surrogate, state: Pass, schedule: Schedule, sequence: Array, best: Array) -> None:
     """Cool from `sequence`, and leave the cheapest that was met in `best`.
 
     Only the orders in the `schedule.free` places move.
@@ -170,7 +170,7 @@ def _below(count: int) -> int:
 
 
 @inlined
-def _move(model: StandIn, schedule: Schedule, sequence: Array) -> tuple[int, int]:
+def _move(model: Surrogate, schedule: Schedule, sequence: Array) -> tuple[int, int]:
     """Change the sequence from one free place to another, having saved what stood there."""
     free, before = schedule.free, schedule.before
     count, kind = len(free), np.random.random()
@@ -202,7 +202,7 @@ def _move(model: StandIn, schedule: Schedule, sequence: Array) -> tuple[int, int
 
 @helper
 def _price(
-    model: StandIn, state: Pass, sequence: Array, start: int, limit: float
+    model: Surrogate, state: Pass, sequence: Array, start: int, limit: float
 ) -> tuple[float, int]:
     """Pass from this place on. Returns the price, and for how many places `state` then holds.
 
@@ -233,7 +233,7 @@ def _price(
 
 
 @inlined
-def _first_part(model: StandIn, state: Pass, sequence: Array, place: int) -> None:
+def _first_part(model: Surrogate, state: Pass, sequence: Array, place: int) -> None:
     """When each station begins the order's first part, once it is free and has changed over."""
     order, row, stations = model.orders[sequence[place]], place + 1, len(model.stations) - 1
     for crew in range(state.crews.shape[1]):
@@ -265,7 +265,7 @@ def _first_part(model: StandIn, state: Pass, sequence: Array, place: int) -> Non
 
 
 @inlined
-def _last_part(model: StandIn, state: Pass, sequence: Array, place: int) -> float:
+def _last_part(model: Surrogate, state: Pass, sequence: Array, place: int) -> float:
     """When the order's last part leaves each station. Returns when the order is complete."""
     order, row, stations = model.orders[sequence[place]], place + 1, len(model.stations) - 1
     following, left, first_out = order.size - model.goal[0].part, -math.inf, 0.0
@@ -291,7 +291,7 @@ def _last_part(model: StandIn, state: Pass, sequence: Array, place: int) -> floa
 
 
 @inlined
-def _changeover_time(model: StandIn, station: int, before: int, after: int) -> float:
+def _changeover_time(model: Surrogate, station: int, before: int, after: int) -> float:
     entry = (
         model.steps[before, station].changeover_row + model.steps[after, station].changeover_column
     )
@@ -300,7 +300,7 @@ def _changeover_time(model: StandIn, station: int, before: int, after: int) -> f
 
 @inlined
 def _began(
-    model: StandIn, state: Pass, sequence: Array, place: int, station: int, back: float
+    model: Surrogate, state: Pass, sequence: Array, place: int, station: int, back: float
 ) -> float:
     """When a station began the part that is this many before the first of the order in `place`."""
     part = model.goal[0].part

@@ -8,16 +8,16 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mrmline.analysis.display import typed_unit
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.evidence import evidence_in_book
 from mrmline.analysis.estimation.long_runs import refuse_dead_ends
-from mrmline.analysis.method import ExactRoute, Solution, answer
+from mrmline.analysis.method import Solution
 from mrmline.analysis.questions.orders import (
     CONFIDENCE,
+    book_answer,
+    book_to_run,
     confidence_level,
     line_with_book,
-    typed_dues,
 )
 from mrmline.analysis.results import HIDDEN, Answer, Estimate, Simulation, optional
 from mrmline.analysis.rows import EvidenceRow, IfKnown
@@ -30,7 +30,6 @@ from mrmline.analysis.settings import (
     dates_of,
     level_key,
     levels,
-    refuse,
     tidy,
 )
 from mrmline.design.sequencing.places import Place, PlaceRace
@@ -169,10 +168,7 @@ def quote(
     >>> [(row.mean, row.harms, row.recommended) for row in rows]
     [(30.0, ['o1'], False), (130.0, [], True), (210.0, [], False)]
     """
-    listed, notes = line_with_book(spec), list[str]()
-    if spec.calendar:
-        spec.calendar.require_dates()
-    refuse(settings, ["run_length", "warmup"], "on runs that end with the last order; leave it out")
+    listed, notes = book_to_run(spec, settings), list[str]()
     promised = confidence_level(confidence)
     wanted = sorted({promised, *levels(quantile, notes)})
     product = settings.pop("product", None)
@@ -206,17 +202,7 @@ def quote(
         simulation = Simulation(race.seed, best.runs, precision_met=not unmet)
         return Solution(rows, None, simulation, [*unmet, *_few_runs(race)], extra)
 
-    obstacle = "a book with chance in it, such as failures or scrap, has no exact method"
-    found = answer(
-        "quote",
-        spec,
-        settings,
-        lambda: ExactRoute(None if line.is_deterministic else obstacle),
-        lambda: replace(solution(), simulation=None),
-        solution,
-        notes,
-    )
-    return replace(found, typed_unit=typed_unit(spec, [due, *typed_dues(spec)]))
+    return book_answer("quote", spec, settings, solution, notes, extended)
 
 
 def _with_order(spec: Spec, given: dict[str, Any]) -> Spec:

@@ -1,4 +1,4 @@
-"""The search for the best sequence: a stand-in proposes, and paired runs of the plant decide.
+"""The search for the best sequence: a surrogate proposes, and paired runs of the plant decide.
 
 A small book with no chance in it is solved by trying every sequence.
 """
@@ -18,7 +18,7 @@ from mrmline.design.sequencing.rearranging import (
     moved_orders,
 )
 from mrmline.design.sequencing.sequence_runs import SequenceRuns
-from mrmline.design.sequencing.stand_in import BookStandIn, Cooling
+from mrmline.design.sequencing.surrogate import BookSurrogate, Cooling
 from mrmline.line.plant import Line
 from mrmline.runtime import executors, feedback
 from mrmline.runtime.arrays import Array
@@ -29,7 +29,7 @@ _USUAL_SECONDS, _SECONDS_AN_ORDER, _MOST_SECONDS = 16.0, 0.6, 150.0
 _PROOF_PATIENCE, _MOST_PROVEN = 2.0, 12
 # The shares of the time. What these stages do not need goes to varying the best on the plant.
 _FIT_SHARE, _ANNEALING_SHARE, _RACE_SHARE, _PUT_BACK_SHARE = 0.1, 0.5, 0.12, 0.1
-# Each round fits the stand-in again, to the sequences that the round before proposed.
+# Each round fits the surrogate again, to the sequences that the round before proposed.
 _ROUNDS, _COOLINGS = 2, 4
 # More moves than this, times the square of the free orders, find nothing new.
 _ENOUGH_MOVES = 5_000
@@ -88,7 +88,7 @@ class _Search:
         self.ways, self.seed, self.effort, self.leader = ways, seed, effort, ways.listed
         self.runs, objective = SequenceRuns(line, seed), Objective(line.plan, goal)
         self.judge = Judge(self.runs, objective, effort)
-        self.stand_in = BookStandIn.of(line, self.runs.world, objective)
+        self.surrogate = BookSurrogate.of(line, self.runs.world, objective)
         self.open = np.array(list(line.plan.open_orders), int)
         self.most_in_hand = max(MOST_TIMES // len(ways.listed), _PARENTS)
 
@@ -103,7 +103,7 @@ class _Search:
                 return True
         proposals = self._propose()
         varied = self._vary(proposals, (_RACE_SHARE + _PUT_BACK_SHARE) * seconds)
-        # The stand-in's own favourite runs again, since the few runs of a sieve may wrong it.
+        # The surrogate's own favourite runs again, since the few runs of a sieve may wrong it.
         finalists = self.judge.flowing([*varied[:1], *proposals[:1], *varied, *proposals])
         room = max(self.judge.race_capacity(_RACE_SHARE * seconds, _RACE_RUNS), _FEWEST_RACED)
         close = self.judge.race(finalists[:room], _RACE_SHARE * seconds, self._prices)
@@ -125,15 +125,15 @@ class _Search:
             self._lead_with(fewest_moves(list(map(tuple, best[steps_back <= enough].tolist()))))
 
     def _propose(self) -> list[OrderSequence]:
-        """Sequences by rules and by annealing, the best by the stand-in first."""
+        """Sequences by rules and by annealing, the best by the surrogate first."""
         ruled = self._ranked(self.ways.by_rules(self.judge.objective.due))
         proposals, newest = [self.ways.listed, *ruled], [self.ways.listed, *ruled[:_FITTED_RULES]]
-        unfitted, evidence = self.stand_in, []
+        unfitted, evidence = self.surrogate, []
         for number in range(_ROUNDS):
             evidence.append(self._measure(list(dict.fromkeys(newest))))
             sequences, means, variances = map(np.concatenate, zip(*evidence, strict=True))
             if len(sequences):
-                self.stand_in = unfitted.fitted(sequences, means, variances)
+                self.surrogate = unfitted.fitted(sequences, means, variances)
             self._lead_with(self._ranked(self.judge.flowing(proposals) or proposals)[0])
             newest = self._anneal(number)
             proposals += newest
@@ -154,25 +154,25 @@ class _Search:
 
     def _anneal(self, number: int) -> list[OrderSequence]:
         start = self._of_open_orders([self.leader])[0]
-        free, stand_in = np.searchsorted(self.open, self.ways.free), self.stand_in
+        free, surrogate = np.searchsorted(self.open, self.ways.free), self.surrogate
         seconds = _ANNEALING_SHARE * self.effort.seconds / _ROUNDS / _COOLINGS
-        moves = int(min(seconds / stand_in.pass_seconds, _ENOUGH_MOVES * len(free) ** 2)) + 1
-        heat = stand_in.temperature(start, free, self.seed)
+        moves = int(min(seconds / surrogate.pass_seconds, _ENOUGH_MOVES * len(free) ** 2)) + 1
+        heat = surrogate.temperature(start, free, self.seed)
         seeds = np.random.default_rng([self.seed, number]).integers(2**31, size=_COOLINGS).tolist()
         # A hot start forgets the leader, and a cool one refines it. Which pays depends on the book.
         tasks = [
-            Cooling(stand_in, start, free, seed, moves, heat / 2**index)
+            Cooling(surrogate, start, free, seed, moves, heat / 2**index)
             for index, seed in enumerate(seeds)
         ]
         found = {}
         for index, best in executors.unordered(Cooling.run, tasks, "Annealing", compiled=True):
             found[index] = self.ways.filled(self.open[best[free]].tolist())
             self.leader = self._ranked([self.leader, found[index]])[0]
-            self.effort.spend(moves * stand_in.pass_seconds)
+            self.effort.spend(moves * surrogate.pass_seconds)
         return [found[index] for index in sorted(found)]
 
     def _vary(self, proposals: list[OrderSequence], reserved: float) -> list[OrderSequence]:
-        """Let the plant choose among variations of the best, for what the stand-in cannot see."""
+        """Let the plant choose among variations of the best, for what the surrogate cannot see."""
         generator, parents = np.random.default_rng([self.seed, _ROUNDS]), proposals[:_PARENTS]
         patience = _GENERATIONS_WITH_CHANCE if self.judge.has_chance else _GENERATIONS_WITHOUT
         seconds, fruitless = (self.effort.left - reserved) / patience, 0
@@ -181,10 +181,10 @@ class _Search:
         while count > 0 and fruitless < patience and self.effort.left - reserved > seconds / 2:
             children = self.judge.flowing(self.ways.varied(parents, drawn, generator))
             self.effort.spend(drawn * (_DRAW_SECONDS + _DRAW_ORDER_SECONDS * len(self.leader)))
-            # Half are the stand-in's choice, and half are as they came, in case it is wrong.
+            # Half are the surrogate's choice, and half are as they came, in case it is wrong.
             hopeful = self._ranked(children)[: (count + 1) // 2]
             newcomers = list(dict.fromkeys([*hopeful, *children]))[:count]
-            rate = self.stand_in.variance_rate
+            rate = self.surrogate.variance_rate
             parents = self.judge.sieve(parents, newcomers, _PARENTS, seconds, rate) or parents
             fruitless = 0 if parents[0] in newcomers else fruitless + 1
             self._lead_with(parents[0])
@@ -206,7 +206,7 @@ class _Search:
                 return
 
     def _returns(self, best: OrderSequence, seconds: float) -> list[OrderSequence]:
-        """The leader with one more order back each time, while the stand-in sees little loss."""
+        """The leader with one more order back each time, while the surrogate sees little loss."""
         lowest, listed = self._prices([best, self.ways.listed])
         limit, end = lowest + slight_loss(lowest, listed - lowest), self.effort.spent + seconds
         chain = [self.leader]
@@ -221,15 +221,15 @@ class _Search:
         return chain[1:]
 
     def _of_open_orders(self, sequences: Sequence[OrderSequence]) -> Array:
-        """As the stand-in takes them."""
+        """As the surrogate takes them."""
         table = np.array(sequences, int).reshape(-1, len(self.leader))
         return np.asarray(np.searchsorted(self.open, table[:, self.open]))
 
     def _prices(self, sequences: Sequence[OrderSequence]) -> Array:
-        """By the stand-in."""
-        self.effort.spend(len(sequences) * self.stand_in.pass_seconds)
-        return self.stand_in.price(self._of_open_orders(sequences))[0]
+        """By the surrogate."""
+        self.effort.spend(len(sequences) * self.surrogate.pass_seconds)
+        return self.surrogate.price(self._of_open_orders(sequences))[0]
 
     def _ranked(self, sequences: Sequence[OrderSequence]) -> list[OrderSequence]:
-        """By the stand-in, the best first."""
+        """By the surrogate, the best first."""
         return [sequences[index] for index in np.argsort(self._prices(sequences), kind="stable")]

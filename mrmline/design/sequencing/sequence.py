@@ -5,16 +5,15 @@ from typing import Unpack
 
 import numpy as np
 
-from mrmline.analysis.display import typed_unit
 from mrmline.analysis.estimation.book_runs import BookSample, book_runs, due_times, sample_book
 from mrmline.analysis.estimation.evidence import orders_with_evidence, overall_evidence
 from mrmline.analysis.estimation.order_figures import order_rows, order_totals
-from mrmline.analysis.method import ExactRoute, Solution, answer
+from mrmline.analysis.method import Solution
 from mrmline.analysis.questions.orders import (
     CONFIDENCE,
+    book_answer,
+    book_to_run,
     confidence_level,
-    line_with_book,
-    typed_dues,
 )
 from mrmline.analysis.results import Answer, SearchInterrupted, Simulation
 from mrmline.analysis.settings import DEFAULT_SEED, QUANTILES, Settings, refuse
@@ -132,25 +131,13 @@ def sequence(
     (['o1', 'o3', 'o2'], 1.0, 1, True)
     """
     refuse(settings, ["product"], WHOLE_BOOK)
-    line = line_with_book(spec)
-    if spec.calendar:
-        spec.calendar.require_dates()
-    refuse(settings, ["run_length", "warmup"], "on runs that end with the last order; leave it out")
+    line = book_to_run(spec, settings)
     if effort is not None and not 0 < effort <= _MOST_EFFORT:
         raise InputError(
             f"--effort {effort:g} must be above 0 and at most {_MOST_EFFORT:,} seconds"
         )
     question = _Question(spec, line, _goal(line, minimize), confidence_level(confidence), effort)
-    obstacle = "a book with chance in it, such as failures or scrap, has no exact method"
-    found = answer(
-        "sequence",
-        spec,
-        settings,
-        lambda: ExactRoute(None if line.is_deterministic else obstacle),
-        lambda: replace(question.solve(settings), simulation=None),
-        lambda: question.solve(settings),
-    )
-    found = replace(found, typed_unit=typed_unit(spec, typed_dues(spec)))
+    found = book_answer("sequence", spec, settings, lambda: question.solve(settings))
     if INTERRUPTED in found.note_codes:
         raise SearchInterrupted(found)
     return found

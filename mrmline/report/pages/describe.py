@@ -36,8 +36,11 @@ def _station_table(answer: Description) -> PageTable:
     rows = [row for station in answer.results for row in (station, *station.machines)]
     has_speeds = any(row.top_speed is not None for row in rows)
 
-    def speed(rate: float | None) -> str | None:
-        return number(unit.rate(rate), 5) if has_speeds else None
+    def speed(rate: float | None, sign: str = "") -> str | None:
+        return sign + number(unit.rate(rate), 5) if has_speeds else None
+
+    def bound(row: "StationRow") -> str:
+        return "≤ " if row.omits_spare_wait else ""
 
     def share(row: "StationRow", key: str, usual: float) -> str | None:
         if all(getattr(other, key) == usual for other in rows):
@@ -50,8 +53,8 @@ def _station_table(answer: Description) -> PageTable:
             "count": number(row.count),
             "batch": number(row.batch),
             "top speed": speed(row.top_speed),
-            "available,\n%": percent(row.availability),
-            "speed\nif alone": speed(row.isolated_output),
+            "available,\n%": bound(row) + percent(row.availability),
+            "speed\nif alone": speed(row.isolated_output, bound(row)),
             "scrap,\n%": share(row, "scrap", 0),
             "rework,\n%": share(row, "rework", 0),
             "on shift,\n%": share(row, "on_shift", 1),

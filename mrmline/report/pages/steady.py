@@ -133,6 +133,7 @@ def remedy_text(answer: Answer[SteadyRow], limit: HeldBack) -> str:
     share = limit.gain / answer.results[0].throughput
     remedy = {
         "changeover": "a tenth less time",
+        "machine": "1 more machine",
         "priority": "serving earlier stations first",
         "shorter_interval": "a quarter less time between its stops",
         "longer_interval": "a quarter more time between its stops",
@@ -140,6 +141,12 @@ def remedy_text(answer: Answer[SteadyRow], limit: HeldBack) -> str:
     if limit.shift:
         remedy = f"working {shift_label(limit.shift)} too"
     return f"{remedy} would add {gain} (about {share:.0%})"
+
+
+def greater_limit(row: SteadyRow) -> HeldBack | None:
+    """What matters more than the bottleneck. One more machine is a remedy at that station."""
+    limit = row.held_back_by
+    return limit if limit and limit.kind != "machine" else None
 
 
 def limit_subject(limit: HeldBack) -> tuple[str, str]:
@@ -160,13 +167,15 @@ def limit_subject(limit: HeldBack) -> tuple[str, str]:
 def limit_sentences(answer: Answer[SteadyRow]) -> list[str]:
     """What holds the line back: first anything that matters more, then the bottleneck."""
     row, sentences = answer.results[0], []
-    if limit := row.held_back_by:
+    if limit := greater_limit(row):
         finding = " ".join(limit_subject(limit))
         sentences.append(f"{finding} back most: {remedy_text(answer, limit)}.")
     if name := bottleneck_of(row):
         verdict = "may be" if bottleneck_doubts(answer) else "is"
         opening = "Among the stations, the" if limit else "The"
         sentences.append(f"{opening} bottleneck {verdict} {name}.")
+        if row.held_back_by and not limit:
+            sentences.append(f"There, {remedy_text(answer, row.held_back_by)}.")
     return sentences
 
 

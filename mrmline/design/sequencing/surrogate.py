@@ -1,4 +1,4 @@
-"""A cheap stand-in for a plant with orders, fitted to runs of the real one. It only proposes.
+"""A cheap surrogate for a plant with orders, fitted to runs of the real one. It only proposes.
 
 Its sequences hold the open orders alone, numbered from 0 as they are listed.
 """
@@ -35,7 +35,7 @@ _MOST_FITTED = 100
 class Cooling:
     """One run of annealing, as a task."""
 
-    stand_in: "BookStandIn"
+    surrogate: "BookSurrogate"
     start: Array
     free: Array
     seed: int
@@ -47,21 +47,21 @@ class Cooling:
         schedule = annealing.Schedule(
             self.seed, self.moves, self.temperature, last, self.free, self.free.copy()
         )
-        model = self.stand_in.model
-        writable = annealing.StandIn(*(np.require(array, requirements=["W"]) for array in model))
-        annealing.anneal(writable, self.stand_in.new_pass(), schedule, self.start.copy(), best)
+        model = self.surrogate.model
+        writable = annealing.Surrogate(*(np.require(array, requirements=["W"]) for array in model))
+        annealing.anneal(writable, self.surrogate.new_pass(), schedule, self.start.copy(), best)
         return best
 
 
 @dataclass(frozen=True, eq=False)
-class BookStandIn:
+class BookSurrogate:
     """`set_for` is the product for which each station, and then the line, starts set."""
 
-    model: annealing.StandIn
+    model: annealing.Surrogate
     set_for: Array
 
     @classmethod
-    def of(cls, line: Line, world: World, objective: Objective) -> "BookStandIn":
+    def of(cls, line: Line, world: World, objective: Objective) -> "BookSurrogate":
         """From the mean times. The changeovers are those of the simulator's own tables."""
         plan, book = objective.plan, world.book
         assert book is not None
@@ -77,7 +77,7 @@ class BookStandIn:
         cleaned = [len(world.units) - 1] if plan.book.clearance else []
         for field in ("changeover_row", "changeover_column"):
             steps[field][:, : len(units + cleaned)] = operations[field][:, units + cleaned]
-        model = annealing.StandIn(
+        model = annealing.Surrogate(
             goal=annealing.GoalRecord.table([_goal_row(objective)]),
             orders=annealing.SequencedOrder.table(_order_rows(objective, book.orders["product"])),
             stations=annealing.SequencedStation.table([*_station_rows(line, plan), {}]),
@@ -120,7 +120,7 @@ class BookStandIn:
         prices = self.price(trials)[0]
         return _FIRST_HEAT * float(np.abs(prices[1:] - prices[0]).mean()) or math.ulp(prices[0])
 
-    def fitted(self, sequences: Array, means: Array, variances: Array) -> "BookStandIn":
+    def fitted(self, sequences: Array, means: Array, variances: Array) -> "BookSurrogate":
         """With its times scaled to match the completion times `[sequence, order]` of real runs.
 
         One factor is for all cycles, one for all changeovers and one for each product. They are
@@ -133,7 +133,7 @@ class BookStandIn:
             in_turn = np.take_along_axis(times, sequences, axis=1)
             return np.asarray(np.diff(in_turn, prepend=0.0).ravel() / usual)
 
-        def scaled(values: Array) -> "BookStandIn":
+        def scaled(values: Array) -> "BookSurrogate":
             cycles = values[0] + (values[3:] if own else np.zeros(len(self.model.steps)))
             return self._scaled(np.exp(cycles), math.exp(values[1]), values[2] * usual)
 
@@ -153,7 +153,7 @@ class BookStandIn:
         fitted.model.goal["variance_rate"] = variances.sum() / (at_work.sum() or 1.0)
         return fitted
 
-    def _scaled(self, cycles: Array, changeovers: float, offset: float) -> "BookStandIn":
+    def _scaled(self, cycles: Array, changeovers: float, offset: float) -> "BookSurrogate":
         steps, goal = self.model.steps.copy(), self.model.goal.copy()
         for field in ("pace", "latency", "overlap"):
             steps[field] *= cycles[:, None]
