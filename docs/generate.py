@@ -21,6 +21,7 @@ from mrmline.spec import schema
 DOCS = Path(__file__).parent
 TABLE = re.compile(r"(<!-- (keys|flags): ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 HEADING = re.compile(r"^#+ (.*)", re.MULTILINE)
+FLAG_HEADER = ("Flag", "Meaning", "Default")
 # Sections whose keys stand in the table of another.
 LISTED_UNDER = {
     "CycleSection": "DurationSection",
@@ -98,16 +99,21 @@ def _schema_default(field: FieldInfo) -> str:
 
 
 def _flag_table(name: str) -> str:
-    """A command's own flags; for `shared`, those that all the analyses take."""
+    """A command's own flags; for `shared` and `question`, those that several commands take."""
     shared = _flags("describe")
-    own = [row for row in _flags(name) if row not in shared] if name != "shared" else shared
-    table = _markdown(("Flag", "Meaning", "Default"), own)
-    taken = [row for row in shared if name != "shared" and row in _flags(name)]
-    if len(taken) == len(shared):
-        return f"{table}\nIt also takes the [shared flags](#shared-flags).\n"
-    if taken:
+    question = [row for row in _flags("check") if row in _flags("sweep") and row not in shared]
+    if group := {"shared": shared, "question": question}.get(name):
+        return _markdown(FLAG_HEADER, group)
+    flags, elsewhere = _flags(name), list(shared)
+    if all(row in flags for row in question):
+        elsewhere += question
+    if name == "report":
+        elsewhere += _flags("validate")
+    table = _markdown(FLAG_HEADER, [row for row in flags if row not in elsewhere])
+    taken = [row for row in shared if row in flags]
+    if 0 < len(taken) < len(shared) / 2:
         names = _listed(row[0].strip("`").split()[0] for row in taken)
-        return f"{table}\nOf the [shared flags](#shared-flags) it takes {names}.\n"
+        return f"{table}\nOf the [shared flags](#shared-flags) it takes only {names}.\n"
     return table
 
 
