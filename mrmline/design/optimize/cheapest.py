@@ -6,6 +6,7 @@ as in marginal analysis. An exchange that cannot end cheaper than the best desig
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import combinations, groupby
 
@@ -18,8 +19,12 @@ _LONG_STEP = 1 / 6
 _WORTH_TAKING = 0.05
 # Returns diminish, so a shortfall is hopeless if the best rate so far, times this, cannot close it.
 _HOPE = 2.0
-# Cuts are made together if they save at least this share of what the best saves for its slack.
+# A cut is made if it saves, for the slack that it takes, this share of what the best one may.
 _NEARLY_AS_GOOD = 0.5
+# A saving that buys so many units of something else is too large to spend in single steps.
+_MANY_UNITS = 8
+# Shares of all that a saving could buy. More is not always better: too many pallets block a loop.
+_GENEROUS_SHARES = (1 / 4, 1 / 2, 1)
 
 
 def applies(problem: Problem) -> bool:
@@ -95,60 +100,83 @@ class CheapestDesign:
         yield descend(problem, current, self.uncounted, _LONG_STEP)
         # One fewer of something, made up for by what costs less.
         missed = dict(zip(cuts, problem.trials(list(cuts.values())), strict=True))
-        for index in sorted(missed, key=lambda index: missed[index].violation):
-            yield self._topped_up(missed[index], ceiling, index)
-        # One more of something, paid for by cuts in the rest.
-        for index, direction in self.dearer.items():
-            raised = problem.moved(current.design, {index: direction})
+        savings = {index: current.score - self.cost(cut) for index, cut in cuts.items()}
+        for index in sorted(missed, key=lambda index: missed[index].violation / savings[index]):
+            if not (generous := self._generous(cuts[index], ceiling, index)):
+                yield self._topped_up(missed[index], ceiling, index)
+            elif not (roomy := problem.scan(generous)).violation:
+                yield self._trimmed(roomy, index)
+        # One more of something, paid for by cuts in the rest. The dearest may change the most.
+        raised = {i: problem.moved(current.design, {i: way}) for i, way in self.dearer.items()}
+        for index in sorted(raised, key=lambda index: -self.cost(raised[index])):
             leanest = problem.moved(
-                raised, {i: -way * problem.parameters[i].width for i, way in self._but(index)}
+                raised[index],
+                {i: -way * problem.parameters[i].width for i, way in self._but(index)},
             )
             hopeless = ceiling < self.cost(leanest) < math.inf
-            if raised != current.design and not hopeless:
-                yield self._trimmed(problem.trial(raised), index)
+            if raised[index] != current.design and not hopeless:
+                yield self._trimmed(problem.trial(raised[index]), index)
+
+    def _generous(self, design: Design, ceiling: float, kept: int) -> list[Design]:
+        """Designs with more of everything else, of each as much as is affordable by itself.
+
+        If none of these meets the requirements, single steps are unlikely to. There are none for a
+        small saving, and none for an exact search, where large designs are slow to solve.
+        """
+        problem = self.problem
+
+        def affordable(index: int, way: int) -> int:
+            parameter = problem.parameters[index]
+            room = parameter.high - design[index] if way > 0 else design[index] - parameter.low
+            return bisect_left(
+                range(1, int(room) + 1),
+                ceiling,
+                key=lambda count: self.cost(problem.moved(design, {index: way * count})),
+            )
+
+        units = {index: affordable(index, way) for index, way in self._but(kept)}
+        if not problem.simulated or max(units.values(), default=0) < _MANY_UNITS:
+            return []
+        return [
+            problem.moved(design, {i: self.dearer[i] * math.ceil(share * units[i]) for i in units})
+            for share in _GENEROUS_SHARES
+        ]
 
     def _but(self, kept: int | None) -> list[tuple[int, int]]:
         return [(index, way) for index, way in self.dearer.items() if index != kept]
 
     def _cut(self, design: Design, index: int, units: int) -> Design | None:
-        """None if that saves nothing, as with what is owned already."""
-        cut = self.problem.moved(design, {index: -self.dearer[index] * units})
-        return cut if self.cost(cut) < self.cost(design) else None
-
-    def _saving_units(self, design: Design, index: int) -> int:
-        """The most units whose every one saves something."""
-        units = 0
-        while design := self._cut(design, index, 1) or ():
-            units += 1
-        return units
+        """None if the last of these units saves nothing, as with what is owned already."""
+        less, cut = (
+            self.problem.moved(design, {index: -self.dearer[index] * n}) for n in (units - 1, units)
+        )
+        return cut if self.cost(cut) < self.cost(less) else None
 
     def _trimmed(self, current: Trial, kept: int | None = None) -> Trial:
-        """Cuts that keep the requirements met. Each halves what is left, or less once it fails."""
+        """Cuts that keep the requirements met. Each kind doubles until it fails, and then halves.
+
+        Cuts only get dearer in slack as the design gets leaner. So what one saved for its slack
+        when last tried bounds what it would now, and only the best is tried again (Minoux, 1978).
+        """
         problem = self.problem
-        most = {index: math.inf for index, _ in self._but(kept)}
-        while True:
-            units = {
-                index: int(min(limit, (self._saving_units(current.design, index) + 1) // 2))
-                for index, limit in most.items()
-            }
-            cuts = {i: cut for i in units if (cut := self._cut(current.design, i, units[i]))}
-            if not cuts:
-                return current
-            tried = dict(zip(cuts, problem.trials(list(cuts.values())), strict=True))
-            most |= {i: units[i] // 2 for i, trial in tried.items() if trial.violation}
-            merits = {
-                index: (current.score - trial.score) / max(current.slack - trial.slack, ROUNDING)
-                for index, trial in tried.items()
-                if not trial.violation
-            }
-            for index in sorted(merits, key=lambda index: -merits[index]):
-                cut = self._cut(current.design, index, units[index])
-                if not cut or merits[index] < _NEARLY_AS_GOOD * max(merits.values()):
-                    break
-                (trial,) = problem.trials([cut])
-                if trial.violation:
-                    break
-                current = trial
+        units = {index: 1 for index, _ in self._but(kept)}
+        merits, most = dict.fromkeys(units, math.inf), dict.fromkeys(units, math.inf)
+        # Each is tried once in any case, and together they can share the cores.
+        problem.trials([cut for index in units if (cut := self._cut(current.design, index, 1))])
+        while merits:
+            index = max(merits, key=merits.__getitem__)
+            cut = self._cut(current.design, index, units[index])
+            if cut is None or (trial := problem.trials([cut])[0]).violation:
+                most[index] = units[index] = units[index] // 2
+                if not units[index]:
+                    del merits[index]
+                continue
+            merits[index] = (current.score - trial.score) / max(
+                current.slack - trial.slack, ROUNDING
+            )
+            if merits[index] >= _NEARLY_AS_GOOD * max(merits.values()):
+                current, units[index] = trial, int(min(2 * units[index], most[index]))
+        return current
 
     def _topped_up(
         self, current: Trial, ceiling: float = math.inf, kept: int | None = None
@@ -164,9 +192,21 @@ class CheapestDesign:
 
     def _best_step(self, current: Trial, steps: list[Design], ceiling: float) -> Trial | None:
         """None if these steps give no hope of meeting the requirements below `ceiling`."""
-        helpful = []
+        helpful: list[Trial] = []
+
+        def rate(trial: Trial) -> float:
+            price = trial.score - current.score
+            return (current.violation - trial.violation) / price if price > 0 else 0.0
+
+        def is_in_reach(cost: float, hope: float) -> bool:
+            """Whether steps like the best so far may close the shortfall below this cost."""
+            best = max(map(rate, helpful), default=0.0)
+            return hope * best * (cost - current.score) >= current.violation
+
         affordable = [design for design in steps if self.cost(design) < ceiling]
-        for _, alike in groupby(sorted(affordable, key=self.cost), self.cost):
+        for cost, alike in groupby(sorted(affordable, key=self.cost), self.cost):
+            if math.isfinite(current.violation) and is_in_reach(cost, 1 / _HOPE):
+                break  # A dearer step would cost more, even if it closed the whole shortfall.
             helpful += [
                 t for t in self.problem.trials(list(alike)) if t.violation < current.violation
             ]
@@ -179,15 +219,7 @@ class CheapestDesign:
             return best_of(free)
         if math.isinf(current.violation):
             return best_of(helpful)
-        rates = [
-            ((current.violation - trial.violation) / (trial.score - current.score), trial)
-            for trial in helpful
-            if trial.score > current.score
-        ]
-        if not rates:
-            return None
-        rate, best = max(rates, key=lambda rated: rated[0])
-        return best if _HOPE * rate * (ceiling - current.score) >= current.violation else None
+        return max(helpful, key=rate) if is_in_reach(ceiling, _HOPE) else None
 
     def _joint(self, design: Design, kept: int | None) -> list[Design]:
         """One more of several things at once: a place may be no use without a pallet to fill it."""
