@@ -1,35 +1,33 @@
 """What holds a line back more than its bottleneck does: people, shifts, spares or pallets.
 
 One of them does if a step on it adds more than a tenth's change at the bottleneck. A further
-machine is no such step: it nearly always adds more, and the bottleneck already says where.
+machine there nearly always adds more than that, so as a larger step it has a higher bar: it is
+named if no smaller step is, and it adds a fifth to throughput.
 
 The compiler and the solvers load SciPy, which a simulated answer should not wait for.
 """
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from mrmline.analysis.actions import ActionKind, actions
 from mrmline.analysis.bottleneck import PROJECT_SHARE, Bottleneck
 from mrmline.analysis.estimation import paired, statistics
 from mrmline.analysis.estimation.long_runs import hoarded_crews
+from mrmline.analysis.levers import loop_label
 from mrmline.analysis.method import chain_route, has_one_level
 from mrmline.analysis.results import half_width
 from mrmline.analysis.steady_rows import HeldBack, SteadyRow
-from mrmline.errors import JamError
+from mrmline.errors import InputError, JamError
 from mrmline.line.clocks import in_long_run
-from mrmline.line.deadlock import deadlocks
 from mrmline.line.plant import Line
-from mrmline.line.station import Unit
 from mrmline.spec.document import Spec
-from mrmline.spec.shift_cover import lacking_shifts
 
-# The interval of maintenance is tried this much shorter and longer.
-INTERVAL_STEP = 0.25
+# Twice what a tenth's change at any station could add.
+_MACHINE_SHARE = 2 * PROJECT_SHARE
 # Modelled core seconds for the paired runs of all remedies together.
 _REMEDY_SECONDS = 0.5
 # Enough for a half-width, and one pass of the recursion on parts.
@@ -54,98 +52,103 @@ def held_back_by(
     line = spec.plant
     if not isinstance(line, Line) or line.arrivals or line.demand or not row.throughput:
         return None
-    remedies = [
-        *_of_crews(line, row),
-        *_of_shifts(spec),
-        *_of_stocks(line, row),
-        *_of_planned_stops(line, row),
-    ]
-    try:
-        gains = _gains(line, remedies, row, states, seed)
-    except JamError:  # more pallets fill a loop, in a way that the search for jams has missed
-        remedies = [remedy for remedy in remedies if remedy.limit.kind != "pallets"]
-        gains = _gains(line, remedies, row, states, seed)
-    if not remedies:
+
+    def best(remedies: Sequence[_Remedy], bar: float) -> HeldBack | None:
+        if not remedies:
+            return None
+        try:
+            gains = _gains(line, [remedy.line for remedy in remedies], row, states, seed)
+        except JamError:  # more parts fill a loop, in a way that the search for jams has missed
+            others = [r for r in remedies if r.limit.kind not in ("pallets", "machine")]
+            if len(others) == len(remedies):
+                raise
+            return best(others, bar)
+        gain, remedy = max(zip(gains, remedies, strict=True), key=lambda pair: pair[0])
+        if gain - half_width(gain) <= bar:
+            return None
+        return replace(remedy.limit, gain=statistics.combined(lambda g: g / line.slot, gain))
+
+    smaller = [*_remedies(spec, line, _in_need(line, row)), *_quicker_changeovers(line)]
+    if found := best(smaller, max(PROJECT_SHARE * bottleneck.slope, 1e-6 * line.speed_limit)):
+        return found
+    throughput = row.throughput * line.slot
+    bar = _MACHINE_SHARE * throughput
+    if not _has_room_for_a_machine(line, bottleneck, throughput, bar):
         return None
-    gain, remedy = max(zip(gains, remedies, strict=True), key=lambda pair: pair[0])
-    if gain - half_width(gain) <= max(PROJECT_SHARE * bottleneck.slope, 1e-6 * line.speed_limit):
-        return None
-    per_time = statistics.combined(lambda per_slot: per_slot / line.slot, gain)
-    return replace(remedy.limit, gain=per_time)
+    return best(list(_remedies(spec, line, {"machine": {bottleneck.name}})), bar)
 
 
-def _gains(
-    line: Line, remedies: Sequence[_Remedy], row: SteadyRow, states: int | None, seed: int
-) -> list[float]:
-    lines = [remedy.line for remedy in remedies]
-    if states and states <= _MOST_STATES and not any(map(_needs_simulation, lines)):
-        return [_exact_throughput(other) - row.throughput * line.slot for other in lines]
-    return _simulated_gains(line, lines, seed) if lines else []
+def _in_need(line: Line, row: SteadyRow) -> dict[ActionKind, set[str]]:
+    """For each kind of step, the subjects at which the long run leaves it something to gain."""
+    stations = list(zip(line.stations, row.machines, strict=True))
+    crews = {
+        line.crews[i].name for s, shares in stations if shares.waiting_for_crew for i in s.crews
+    }
+    cleaners = {crew.name for index, crew in enumerate(line.crews) if index == line.cleaners}
+    stations.sort(key=lambda pair: pair[1].starved + pair[1].blocked)
+    maintained = [s.name for s, _ in stations if any(unit.maintenance for unit in s.units)]
+    return {
+        "crew": crews | cleaners,
+        "priority": crews,
+        "crew_shift": {crew.name for crew in line.crews if line.week},
+        "station_shift": {station.name for station in line.stations if line.week},
+        "spare": {
+            line.spares[i].name
+            for s, shares in stations
+            if shares.waiting_for_spare
+            for i in s.spares
+        },
+        "pallets": {loop_label(line, index) for index in range(len(line.pallets))},
+        "shorter_interval": set(maintained[:_MOST_MAINTAINED]),
+        "longer_interval": set(maintained[:_MOST_MAINTAINED]),
+    }
 
 
-def _with(items: tuple[Any, ...], index: int, **changes: Any) -> tuple[Any, ...]:
-    return (*items[:index], replace(items[index], **changes), *items[index + 1 :])
+def _has_room_for_a_machine(
+    line: Line, bottleneck: Bottleneck, throughput: float, gain: float
+) -> bool:
+    """Whether one more at the bottleneck could add this `gain`, by two bounds that need no run.
+
+    The other stations must be able to make that much. And returns diminish, so a machine, which at
+    most doubles its station, adds no more than the slope.
+    """
+    times = zip(line.stations, line.balance.times, strict=True)
+    others = [time for station, time in times if station.name != bottleneck.name]
+    return bool(others and max(others) * (throughput + gain) < 1 and bottleneck.slope > gain)
 
 
-def _of_crews(line: Line, row: SteadyRow) -> Iterator[_Remedy]:
-    for index, crew in enumerate(line.crews):
-        served = zip(line.stations, row.machines, strict=True)
-        waits = [shares.waiting_for_crew for station, shares in served if index in station.crews]
-        if any(waits) or index == line.cleaners:
-            larger = replace(line, crews=_with(line.crews, index, size=crew.size + 1))
-            yield _Remedy(HeldBack("crew", crew.name, 1, 0.0), larger)
-        if any(waits) and len(waits) > 1 and not crew.priority:
-            ordered = replace(line, crews=_with(line.crews, index, priority=True))
-            if not hoarded_crews(ordered):
-                yield _Remedy(HeldBack("priority", crew.name, 0, 0.0), ordered)
+def _remedies(spec: Spec, line: Line, subjects: Mapping[ActionKind, set[str]]) -> Iterator[_Remedy]:
+    kinds = [kind for kind in subjects if subjects[kind]]
+    loops = iter(line.network.places[len(line.buffers) :])
+    for action in actions(spec, kinds) if kinds else ():
+        name = next(loops).name if action.kind == "pallets" else action.subject
+        if action.subject not in subjects[action.kind]:
+            continue
+        try:
+            changed = in_long_run(spec.with_changes(action.changes).plant)
+        except (InputError, JamError):
+            continue
+        assert isinstance(changed, Line)
+        if not (action.kind == "priority" and hoarded_crews(changed)):
+            limit = HeldBack(cast("Any", action.kind), name, int(action.added), 0.0, action.shift)
+            yield _Remedy(limit, changed)
 
 
-def _of_shifts(spec: Spec) -> Iterator[_Remedy]:
-    for lack in lacking_shifts(spec):
-        covered = in_long_run(spec.with_changes(lack.changes).plant)
-        assert isinstance(covered, Line)
-        limit = HeldBack("crew_shift" if lack.of_a_crew else "station_shift", lack.name, 0, 0.0)
-        yield _Remedy(replace(limit, shift=lack.shift), covered)
-
-
-def _of_stocks(line: Line, row: SteadyRow) -> Iterator[_Remedy]:
-    for index, spare in enumerate(line.spares):
-        users = zip(line.stations, row.machines, strict=True)
-        if any(shares.waiting_for_spare for station, shares in users if index in station.spares):
-            stocked = replace(line, spares=_with(line.spares, index, stock=spare.stock + 1))
-            yield _Remedy(HeldBack("spare", spare.name, 1, 0.0), stocked)
-    for index, loop in enumerate(line.pallets):
-        added = math.ceil(PROJECT_SHARE * loop.count - 1e-9)
-        other = replace(line, pallets=_with(line.pallets, index, count=loop.count + added))
-        if not deadlocks(other):
-            name = line.network.places[len(line.buffers) + index].name
-            yield _Remedy(HeldBack("pallets", name, added, 0.0), other)
-
-
-def _of_planned_stops(line: Line, row: SteadyRow) -> Iterator[_Remedy]:
+def _quicker_changeovers(line: Line) -> Iterator[_Remedy]:
+    """Those of the whole line, by the same tenth as a station's in the search for the bottleneck."""
     if line.book and line.book.clearance:
         quicker = replace(line.book, clearance=line.book.clearance.scaled(1 - PROJECT_SHARE))
         yield _Remedy(HeldBack("changeover", "the whole line", 0, 0.0), replace(line, book=quicker))
-    maintained = [i for i, s in enumerate(line.stations) if any(u.maintenance for u in s.units)]
-    maintained.sort(key=lambda index: row.machines[index].starved + row.machines[index].blocked)
-    for index in maintained[:_MOST_MAINTAINED]:
-        name = line.stations[index].name
-        for limit, factor in (
-            (HeldBack("shorter_interval", name, 0, 0.0), 1 - INTERVAL_STEP),
-            (HeldBack("longer_interval", name, 0, 0.0), 1 + INTERVAL_STEP),
-        ):
-            change = partial(_maintained, factor=factor, in_slots=line.discrete)
-            yield _Remedy(limit, line.with_station(index, change))
 
 
-def _maintained(unit: Unit, factor: float, in_slots: bool) -> Unit:
-    """The unit with every interval of maintenance this many times as long."""
-    plans = []
-    for plan in unit.maintenance:
-        every = factor * plan.every.mean
-        every = max(round(every), 1) if in_slots else every
-        plans.append(plan._replace(every=replace(plan.every, mean=every)))
-    return replace(unit, maintenance=tuple(plans))
+def _gains(
+    line: Line, others: Sequence[Line], row: SteadyRow, states: int | None, seed: int
+) -> list[float]:
+    if states and states <= _MOST_STATES and not any(map(_needs_simulation, others)):
+        return [_exact_throughput(other) - row.throughput * line.slot for other in others]
+    length = paired.run_length(line, _REMEDY_SECONDS / (len(others) + 1), _REMEDY_RUNS)
+    before, *after = paired.throughputs([line, *others], seed, length, _REMEDY_RUNS)
+    return list(statistics.jackknife(np.transpose(after - before)))
 
 
 def _needs_simulation(line: Line) -> bool:
@@ -163,9 +166,3 @@ def _exact_throughput(line: Line) -> float:
     if has_one_level(line):
         return solve_level(line).throughput
     return long_run(compile_plant(line).model).rate
-
-
-def _simulated_gains(line: Line, others: Sequence[Line], seed: int) -> list[float]:
-    length = paired.run_length(line, _REMEDY_SECONDS / (len(others) + 1), _REMEDY_RUNS)
-    before, *after = paired.throughputs([line, *others], seed, length, _REMEDY_RUNS)
-    return list(statistics.jackknife(np.transpose(after - before)))

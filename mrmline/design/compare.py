@@ -19,9 +19,10 @@ from mrmline.design.points import Point, required
 from mrmline.design.wall_clock import clock_keys, shared_clock
 from mrmline.errors import InputError, MrmlineError
 from mrmline.line.timekeeping.units import SECONDS
-from mrmline.notes import UNSETTLED, Note
+from mrmline.notes import UNSETTLED, Note, warning
 from mrmline.runtime.text import figure_text
 from mrmline.spec.document import Spec
+from mrmline.spec.keys import quoted
 from mrmline.spec.paths import changes_from, split_assignments
 from mrmline.spec.plant_terms.dates import Deadline
 
@@ -169,6 +170,7 @@ def compare(
             rows.append(replace(judged, **in_money))
             notes += doubts
         notes += [*point.spec.notes, *money.calendar_notes(base, point.spec)]
+        notes += _unpriced(name, base, point.spec, effect) if priced else []
     if clock:
         rows = [replace(row, clock="wall", date=clock.date(row.measure, row.value)) for row in rows]
         notes += clock.notes(base, wanted, flags)
@@ -195,6 +197,35 @@ def _in_money(base: Spec, scenario: Spec, effect: Effect) -> dict[str, Any]:
         "profit_gain": added.profit,
         "payback": added.payback,
     }
+
+
+def _unpriced(name: str, base: Spec, scenario: Spec, effect: Effect) -> list[Note]:
+    """What a scenario gets for nothing. A crew is priced by its size, whatever it covers."""
+    same_wages = money.terms(base).yearly == money.terms(scenario).yearly
+    before = _shifts_of_crews(base)
+    for crew, shifts in _shifts_of_crews(scenario).items():
+        path = f"crews.{quoted(crew)}"
+        if same_wages and shifts > before.get(crew, shifts) and money.is_priced(scenario, [path]):
+            text = (
+                f"with {name}, the crew {crew} covers {shifts} shifts for the price of "
+                f"{before[crew]}. Add its new price to the scenario: `money.yearly.{path}=AMOUNT`."
+            )
+            return [warning("money-cover-unpriced", text)]
+    added = money.appraise(base, scenario, effect.on("profit"))
+    if added.investment or added.yearly_cost or not ranking.is_clear(added.profit):
+        return []
+    text = (
+        f"With {name}, nothing has a price, so the gain is free. Add `money.spent=AMOUNT` to the "
+        "scenario, or price what it changes under `money.once` or `money.yearly`."
+    )
+    return [Note("money-unpriced", text)]
+
+
+def _shifts_of_crews(spec: Spec) -> dict[str, int]:
+    """How many shifts each crew covers."""
+    every = {shift.name for shift in spec.calendar.plan.shifts} if spec.calendar else set()
+    crews = (spec.document.crews or {}) if every else {}
+    return {name: len(crew.shifts or every) for name, crew in crews.items()}
 
 
 @contextmanager

@@ -14,16 +14,15 @@ import numpy as np
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.long_runs import REPLICATIONS, LongRuns
 from mrmline.analysis.estimation.statistics import refine, unmet
+from mrmline.analysis.levers import alone, is_whole
 from mrmline.analysis.measures import Evaluation
 from mrmline.analysis.results import Estimate, Simulation
 from mrmline.analysis.settings import Settings
 from mrmline.compiler.fluid import throughput_per_capacity
-from mrmline.design.levers import alone
 from mrmline.design.paired import ranking
+from mrmline.design.paired.leaders import measure_all, most_changes, path_slopes, shortlisted
 from mrmline.design.paired.ranking import difference
 from mrmline.design.paired.runs import Contrast, Effect, Measured, PairedRuns
-from mrmline.design.paired.screening import Screening, most_changes, path_slopes, shortlisted
-from mrmline.design.parameters import is_whole
 from mrmline.design.points import Point, outcomes
 from mrmline.errors import InputError, ModelError, MrmlineError
 from mrmline.line.plant import Line
@@ -272,7 +271,7 @@ def _measured(runs: PairedRuns, probes: list[_Probe]) -> Measured:
         return ranking.magnitude(ranking.times(change, (probe.value or probe.span) / probe.span))
 
     if not precision:
-        return Screening(runs, contrasts, response).measure_all()
+        return measure_all(runs, contrasts, response)
 
     def shortfall(effects: list[Effect]) -> float:
         responses = [response(i, effect) for i, effect in enumerate(effects) if not effect.error]

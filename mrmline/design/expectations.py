@@ -17,7 +17,6 @@ from mrmline.analysis.measures import Question
 from mrmline.analysis.results import Estimate, half_width
 from mrmline.analysis.settings import DEFAULT_PRECISION, tidy
 from mrmline.analysis.vocabulary import SHARE_FIGURES, Measure
-from mrmline.design.paired.verdicts import deciding_margin
 from mrmline.errors import InputError
 from mrmline.line.plant import Line
 from mrmline.runtime import files, limits, overwriting
@@ -177,7 +176,8 @@ class Expectation:
         most = math.inf if self.most is None else self.most
         if self.equals is not None:
             least, most = (self.equals + side * (self.tolerance or 0) for side in (-1, 1))
-        low, high = value - deciding_margin(value), value + deciding_margin(value)
+        margin = DECIDING_HALF_WIDTHS * half_width(value)
+        low, high = value - margin, value + margin
         if self.measure.figure in SHARE_FIGURES:
             low, high = min(max(low, 0), value), max(min(high, 1), value)
         elif self.measure.family == "orders":

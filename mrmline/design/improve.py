@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import groupby, islice
 from typing import Any, Literal, NamedTuple, TypeAlias, Unpack
 
 from mrmline.analysis import measures, money, vocabulary
+from mrmline.analysis.actions import Action, actions
 from mrmline.analysis.measures import Evaluation, Question
 from mrmline.analysis.questions.orders import orders
 from mrmline.analysis.results import Answer
@@ -14,16 +14,23 @@ from mrmline.analysis.settings import (
     Numbers,
     Settings,
     applied,
+    at_a_glance,
     inherited,
     takes_product,
     without_long_runs,
 )
 from mrmline.analysis.steady_rows import SteadyRow
 from mrmline.analysis.vocabulary import Measure
-from mrmline.design.actions import Action, actions, more_machines
 from mrmline.design.answers import design_answer
 from mrmline.design.paired import evidence, ranking
-from mrmline.design.paired.leaders import LEADERS, is_small, measure_leaders
+from mrmline.design.paired.leaders import (
+    LEADERS,
+    is_small,
+    measure_leaders,
+    most_changes,
+    path_slopes,
+    shortlisted,
+)
 from mrmline.design.paired.runs import (
     EXACT_SECONDS,
     Contrast,
@@ -33,7 +40,6 @@ from mrmline.design.paired.runs import (
     piloted,
     shortfall_of,
 )
-from mrmline.design.paired.screening import most_changes, path_slopes, shortlisted
 from mrmline.design.points import Point
 from mrmline.errors import InputError, MrmlineError
 from mrmline.line.plant import Line
@@ -293,21 +299,22 @@ class _Study:
 
     def answer(self) -> Answer[ActionRow]:
         spec = self.base.spec
-        projects, machines = actions(spec), more_machines(spec)
-        if not (projects or machines):
+        if not (every := actions(spec)):
             raise InputError(
                 "this spec has no repair, speed, scrap, crew, buffer or pallets to improve; "
                 "`compare --try PATH=VALUE` prices any other change"
             )
-        priced = [action for action in (*projects, *machines) if self._has_price(action)]
+        priced, projects, machines = (
+            [action for action in every if self._group(action) == group]
+            for group in ("priced", "project", "machine")
+        )
         work = bool(priced) + 1 + _MACHINES_PART
         with feedback.task("Trying changes with a price", bool(priced) / work):
             self._try("priced", priced, 1)
         with feedback.task("Trying changes", 1 / work):
-            self._try("project", [action for action in projects if action not in priced], 1)
+            self._try("project", projects, 1)
         with feedback.task("Trying more machines", _MACHINES_PART / work):
-            unpriced = [action for action in machines if action not in priced]
-            self._try("machine", self._at_busiest_stations(unpriced), _MACHINES_PART)
+            self._try("machine", self._at_busiest_stations(machines), _MACHINES_PART)
         rows = [row for group in self.tried for row in self._rows(group)]
         today = self.today[0]
         if today.method != "simulation" and self.simulated:
@@ -320,9 +327,11 @@ class _Study:
         }
         return design_answer("improve", spec, today, rows, self.notes, extra)
 
-    def _has_price(self, action: Action) -> bool:
+    def _group(self, action: Action) -> Group:
         spec = self.base.spec
-        return self.in_money and any(money.is_priced(spec, [path]) for path in action.changes)
+        if self.in_money and any(money.is_priced(spec, [path]) for path in action.changes):
+            return "priced"
+        return "machine" if action.kind == "machine" else "project"
 
     def _ranked_by(self, group: Group) -> Measure:
         return self.base.measures[-1] if group == "priced" else self.measure
@@ -332,7 +341,8 @@ class _Study:
         if not candidates:
             return
         designs = [self.base.at(action.changes) for action in candidates]
-        runs = self.simulated or piloted(self.base, designs, part * self.exact_seconds)
+        with at_a_glance():
+            runs = self.simulated or piloted(self.base, designs, part * self.exact_seconds)
         if runs.pilot.plans:
             self.simulated = runs
         if group == "project":
@@ -342,8 +352,10 @@ class _Study:
             measured = self._to_precision(runs, contrasts, precision)
         else:
             goal = self._ranked_by(group)
-            merit, size = partial(_gain, goal), runs.pilot.size(goal.name)
-            measured = measure_leaders(runs, contrasts, merit, size, part * self.seconds)
+            size, seconds = runs.pilot.size(goal.name), part * self.seconds
+            measured = measure_leaders(
+                runs, contrasts, lambda _, effect: _gain(goal, effect), size, seconds
+            )
         tried = list(map(_Tried, candidates, measured.effects))
         self.notes += [] if self.today else runs.pilot.notes
         self.notes += measured.notes

@@ -11,13 +11,14 @@ from typing import Any
 
 from mrmline.analysis import vocabulary
 from mrmline.analysis.display import is_delay, is_moment, time_power
+from mrmline.analysis.levers import is_whole
 from mrmline.analysis.settings import tidy
 from mrmline.design.wall_clock import ElapsedTime, long_run
 from mrmline.errors import InputError
 from mrmline.line.plant import Line
 from mrmline.line.timekeeping.timetable import DAY
 from mrmline.runtime.text import figure_text, significant
-from mrmline.spec import paths, values, yaml_text
+from mrmline.spec import values, yaml_text
 from mrmline.spec.document import Spec
 from mrmline.spec.faults import Location
 from mrmline.spec.keys import quoted
@@ -57,10 +58,6 @@ def expanded(spec: Spec, path: str) -> list[str]:
     if not buffer_paths(spec):
         raise InputError("this spec has no buffers with a capacity")
     return buffer_paths(spec)
-
-
-def is_whole(spec: Spec, path: str) -> bool:
-    return paths.is_whole(spec.locate(path), spec.plant)
 
 
 def grid_values(spec: Spec, path: str, given: str | Sequence[Any], notes: list[str]) -> list[Any]:

@@ -7,6 +7,7 @@ from typing import Literal, Unpack
 from mrmline.analysis import measures
 from mrmline.analysis.display import time_power
 from mrmline.analysis.estimation import statistics
+from mrmline.analysis.levers import Kind, is_whole, levers
 from mrmline.analysis.measures import Question
 from mrmline.analysis.results import Answer, optional
 from mrmline.analysis.settings import Numbers, Settings, applied, takes_product, tidy
@@ -20,10 +21,9 @@ from mrmline.design.derivatives import (
     by_solving,
     has_steps,
 )
-from mrmline.design.levers import Kind, levers
 from mrmline.design.paired import ranking
 from mrmline.design.paired.runs import piloted
-from mrmline.design.parameters import expanded, is_whole, listed
+from mrmline.design.parameters import expanded, listed
 from mrmline.design.points import Point
 from mrmline.errors import InputError, MrmlineError
 from mrmline.notes import Note

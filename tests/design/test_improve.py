@@ -7,8 +7,8 @@ from in_process import run
 from scipy import stats
 
 import mrmline
-from mrmline.design.actions import actions, more_machines
-from mrmline.design.paired import screening
+from mrmline.analysis.actions import actions
+from mrmline.design.paired import leaders
 
 MODES = [{"name": "jam", "mttf": 20, "mttr": 1}, {"name": "belt", "mttf": 100, "mttr": 20}]
 FILLER = {"flow": "fluid", "machines": [{"name": "filler", "rate": 2, "failure_modes": MODES}]}
@@ -135,7 +135,7 @@ def test_unlike_machines_change_together_and_keep_the_laws_of_their_station():
     members = [{"name": "new", "scrap": 0.02}, {"name": "old", "mttr": 6, "rework": 0.1}]
     station = {"name": "s", "cycle_time": {"mean": 2.1}, "mttf": 50, "mttr": 5, "parallel": members}
     spec = mrmline.load({"flow": "parts", "pallets": 26, "machines": [station]})
-    assert [action.changes for action in actions(spec)] == [
+    assert [action.changes for action in actions(spec) if action.kind != "machine"] == [
         {"machines.s.mttf": 55},
         {"machines.s.mttr": 4.5, "machines.s.old.mttr": 5.4},
         {"machines.s.cycle_time": 2},
@@ -149,7 +149,7 @@ def test_on_a_long_line_the_critical_path_keeps_the_best_actions(monkeypatch):
     machines = [{"cycle_time": {"mean": mean}, "mttf": 50, "mttr": 2} for mean in (0.5, 1, 0.6)]
     spec = mrmline.load({"flow": "parts", "machines": machines, "buffers": [1, 1]})
     exact = [row.action for row in mrmline.improve(spec).results]
-    monkeypatch.setattr(screening, "MOST_CHANGES", 3)
+    monkeypatch.setattr(leaders, "MOST_CHANGES", 3)
     answer = mrmline.improve(spec, method="simulation", replications=16, run_length=20_000)
     assert {row.action for row in projects(answer)} == set(exact[:3])
     assert any("8 actions are left out" in note for note in answer.notes)
@@ -163,7 +163,7 @@ def test_one_more_machine_is_ranked_apart():
 
 def test_a_further_machine_does_not_start_down():
     spec = mrmline.load(CREWED | {"start": {"down": ["m1"]}})
-    added = spec.with_changes(more_machines(spec)[0].changes)
+    added = spec.with_changes(actions(spec, ["machine"])[0].changes)
     assert (added.value("machines.m1.count"), added.value("start.down.m1.count")) == (2, 1)
 
 
@@ -240,3 +240,35 @@ def test_one_more_spare_gains_what_the_chain_of_its_stock_says():
     limit = mrmline.steady(mrmline.load(line)).results[0].held_back_by
     assert (best.changes, limit.kind, limit.name) == ({"spares.blade": 1}, "spare", "blade")
     assert (best.gain, limit.gain) == pytest.approx((0.8 - 0.5, 0.8 - 0.5))
+
+
+def test_a_further_machine_is_named_where_it_adds_a_fifth_and_no_smaller_step_does():
+    def limit(*rates, **first):
+        machines = [{"name": "saw", "rate": rates[0], **first}, {"rate": rates[1]}]
+        crews = {"crews": {"c": 1}} if first else {}
+        line = {"flow": "fluid", "machines": machines, "buffers": [0], **crews}
+        return mrmline.steady(mrmline.load(line)).results[0].held_back_by
+
+    found = limit(1, 1.5)
+    assert (found.kind, found.name, found.added) == ("machine", "saw", 1)
+    assert found.gain == pytest.approx(0.5)
+    assert limit(1, 1.15) is None
+    assert limit(1, 9, count=3, mttf=1, mttr=1, crew="c").kind == "crew"
+
+
+def test_compare_says_what_a_scenario_gets_for_nothing():
+    machines = [{"name": "saw", "cycle_time": "10 min", "operator": "hands"}]
+    crews = {"hands": {"size": 1, "shifts": ["early"]}}
+    money = {"margin": 9, "yearly": {"crews.hands": 50_000}}
+    spec = mrmline.load(
+        {"machines": machines, "crews": crews, "calendar": CALENDAR, "money": money}
+    )
+
+    def codes(scenario):
+        notes = mrmline.compare(spec, scenario, **BRIEF).notes
+        return [note.code for note in notes if "unpriced" in note.code]
+
+    cover, speed = "crews.hands.shifts=[early, late]", "machines.saw.cycle_time=5 min"
+    assert (codes(cover), codes(speed)) == (["money-cover-unpriced"], ["money-unpriced"])
+    assert codes(f"{cover}; money.yearly.crews.hands=100k") == []
+    assert codes(f"{speed}; money.spent=1000") == []

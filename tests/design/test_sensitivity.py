@@ -235,8 +235,8 @@ def test_the_critical_path_gives_the_exact_derivatives_of_a_plain_parts_line():
 
 
 def test_a_long_line_gets_differences_only_where_the_critical_path_promises_most(monkeypatch):
-    monkeypatch.setattr("mrmline.design.paired.screening.MOST_CHANGES", 1)
-    monkeypatch.setattr("mrmline.design.paired.screening.RANKING_SECONDS", 0.3)
+    monkeypatch.setattr("mrmline.design.paired.leaders.MOST_CHANGES", 1)
+    monkeypatch.setattr("mrmline.design.paired.leaders.RANKING_SECONDS", 0.3)
     machines = [{"cycle_time": {"mean": mean}} for mean in (0.2, 1, 1)]
     spec = mrmline.load({"flow": "parts", "machines": machines, "buffers": [1, 1]})
     answer = mrmline.sensitivity(spec, method="simulation")

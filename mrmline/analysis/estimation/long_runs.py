@@ -13,7 +13,13 @@ from mrmline.analysis.estimation import engines, statistics
 from mrmline.analysis.estimation.slow_clocks import CYCLES_PER_RUN, FEWEST_RUNS, SlowClocks
 from mrmline.analysis.estimation.statistics import refine, unmet
 from mrmline.analysis.results import Simulation
-from mrmline.analysis.settings import DEFAULT_SEED, Settings, own_time, usual_precision
+from mrmline.analysis.settings import (
+    DEFAULT_SEED,
+    Settings,
+    is_at_a_glance,
+    own_time,
+    usual_precision,
+)
 from mrmline.errors import ModelError
 from mrmline.line.clocks import Spell, has_wheel, in_long_run
 from mrmline.line.features import Feature
@@ -274,7 +280,8 @@ class LongRuns:
         # A regular clock needs long runs, but not many. The recursion makes 16 at one go.
         needed = REPLICATIONS * self.clocks.least_length(0) / length
         affordable = _RARE_SECONDS / (length * self.cost) if self.clocks.beat else REPLICATIONS
-        fewest = max(FEWEST_RUNS, self._simulator.width, math.ceil(needed), int(affordable))
+        usual = min(int(affordable), REPLICATIONS // 2 if is_at_a_glance() else REPLICATIONS)
+        fewest = max(FEWEST_RUNS, self._simulator.width, math.ceil(needed), usual)
         count = self.settings.get("replications") or min(fewest, REPLICATIONS)
         if count > _MOST_REPLICATIONS:
             raise ModelError(

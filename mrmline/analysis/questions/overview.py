@@ -9,7 +9,7 @@ import numpy as np
 from mrmline.analysis.describe_rows import StationRow
 from mrmline.analysis.questions.completion import CURVE_POINTS, completion
 from mrmline.analysis.questions.describe import describe
-from mrmline.analysis.questions.leadtime import leadtime
+from mrmline.analysis.questions.leadtime import joining_stations, leadtime
 from mrmline.analysis.questions.orders import CONFIDENCE, orders
 from mrmline.analysis.questions.output import moments
 from mrmline.analysis.questions.steady import steady
@@ -28,7 +28,6 @@ from mrmline.analysis.settings import (
 )
 from mrmline.analysis.steady_rows import SteadyRow
 from mrmline.errors import InputError, MrmlineError
-from mrmline.line.features import Feature
 from mrmline.line.plant import Line
 from mrmline.runtime import feedback
 from mrmline.spec.document import Spec
@@ -36,8 +35,8 @@ from mrmline.spec.document import Spec
 # The usual precision would double the wait for a table, for a change that no eye could see.
 _LEAD_TIME_CURVE_PRECISION = 0.05
 _ENOUGH_FOR_A_CURVE = 20
-# The part of an overview's time that the long run and its bottleneck take, as a rule.
-_LONG_RUN_SHARE = 0.5
+# The parts of an overview's time that the long run, the lot and the shift take, as a rule.
+_LONG_RUN_SHARE, _LOT_SHARE, _SHIFT_SHARE = 0.5, 0.3, 0.15
 
 
 @dataclass(frozen=True)
@@ -138,9 +137,12 @@ def overview(
     with feedback.task("The long run", _LONG_RUN_SHARE), at_a_glance():
         long_run = steady(spec, **for_long_runs)
     for_lot = without_long_runs(settings, spec.plant.starts_steady)
-    done = completion(spec, size, due, bounds=0, curve=CURVE_POINTS, **for_lot) if size else None
+    done = None
+    with feedback.task("The lot", _LOT_SHARE):
+        if size:
+            done = completion(spec, size, due, bounds=0, curve=CURVE_POINTS, **for_lot)
     period = spec.calendar.shift_length if spec.calendar else span
-    with at_a_glance():
+    with feedback.task("One shift", _SHIFT_SHARE), at_a_glance():
         shift = _running_output(spec, period, settings) if period else None
     runs, for_curve = (done or shift or long_run).simulation, settings
     if (
@@ -191,6 +193,6 @@ def _horizon(spec: Spec, horizon: Numbers | None) -> float:
 def _lead_times(spec: Spec, settings: Settings) -> Answer[LeadTimeRow] | None:
     """None without orders, or where an order is no single job, as in an assembly."""
     line = spec.plant
-    if not isinstance(line, Line) or not line.arrivals or Feature.ASSEMBLY in line.features:
+    if not isinstance(line, Line) or not line.arrivals or joining_stations(line):
         return None
     return leadtime(spec, **settings)

@@ -8,10 +8,11 @@ from mrmline.analysis import measures
 from mrmline.analysis.measures import Evaluation, Question
 from mrmline.analysis.results import Answer, SearchInterrupted, half_width
 from mrmline.analysis.settings import Numbers, Settings, applied, takes_product
+from mrmline.design.optimize.confirming import SearchResult
 from mrmline.design.optimize.problem import Problem, Trial
 from mrmline.design.optimize.rows import OptimumRow, doubts, keep_today_if_no_worse, optimum_answer
 from mrmline.design.optimize.rsm import responses
-from mrmline.design.optimize.strategy import SearchResult, solve
+from mrmline.design.optimize.strategy import solve
 from mrmline.design.parameters import ADDED_PLACES, Requirement, calendar_variants, ranges
 from mrmline.design.points import Point
 from mrmline.design.wall_clock import shared_clock

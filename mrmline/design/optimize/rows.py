@@ -11,8 +11,8 @@ from mrmline.analysis.questions import stability
 from mrmline.analysis.results import Answer, Method, optional
 from mrmline.analysis.settings import DEFAULT_SEED, Settings, tidy
 from mrmline.design.answers import design_answer, path_hints
+from mrmline.design.optimize.confirming import SearchResult
 from mrmline.design.optimize.problem import Problem
-from mrmline.design.optimize.strategy import SearchResult
 from mrmline.design.paired import ranking
 from mrmline.design.paired.runs import Effect
 from mrmline.design.parameters import ADDED_PLACES

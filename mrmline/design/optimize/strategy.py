@@ -1,41 +1,37 @@
-"""Choosing how to search and how much to simulate, and confirming what the search found.
+"""Choosing how to search and how much to simulate.
 
-Few designs are all tried, which proves the optimum. A simulated search ends with a race among its
-best few, and fresh runs give the figures.
+Few designs are all tried, which proves the optimum. A search whose design fails its final check on
+fresh runs goes on, or is repeated with more care.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from mrmline.analysis.estimation.racing import DECIDING_HALF_WIDTHS, RaceBudget, race
 from mrmline.analysis.measures import Evaluation
 from mrmline.analysis.method import TOO_SLOW
-from mrmline.analysis.results import half_width
-from mrmline.analysis.settings import DEFAULT_SEED, Settings
+from mrmline.analysis.settings import Settings
 from mrmline.design.optimize import ascent, cheapest, gradients
 from mrmline.design.optimize.ascent import at_the_bound, rounded
 from mrmline.design.optimize.cheapest import CheapestDesign
+from mrmline.design.optimize.confirming import (
+    SearchResult,
+    confirm,
+    runoff,
+    settled,
+    share_for_bounds,
+)
 from mrmline.design.optimize.local_search import descend, refine, search
 from mrmline.design.optimize.problem import Design, Problem, Trial, best_of
-from mrmline.design.optimize.rsm import Region, ResponseSurfaces
-from mrmline.design.paired import ranking
+from mrmline.design.optimize.rsm import ResponseSurfaces
 from mrmline.design.paired.runs import (
     PILOT_PRECISION,
-    Contrast,
     PairedRuns,
-    later_seed,
     scaled,
 )
-from mrmline.design.paired.verdicts import (
-    NEGLIGIBLE,
-    measure_differences,
-    run_until_decided,
-)
-from mrmline.design.points import Outcome, Point, outcome
-from mrmline.errors import AccuracyError, InputError, NotExactError
+from mrmline.design.points import Point, outcome
+from mrmline.errors import InputError
 from mrmline.notes import Note
 from mrmline.runtime import feedback, limits
 from mrmline.runtime.arrays import Array
@@ -51,51 +47,20 @@ _ROUGH_SHARE, _RUNOFF_SHARE = 0.12, 3
 _SLOW_SECONDS, _EXHAUSTIVE_SECONDS, _SEARCH_SECONDS = 2.0, 40.0, 80.0
 # Modelled core seconds for the first round among the designs that a climb proposes.
 _FIRST_RUNOFF_SECONDS = 3.0
-# The race of the finalists: their number, the growth of its rounds, and its modelled core seconds.
-_FINALISTS, _RUNOFF_GROWTH, _RUNOFF_SECONDS = 5, 3, 9.0
-# Modelled core seconds for telling the best design from today's.
-_GAIN_SECONDS = 12.0
-# Modelled core seconds for telling whether one design meets a requirement.
-_BOUND_SECONDS = 0.7
-# The same for the best design, whose figures are reported.
-_DECIDING_SECONDS = 12.0
 # About this many designs are tried for each whole number in an exact search.
 _DESIGNS_PER_PARAMETER = 40
 # Beyond this many numbers, a composite design takes more runs than a climb.
 _MOST_SURFACE_FACTORS = 12
-# The search for the cheapest design: modelled core seconds for one design, and for the exchanges
-# of one pass, which may always try this many designs. Its final checks are at most this many.
-_CHEAPEST_DESIGN_SECONDS, _EXCHANGE_SECONDS, _FEWEST_EXCHANGED, _MOST_CHECKS = 0.1, 8.0, 30, 8
+# The search for the cheapest design, in modelled core seconds: the least for one design; the most
+# for a pass, which tries about as many designs as the square of its numbers; and for its exchanges.
+_CHEAPEST_DESIGN_SECONDS, _PASS_SECONDS, _EXCHANGE_SECONDS = 0.1, 50.0, 8.0
+# A pass may always try this many designs in exchanges. Final checks are at most this many.
+_FEWEST_EXCHANGED, _MOST_CHECKS = 30, 8
 # With more parameters than this, a climb is quicker than steps in each.
 _MOST_STEPPED = 16
-# Far from the seeds of the search's own rounds.
-_FRESH_ROUNDS = 1000
 
 # Requirements may yet cut a list that is up to this many times too long.
 _PRUNING = 20
-
-
-@dataclass
-class SearchResult:
-    """What a search found.
-
-    Attributes
-    ----------
-    best
-        With figures from runs that had no part in the search.
-    today
-        The spec's own design, on those same runs.
-    too_close
-        Designs that the search could not tell from the best.
-    """
-
-    best: Trial
-    strategy: str
-    proven: bool = False
-    region: Region | None = None
-    notes: list[str] = field(default_factory=list)
-    today: Outcome | None = None
-    too_close: list[Design] = field(default_factory=list)
 
 
 def solve(problem: Problem, strategy: str) -> SearchResult:
@@ -113,8 +78,8 @@ def solve(problem: Problem, strategy: str) -> SearchResult:
     if strategy != "rsm" and _goes_by_price(problem, strategy, runs):
         if runs:
             return _cheapest_simulated(problem, strategy, runs, today, too_slow)
-        solution = _settled(problem, SearchResult(_cheapest_exact(problem), strategy), None)
-        _confirm(problem, solution, _fresh(today, 1))
+        solution = settled(problem, SearchResult(_cheapest_exact(problem), strategy))
+        confirm(problem, solution, today, 1)
         return solution
     rough = None
     if runs and strategy == "search":
@@ -133,19 +98,13 @@ def solve(problem: Problem, strategy: str) -> SearchResult:
             solution = _searched(problem, strategy, runs, rough)
         _conclude(problem, solution, too_slow)
         searched = solution.best
-        _confirm(problem, solution, _fresh(today, attempt))
+        confirm(problem, solution, today, attempt)
         if searched.violation or not solution.best.violation:
             break
         problem.known, problem.leader = {}, None
         if isinstance(rough, tuple):
             rough = searched.design
     return solution
-
-
-def _fresh(today: Point, attempt: int) -> Point:
-    """With a seed that neither the search nor an earlier check has used."""
-    seed = later_seed(today.settings.get("seed", DEFAULT_SEED), attempt * _FRESH_ROUNDS)
-    return replace(today, settings=today.settings | Settings(seed=seed))
 
 
 def _goes_by_price(problem: Problem, strategy: str, runs: PairedRuns | None) -> bool:
@@ -187,8 +146,10 @@ def _cheapest_simulated(
 
     share = max(1, runs.share_for(1, _CHEAPEST_DESIGN_SECONDS))
     if strategy != "exhaustive":
+        affordable = runs.share_for(len(problem.free) ** 2, _PASS_SECONDS)
+        share = max(min(share, affordable), runs.least_share)
         with feedback.task("Searching on short runs", share=0.2):
-            start = searched(max(_ROUGH_SHARE * share, runs.least_share)).design
+            start = searched(max(_ROUGH_SHARE * share, runs.shortest_share)).design
     checked: dict[Design, SearchResult] = {}
     for attempt in range(1, _MOST_CHECKS + 1):
         # One or two passes are usual, so each is expected to take half as long as the one before.
@@ -197,10 +158,10 @@ def _cheapest_simulated(
         confirmed = problem.confirmed
         if found.design in checked or (confirmed and found.rank[:2] >= confirmed.rank[:2]):
             break
-        solution = checked[found.design] = _settled(problem, SearchResult(found, strategy), None)
+        solution = checked[found.design] = settled(problem, SearchResult(found, strategy))
         _conclude(problem, solution, too_slow)
         with feedback.task("Checking on fresh runs", share=0.15 / 2 ** (attempt - 1)):
-            _confirm(problem, solution, _fresh(today, attempt))
+            confirm(problem, solution, today, attempt)
         if not problem.simulated:
             break
         if not solution.best.violation:
@@ -274,11 +235,6 @@ def _share(problem: Problem) -> float:
     return 1 if problem.solved_requirements else _SEARCH_SHARE
 
 
-def _share_for_bounds(runs: PairedRuns) -> float:
-    """Every half-width of margin costs objective, so a quick plant gets more than the pilot's."""
-    return max(1, runs.share_for(1, _BOUND_SECONDS))
-
-
 def _rough_search(problem: Problem, runs: PairedRuns) -> Design | ascent.Proposals:
     """Short runs find the neighbourhood of the optimum."""
     problem.caution = 0.0
@@ -299,13 +255,14 @@ def _searched(
     rough: Design | ascent.Proposals | None,
 ) -> SearchResult:
     plans = runs.pilot.plans if runs else {}
+    for_finalists = _RUNOFF_SHARE * _share(problem)
     if strategy == "rsm":
         best, region = ResponseSurfaces(problem).run(plans)
-        return _settled(problem, SearchResult(best, strategy, region=region), runs)
+        return settled(problem, SearchResult(best, strategy, region=region), runs, for_finalists)
     problem.use(scaled(plans, _share(problem), problem.base.settings))
     if runs and isinstance(rough, ascent.Proposals):
         if problem.solved_requirements:
-            share = _share_for_bounds(runs)
+            share = share_for_bounds(runs)
             problem.use(runs.plans(share))
             climbed = at_the_bound(problem, rough.end).design
         else:
@@ -314,89 +271,13 @@ def _searched(
             share = min(_RUNOFF_SHARE * _SEARCH_SHARE, max(affordable, runs.least_share))
             climbed = rounded(problem, rough.end.position)
         designs = list(dict.fromkeys([climbed, *rough.others]))
-        best, close = _runoff(problem, runs, designs, share)
+        best, close = runoff(problem, runs, designs, share)
         return SearchResult(best, strategy, too_close=close)
     if strategy == "exhaustive":
         best = exhaustive(problem)
     else:
         best = refine(problem, rough) if isinstance(rough, tuple) else search(problem)
-    return _settled(problem, SearchResult(best, strategy), runs)
-
-
-def _settled(problem: Problem, solution: SearchResult, runs: PairedRuns | None) -> SearchResult:
-    """Say what was proved, and settle a close call between whole-number designs."""
-    tried = [trial.outcome for trial in problem.known.values()]
-    if unsolved := [error for error in tried if isinstance(error, NotExactError | AccuracyError)]:
-        text = f"{len(unsolved)} designs could not be solved, for example: {unsolved[0]}."
-        solution.notes.append(Note("designs-unsolved", text))
-    exact = all(result.method == "exact" for result in tried if isinstance(result, Evaluation))
-    solution.proven = solution.strategy == "exhaustive" and exact and not unsolved
-    if runs and not problem.reals and len(designs := _finalists(problem, solution.best)) > 1:
-        share = _RUNOFF_SHARE * _share(problem)
-        solution.best, solution.too_close = _runoff(problem, runs, designs, share)
-    return solution
-
-
-def _finalists(problem: Problem, best: Trial) -> list[Design]:
-    """The best few designs tried, among those that may yet meet the requirements."""
-    by_score: dict[float, Design] = {}
-    for trial in sorted(problem.known.values(), key=lambda trial: (trial.score, -trial.slack)):
-        promising = problem.objective not in problem.linear or trial.score <= best.score
-        if promising and _may_be_feasible(problem, trial):
-            by_score.setdefault(trial.score, trial.design)
-    return list(dict.fromkeys([best.design, *list(by_score.values())[:_FINALISTS]]))
-
-
-def _runoff(
-    problem: Problem, runs: PairedRuns, designs: list[Design], share: float
-) -> tuple[Trial, list[Design]]:
-    """The best design, and those too close to call. Each has `share` of work in the first round."""
-
-    def best_and_close(some: Sequence[Design], share: float) -> list[Trial]:
-        problem.use(runs.plans(share))
-        trials = problem.trials(some)
-        best = best_of(trials)
-        return [best, *(t for t in trials if t is not best and _may_be_better(problem, t, best))]
-
-    def rule(_some: Sequence[Design], _share: float, trials: list[Trial]) -> list[Design]:
-        best, *close = trials
-        if runs.is_fixed or not any(_may_matter(problem, trial, best) for trial in close):
-            return []
-        return [trial.design for trial in trials]
-
-    rounds = race(
-        designs,
-        share,
-        RaceBudget(_RUNOFF_SECONDS, _RUNOFF_GROWTH),
-        run=best_and_close,
-        cost=lambda some, share: runs.seconds(len(some), share),
-        rule=rule,
-    )
-    best, *close = rounds[-1].figures
-    return best, [trial.design for trial in close]
-
-
-def _may_be_feasible(problem: Problem, trial: Trial) -> bool:
-    return (
-        trial.outcome is not None and not problem.judged(trial.design, trial.outcome, -1).violation
-    )
-
-
-def _lead(problem: Problem, best: Trial, trial: Trial) -> float:
-    change = ranking.difference(trial.value(problem.objective), best.value(problem.objective))
-    return ranking.times(change, problem.sign)
-
-
-def _may_be_better(problem: Problem, trial: Trial, best: Trial) -> bool:
-    if not _may_be_feasible(problem, trial):
-        return False
-    lead = _lead(problem, best, trial)
-    return bool(best.violation) or lead < half_width(lead)
-
-
-def _may_matter(problem: Problem, trial: Trial, best: Trial) -> bool:
-    lead = _lead(problem, best, trial)
-    return half_width(lead) - lead > NEGLIGIBLE * abs(best.score)
+    return settled(problem, SearchResult(best, strategy), runs, for_finalists)
 
 
 def _conclude(problem: Problem, solution: SearchResult, too_slow: bool) -> None:
@@ -413,44 +294,6 @@ def _conclude(problem: Problem, solution: SearchResult, too_slow: bool) -> None:
         solution.too_close = []
     text = "The search simulated its designs, because solving each exactly would be slow"
     solution.notes.append(Note("search-simulated", f"{text} (--method exact insists)."))
-
-
-def _confirm(problem: Problem, solution: SearchResult, today: Point) -> None:
-    """The search favours lucky runs, so simulated figures come from fresh ones: `today`'s seed."""
-    design = solution.best.design
-    best = today.at(problem.changes(design))
-    result = solution.best.outcome or problem.trial(design).outcome
-    assert result is not None
-    if isinstance(result, Evaluation) and result.plans:
-        feedback.status("Measuring the best design and today's on fresh runs")
-        result = outcome(best)
-    solution.today = result
-    if isinstance(result, Evaluation) and design != problem.today:
-        runs, contrasts = PairedRuns(best, result), [Contrast(today, best)]
-        share = _share_for_bounds(runs) if result.plans and problem.solved_requirements else 1
-        measured = measure_differences(runs, contrasts, [problem.objective], _GAIN_SECONDS, share)
-        solution.today = measured.effects[0].before
-        result = replace(measured.base, notes=result.notes + measured.notes)
-    if isinstance(result, Evaluation) and result.plans:
-        longer = _decided(problem, PairedRuns(best, result))
-        if longer is not result:
-            result = replace(longer, notes=result.notes)
-            is_today = design == problem.today
-            solution.today = result if is_today else outcome(replace(today, plans=result.plans))
-    solution.best = problem.judged(design, result, 1)
-
-
-def _decided(problem: Problem, runs: PairedRuns) -> Evaluation:
-    """Runs on while a requirement may be met or missed."""
-
-    def is_open(evaluation: Evaluation) -> bool:
-        least, most = (
-            problem.judged(problem.today, evaluation, side * DECIDING_HALF_WIDTHS).slack
-            for side in (1, -1)
-        )
-        return least < 0 <= most
-
-    return run_until_decided(runs, is_open, _DECIDING_SECONDS)
 
 
 def admissible(problem: Problem) -> Array | None:

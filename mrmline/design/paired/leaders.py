@@ -1,17 +1,37 @@
-"""The leading few of many changes, measured until they are ranked and the rest are known small.
+"""Many changes ranked within a budget, with the runs spent where the order is still open.
 
-All changes get short runs. Those that may lead run again, for longer and on new random numbers.
-Each is reported from its last round alone, so the luck that kept it in the race is left behind.
+On a long plain line, the critical path first tells which changes are worth paired runs. Those get
+short runs. The ones whose place is open run again, for longer and on new random numbers. Each is
+reported from its last round alone, so the luck that kept it in the race is left behind.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import cast
 
+from mrmline.analysis.estimation import slopes
 from mrmline.analysis.estimation.racing import RaceBudget, race
-from mrmline.analysis.results import half_width
-from mrmline.design.paired.runs import Contrast, Effect, Measured, PairedRuns
-from mrmline.design.points import required
+from mrmline.analysis.estimation.slopes import Slope
+from mrmline.analysis.levers import Lever, levers
+from mrmline.analysis.results import Estimate, half_width
+from mrmline.design.paired import ranking
+from mrmline.design.paired.runs import (
+    Contrast,
+    Effect,
+    Measured,
+    PairedRuns,
+    count_designs,
+    later_seed,
+)
+from mrmline.design.points import Plans
+from mrmline.line.plant import Line
+from mrmline.notes import Note
+from mrmline.runtime import feedback
+
+# How good a contrast is, with its half-width, from its index and its effect. More is better.
+Merit = Callable[[int, Effect], float]
 
 # This many leading places matter most.
 LEADERS = 5
@@ -22,10 +42,20 @@ _SMALL = 0.1
 _OF_ITS_OWN, _OF_THE_BEST = 0.1, 0.02
 # Nor does a half-width of this share of today's value, which is all that is left if nothing gains.
 _OF_TODAY = 2e-4
-# The first round has this part of the budget, and at most this share of the pilot's work.
+# Modelled core seconds for ranking all changes, and those kept for the rounds after the first.
+RANKING_SECONDS, _LATER_SECONDS = 20.0, 7.0
+# The first round has this part of the budget. Where only the leaders matter, it has at most this
+# share of the pilot's work.
 _FIRST_PART, _FIRST_SHARE = 0.1, 0.25
 # Four times the work halves a half-width. Less than twice would only trade one figure for another.
 _GROWTH, _LEAST_GROWTH = 4, 2
+
+# This many changes get paired runs: all those of a line of some thirty stations.
+MOST_CHANGES = 130
+# Where runs must be very long, only as many as these modelled core seconds allow, but no fewer.
+_CHANGES_SECONDS, _FEWEST_CHANGES = 90.0, 40
+# Modelled core seconds for each station, so that a longer line is measured as well.
+_SECONDS_PER_STATION = 0.08
 
 
 def is_small(merit: float, best: float) -> bool:
@@ -34,64 +64,135 @@ def is_small(merit: float, best: float) -> bool:
 
 
 def measure_leaders(
+    runs: PairedRuns, contrasts: Sequence[Contrast], merit: Merit, today: float, seconds: float
+) -> Measured:
+    """An effect for each change, until the leaders are ranked and the rest are known to be small.
+
+    That takes at most about so many modelled core `seconds`. `today` is the base's size.
+    """
+    affordable = runs.share_for(count_designs(contrasts), _FIRST_PART * seconds)
+    share = max(runs.shortest_share, min(affordable, _FIRST_SHARE))
+    return _raced(runs, contrasts, merit, share, seconds, partial(_open_leaders, today=today))
+
+
+def measure_all(runs: PairedRuns, contrasts: Sequence[Contrast], merit: Merit) -> Measured:
+    """An effect for each change, until the whole order is known."""
+    designs = count_designs(contrasts)
+    share = max(runs.least_share, min(runs.share_for(designs, _FIRST_PART * RANKING_SECONDS), 1))
+    seconds = max(RANKING_SECONDS, runs.seconds(designs, share) + _LATER_SECONDS)
+    return _raced(runs, contrasts, merit, share, seconds, _open_places)
+
+
+def _raced(
     runs: PairedRuns,
     contrasts: Sequence[Contrast],
-    merit: Callable[[Effect], float],
-    today: float,
+    merit: Merit,
+    share: float,
     seconds: float,
+    still_open: Callable[[dict[int, float]], list[int]],
 ) -> Measured:
-    """An effect for each change to the base, in about so many modelled core `seconds`.
-
-    `merit` is asked about effects that have no error; more is better. `today` is the base's size.
-    """
+    """`share` is the work of the first round. `merit` is only asked about effects with no error."""
     if runs.is_fixed:
         return Measured(runs.effects(contrasts, runs.plans(1)), runs.pilot, [])
     effects: dict[int, Effect] = {}
-    base = runs.pilot
 
-    def run(some: Sequence[int], share: float) -> None:
-        nonlocal base
+    def run(some: Sequence[int], share: float) -> Plans:
+        feedback.status(f"Trying {len(some)} of {len(contrasts)} changes")
         plans = runs.unseen_plans(share) if effects else runs.plans(share)
-        found = runs.effects([contrasts[index] for index in some], plans)
-        effects.update(zip(some, found, strict=True))
-        if share > 1:
-            base = replace(required(found[0].before), plans=runs.plans(share))
+        effects.update(zip(some, runs.effects([contrasts[i] for i in some], plans), strict=True))
+        return plans
 
-    def rule(some: Sequence[int], *_: object) -> list[int]:
-        merits = {index: merit(effect) for index, effect in effects.items() if not effect.error}
-        return _unsettled(merits, today)
+    def rule(*_: object) -> list[int]:
+        merits = {i: merit(i, effect) for i, effect in effects.items() if not effect.error}
+        return still_open(merits) if merits else []
 
-    affordable = runs.share_for(len(contrasts) + 1, _FIRST_PART * seconds)
-    race(
+    *_, last = race(
         range(len(contrasts)),
-        max(runs.shortest_share, min(affordable, _FIRST_SHARE)),
+        share,
         RaceBudget(seconds, _GROWTH, fewest=LEADERS, least_growth=_LEAST_GROWTH),
         run=run,
-        cost=lambda some, share: runs.seconds(len(some) + 1, share),
+        cost=lambda some, share: runs.seconds(count_designs([contrasts[i] for i in some]), share),
         rule=rule,
     )
+    base = runs.pilot
+    if last.work > 1:
+        base = replace(runs.base_on(last.figures), plans=runs.plans(last.work))
     return Measured([effects[index] for index in range(len(contrasts))], base, [])
 
 
-def _unsettled(merits: dict[int, float], today: float) -> list[int]:
-    """Those that may be among the leaders and are not yet sharp enough, the most hopeful first."""
-    order = sorted(merits, key=lambda index: -merits[index])
-    if not order:
-        return []
-    best = merits[order[0]]
-    finest = max(_OF_THE_BEST * best, _OF_TODAY * today)
+def _open_leaders(merits: dict[int, float], today: float) -> list[int]:
+    """The open places among those that may be leaders, and are not known to be small."""
+    best = max(merits.values())
     lower_ends = sorted((merit - half_width(merit) for merit in merits.values()), reverse=True)
     to_lead = max(lower_ends[:LEADERS][-1], 0.0)
-    hopes = {index: merits[index] + half_width(merits[index]) for index in order}
-    contenders = [i for i in order if hopes[i] >= to_lead and not is_small(merits[i], best)]
+    contenders = {
+        index: merit
+        for index, merit in merits.items()
+        if merit + half_width(merit) >= to_lead and not is_small(merit, best)
+    }
+    return _open_places(contenders, _OF_TODAY * today)
+
+
+def _open_places(merits: dict[int, float], finest: float = 0.0) -> list[int]:
+    """Those that are not yet sharp enough, the most hopeful first."""
+    finest = max(finest, _OF_THE_BEST * max(merits.values(), default=0.0))
 
     def is_vague(index: int) -> bool:
         merit, width = merits[index], half_width(merits[index])
         too_close = (
             abs(merit - merits[other]) <= math.hypot(width, half_width(merits[other]))
-            for other in contenders
+            for other in merits
             if other != index
         )
         return width > finest and (width > _OF_ITS_OWN * merit or any(too_close))
 
-    return sorted(filter(is_vague, contenders), key=lambda index: -hopes[index])
+    return sorted(filter(is_vague, merits), key=lambda i: -merits[i] - half_width(merits[i]))
+
+
+def path_slopes(runs: PairedRuns) -> dict[str, Slope]:
+    """By path, the derivative of throughput in each lever. Empty for another plant or measure."""
+    spec, line = runs.base.spec, runs.base.spec.plant
+    plan = runs.pilot.plans.get("steady")
+    asked = runs.base.measures[0].name
+    if not (plan and asked == "throughput" and isinstance(line, Line) and slopes.supports(line)):
+        return {}
+    feedback.status("Following the critical path")
+    seconds = _SECONDS_PER_STATION * len(line.stations)
+    path = slopes.throughput_slopes(line, later_seed(plan.seed, -1), seconds)
+    stations = {
+        s.name: of_station for s, of_station in zip(line.stations, path.stations, strict=True)
+    }
+
+    def derivative(lever: Lever) -> Slope | None:
+        if lever.kind == "buffer":
+            return path.buffers[int(spec.locate(lever.path)[1])]
+        station = stations.get(lever.subject)
+        if station is None or isinstance(lever.value, list):
+            return None
+        times = station.modes[lever.mode] if lever.mode else station
+        kinds = {"mttr": times.repair, "mttf": times.uptime}
+        slope = (kinds | {"cycle_time": station.cycle, "rate": station.cycle}).get(lever.kind)
+        # The path's slopes are in the logarithm of a time.
+        factor = (-1 if lever.kind == "rate" else 1) / lever.value
+        if slope is None:
+            return None
+        return Slope(cast("Estimate", ranking.times(slope.value, factor)), slope.unbiased)
+
+    return {lever.path: slope for lever in levers(spec) if (slope := derivative(lever))}
+
+
+def most_changes(runs: PairedRuns) -> int:
+    affordable = int(_CHANGES_SECONDS / runs.seconds(1, runs.least_share))
+    return min(MOST_CHANGES, max(affordable, _FEWEST_CHANGES))
+
+
+def shortlisted(promises: Sequence[float], most: int, what: str) -> tuple[list[int], list[str]]:
+    """The indices of the most promising changes, in their order, and a note on the others."""
+    order = sorted(range(len(promises)), key=lambda index: -promises[index])
+    if len(order) <= most:
+        return sorted(order), []
+    text = (
+        f"{len(order) - most:,} {what} are left out, because the line's critical path "
+        "shows that they matter less than the others; `compare --try` measures any of them."
+    )
+    return sorted(order[:most]), [Note("shortlisted", text)]

@@ -8,7 +8,7 @@ do nothing. For bounds the last runs are reported, so the margin is wider and th
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from mrmline.analysis.estimation.racing import DECIDING_HALF_WIDTHS, RaceBudget, race
+from mrmline.analysis.estimation.racing import RaceBudget, race
 from mrmline.analysis.measures import Evaluation
 from mrmline.analysis.results import half_width
 from mrmline.analysis.settings import DEFAULT_PRECISION
@@ -20,7 +20,7 @@ from mrmline.design.paired.runs import (
     count_designs,
     shortfall_of,
 )
-from mrmline.design.points import required
+from mrmline.design.points import Point, required
 from mrmline.runtime import feedback
 
 # Modelled core seconds for a verdict that stays open.
@@ -126,23 +126,23 @@ def _need(effect: Effect, measure: str) -> float:
     return (half_width(change) / wanted) ** 2 if wanted and half_width(change) > 0 else 0.0
 
 
-def deciding_margin(figure: float) -> float:
-    """How far a figure must be from a bound to be on one side of it."""
-    return DECIDING_HALF_WIDTHS * half_width(figure)
-
-
 def run_until_decided(
     runs: PairedRuns, is_open: Callable[[Evaluation], bool], seconds: float
 ) -> Evaluation:
     """The pilot, or the first longer runs that leave nothing open, or the last within `seconds`."""
-    latest, share = runs.pilot, 1.0
-    while is_open(latest) and not runs.is_fixed:
-        most = runs.share_for(1, max(seconds, 0))
-        # A step that would leave too little for another takes all the time.
-        larger = _GROWTH * share if most > _GROWTH * share * (1 + _LEAST_GROWTH) else most
-        if larger < _LEAST_GROWTH * share or runs.plans(larger) == runs.plans(share):
-            break
+
+    def run(_: object, share: float) -> Evaluation:
+        if share == 1:
+            return runs.pilot
         feedback.status("Running on, since a figure is too close to its bound to call")
-        latest, share = runs.base_on(runs.plans(larger)), larger
-        seconds -= runs.seconds(1, share)
-    return latest
+        return runs.base_on(runs.plans(share))
+
+    def rule(some: Sequence[Point], share: float, latest: Evaluation) -> Sequence[Point]:
+        can_grow = runs.plans(_GROWTH * share) != runs.plans(share)
+        return some if can_grow and is_open(latest) else []
+
+    budget = RaceBudget(seconds + runs.seconds(1, 1), _GROWTH, least_growth=_LEAST_GROWTH)
+    rounds = race(
+        [runs.base], 1, budget, run=run, cost=lambda _, share: runs.seconds(1, share), rule=rule
+    )
+    return rounds[-1].figures

@@ -1,4 +1,4 @@
-"""The numbers of a spec that a plant can change, for `sensitivity` and `improve`."""
+"""The numbers of a spec that a plant can change, for `sensitivity` and for the `actions`."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -9,12 +9,12 @@ from mrmline.analysis.display import buffer_ends, buffer_label
 from mrmline.errors import InputError
 from mrmline.line.plant import Line
 from mrmline.line.station import Station
+from mrmline.spec import paths
 from mrmline.spec.document import Spec
 from mrmline.spec.keys import quoted
 from mrmline.spec.plant_terms.machine_terms import counts_parts
 from mrmline.spec.resolve.stations import station_defaults
 from mrmline.spec.schema import ChangeoverSection, MachineSection, UnitSection
-from mrmline.spec.shift_cover import member_path
 
 Kind: TypeAlias = Literal[
     "buffer",
@@ -79,9 +79,13 @@ def levers(spec: Spec) -> list[Lever]:
     listed += [Lever("spare", f"spares.{quoted(s.name)}", s.stock, s.name) for s in line.spares]
     for index, loop in enumerate(line.pallets):
         path = "pallets" if len(line.pallets) == 1 else f"pallets.{index}"
-        ends = f"{line.stations[loop.first].name} → {line.stations[loop.last].name}"
-        listed.append(Lever("pallets", path, loop.count, f"the loop {ends}"))
+        listed.append(Lever("pallets", path, loop.count, loop_label(line, index)))
     return listed
+
+
+def loop_label(line: Line, index: int) -> str:
+    loop = line.pallets[index]
+    return f"the loop {line.stations[loop.first].name} → {line.stations[loop.last].name}"
 
 
 def alone(spec: Spec, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -107,6 +111,16 @@ def alone(spec: Spec, changes: Mapping[str, Any]) -> dict[str, Any]:
         if changed.value(lever.path) != lever.value
     }
     return kept | dict(changes)
+
+
+def is_whole(spec: Spec, path: str) -> bool:
+    return paths.is_whole(spec.locate(path), spec.plant)
+
+
+def member_path(station: str, member: str) -> str:
+    """The path of one of the unlike machines under a station's `parallel`."""
+    step = "parallel." if member in MachineSection.model_fields else ""
+    return f"machines.{quoted(station)}.{step}{quoted(member)}"
 
 
 def _of_station(spec: Spec, section: MachineSection, name: str) -> list[Lever]:
@@ -177,9 +191,9 @@ def _of_changeover(
     """Each of its times that is not 0."""
     if section is None:
         return
-    paths = [f"{home}.time"] if section.time else []
-    paths += [f"{home}.between.{index}.time" for index in range(len(section.between or ()))]
-    for path in paths:
+    places = [f"{home}.time"] if section.time else []
+    places += [f"{home}.between.{index}.time" for index in range(len(section.between or ()))]
+    for path in places:
         if time := spec.value(path):
             yield Lever("changeover", path, time, subject, of_a_pair=path != f"{home}.time")
 
