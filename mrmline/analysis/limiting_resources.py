@@ -2,7 +2,7 @@
 
 One of them does if a step on it adds more than a tenth's change at the bottleneck. A further
 machine there nearly always adds more than that, so as a larger step it has a higher bar: it is
-named if no smaller step is, and it adds a fifth to throughput.
+named if no smaller step is, and it adds a quarter to throughput.
 
 The compiler and the solvers load SciPy, which a simulated answer should not wait for.
 """
@@ -26,8 +26,8 @@ from mrmline.line.clocks import in_long_run
 from mrmline.line.plant import Line
 from mrmline.spec.document import Spec
 
-# Twice what a tenth's change at any station could add.
-_MACHINE_SHARE = 2 * PROJECT_SHARE
+# A line that gains so much is short of a machine. A balanced one seldom gains as much.
+_MACHINE_SHARE = 0.25
 # Modelled core seconds for the paired runs of all remedies together.
 _REMEDY_SECONDS = 0.5
 # Enough for a half-width, and one pass of the recursion on parts.
@@ -135,7 +135,7 @@ def _remedies(spec: Spec, line: Line, subjects: Mapping[ActionKind, set[str]]) -
 
 
 def _quicker_changeovers(line: Line) -> Iterator[_Remedy]:
-    """Those of the whole line, by the same tenth as a station's in the search for the bottleneck."""
+    """Those of the whole line, by the tenth that the search for the bottleneck takes."""
     if line.book and line.book.clearance:
         quicker = replace(line.book, clearance=line.book.clearance.scaled(1 - PROJECT_SHARE))
         yield _Remedy(HeldBack("changeover", "the whole line", 0, 0.0), replace(line, book=quicker))

@@ -242,7 +242,7 @@ def test_one_more_spare_gains_what_the_chain_of_its_stock_says():
     assert (best.gain, limit.gain) == pytest.approx((0.8 - 0.5, 0.8 - 0.5))
 
 
-def test_a_further_machine_is_named_where_it_adds_a_fifth_and_no_smaller_step_does():
+def test_a_further_machine_is_named_where_it_adds_a_quarter_and_no_smaller_step_does():
     def limit(*rates, **first):
         machines = [{"name": "saw", "rate": rates[0], **first}, {"rate": rates[1]}]
         crews = {"crews": {"c": 1}} if first else {}
@@ -252,7 +252,7 @@ def test_a_further_machine_is_named_where_it_adds_a_fifth_and_no_smaller_step_do
     found = limit(1, 1.5)
     assert (found.kind, found.name, found.added) == ("machine", "saw", 1)
     assert found.gain == pytest.approx(0.5)
-    assert limit(1, 1.15) is None
+    assert limit(1, 1.2) is None
     assert limit(1, 9, count=3, mttf=1, mttr=1, crew="c").kind == "crew"
 
 

@@ -153,8 +153,8 @@ class PairedRuns:
         return designs * (share * self._pilot_seconds + self._overhead)
 
     def share_for(self, designs: int, seconds: float) -> float:
-        """The share that each of these designs can have in this time."""
-        return max(seconds / designs - self._overhead, 0) / self._pilot_seconds
+        """The share that each of these designs can have in this time; 0 if none is simulated."""
+        return max(seconds / designs - self._overhead, 0) / (self._pilot_seconds or math.inf)
 
     def plans(self, share: float) -> Plans:
         if self.is_fixed:
@@ -213,7 +213,7 @@ class PairedRuns:
         seconds: float = _ASKED_SECONDS,
     ) -> Measured:
         """Runs that grow from `share` until `shortfall`, a factor of work, is at most 1."""
-        most = self.share_for(count_designs(contrasts), seconds) if self.pilot.plans else 0.0
+        most = self.share_for(count_designs(contrasts), seconds)
 
         def measure(size: float) -> tuple[list[Effect], float]:
             feedback.status(f"Measuring {count_designs(contrasts)} designs")
@@ -222,6 +222,9 @@ class PairedRuns:
 
         def grow(size: float, _: list[Effect], factor: float) -> float | None:
             larger = size * max(_MARGIN * factor, 1.5)
+            # Small shares all get the fewest runs that give a half-width.
+            while larger < 2 and self.plans(larger) == self.plans(size):
+                larger *= 2
             if factor <= 1 or size * factor > most or self.plans(larger) == self.plans(size):
                 return None
             return larger
