@@ -84,11 +84,10 @@ def audit_columns(log: StopLog, events: LogEvents) -> None:
 
 def _not_understood(log: StopLog, column: Column) -> Doubt:
     """Where no ends give the stops' lengths, the figures may be those."""
-    doubt = log.table.not_understood(column)
     if "end" in log.roles or not Holds.TIME.fits(column.unit):
-        return doubt
+        return log.table.not_understood(column)
     lasting = as_duration(column, log.options, "if it is how long a stop lasts")
-    return Doubt(doubt.finding, [lasting, *doubt.remedies])
+    return log.table.not_understood(column, [lasting])
 
 
 def _judge(log: StopLog, events: LogEvents, column: Column) -> Verdict:

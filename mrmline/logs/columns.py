@@ -12,9 +12,9 @@ from statistics import median
 
 from mrmline.errors import InputError
 from mrmline.logs.vocabulary import (
-    KNOWN_WORDS,
     RUNNING,
     STOPPED,
+    WORDS,
     is_yes_or_no,
     meanings,
     names_work,
@@ -23,18 +23,8 @@ from mrmline.logs.vocabulary import (
 from mrmline.tables.cells import time_of_day
 from mrmline.tables.dates import DAY
 from mrmline.tables.doubts import Doubt, Remedy, some
-from mrmline.tables.headers import Field, Holds
-from mrmline.tables.reader import (
-    IGNORE,
-    SEARCHED_ROWS,
-    Choices,
-    Column,
-    NoTable,
-    Table,
-    TableKind,
-    column_kind,
-    find_table,
-)
+from mrmline.tables.headers import Field, Holds, Vocabulary
+from mrmline.tables.reader import IGNORE, SEARCHED_ROWS, Choices, Column, Table, column_kind
 from mrmline.tables.sheets import Sheet
 from mrmline.tables.text import UNIT_WORDS
 
@@ -85,19 +75,15 @@ class LogOptions:
 
 def find_log(sheets: list[Sheet], options: LogOptions) -> Table:
     """The table that looks most like a log, with a role for each column that has one."""
-    columns = [
-        (part, role)
-        for role, names in options.columns.items()
-        for name in names
-        for part in (_parted(name, sheets) if role == "machine" else [name])
-    ]
-    columns += [(name, IGNORE) for name in options.ignored_columns]
-    choices = Choices(sheet=options.sheet, header_row=options.header_row, columns=columns)
-    try:
-        table = find_table(sheets, _STOP_LOG, choices)
-    except NoTable as error:
-        raise InputError(_why_not(error.candidates, options)) from None
-    if _holds_means(table):
+    columns = []
+    for role, names in {**options.columns, IGNORE: options.ignored_columns}.items():
+        for name in names:
+            # Commas part the columns of a machine's name, unless a header has one.
+            is_header = any((sheet.rows[:SEARCHED_ROWS] == name).any() for sheet in sheets)
+            parts = name.split(",") if role == "machine" and not is_header else [name]
+            columns += [(part, role) for part in parts]
+    table = _LogTable(options).read(sheets, Choices(columns, options.sheet, options.header_row))
+    if table.holds_means():
         raise InputError(
             f"this is a table of mean times ({some(column.name for column in table.columns)}), "
             f"not a log of stops, so there is nothing to fit. {USE_AS_MACHINES}"
@@ -140,73 +126,14 @@ def may_be_duration(column: Column) -> bool:
 def only_failure_times(table: Table) -> bool:
     """Whether the log says when each stop began, and not how long it lasted."""
     is_timed = "start" in table.roles or gives_lifetimes(table)
-    return is_timed and table.roles.keys().isdisjoint({"end", "duration", "state"})
+    return is_timed and table.lacks("end", "duration", "state")
 
 
 def gives_lifetimes(table: Table) -> bool:
     """Whether each row has the time since the last failure, and not how long its stop lasted."""
-    roles = table.roles
-    if "uptime" not in roles or "end" in roles or "duration" in roles:
-        return False
-    is_given = any(role == "uptime" for _, role in table.choices.columns)
-    lists_changes = "start" in roles and "state" in roles
-    return (is_given or roles["uptime"].has("lifetime")) and not lists_changes
-
-
-def _infer_roles(table: Table) -> None:
-    """Beside the `ROLES`, `start_date` and `end_date` go with times of day."""
-    roles, given = table.roles, {role for _, role in table.choices.columns}
-    # The user's column of durations is not to be overruled by an end.
-    wants_end = "duration" not in given
-    if wants_end:
-        _assign(table, "end", _near_start(table, table.find("clock", "halt", "duration")))
-        _find_counters(table)
-    elif "start" in roles and "end" not in given:
-        roles.pop("end", None)
-    # Beside an end, a duration is checked against it, and its header need not be understood.
-    lengths = [
-        c for c in table.free() if may_be_duration(c) and ("end" in roles or _is_understood(c))
-    ]
-    _assign(table, "duration", sorted(lengths, key=lambda c: (c.has("other"), -downtime_rank(c))))
-    about_places = "state duration reason person detail amount"
-    places = table.find("text number", "place", f"{about_places} identifier")
-    places += table.find("text", "place", about_places)
-    _assign(table, "machine", sorted(places, key=lambda column: -len(set(column.sample))))
-    table.named = set(roles)
-    _guess_times(table, wants_end)
-    _attach_dates(table)
-    if "state" not in given:
-        _guess_state(table)
-
-
-def _assign(table: Table, role: str, candidates: list[Column]) -> None:
-    if candidates:
-        table.assign(role, candidates[0])
-
-
-def _near_start(table: Table, columns: list[Column]) -> list[Column]:
-    """`Stop time` may be when a row ends or how long it lasts; an end is near the start."""
-
-    def is_near(column: Column) -> bool:
-        clocks = (map(time_of_day, timed.sample) for timed in (table.roles["start"], column))
-        pairs = [(start, end) for start, end in zip(*clocks, strict=True) if start + end >= 0]
-        apart = [min((end - start) % DAY, (start - end) % DAY) for start, end in pairs]
-        return bool(pairs) and median(apart) < median(end for _, end in pairs)
-
-    return list(filter(is_near, columns)) if "start" in table.roles else []
-
-
-def _find_counters(table: Table) -> None:
-    """Starts and ends as plain numbers: time since the log began, or fractions of a day."""
-    start = table.roles.get("start") or next(iter(table.find(_NUMBERS, "start")), None)
-    ends = table.find(_NUMBERS, "end", "amount")
-    ends += table.find(_NUMBERS, "halt", "duration identifier tally")
-    if start is None or not ends or start.kind not in _NUMBERS.split():
-        return
-    fractions = all(re.match(r"0([.,]|$)|$", cell) for cell in start.sample)
-    if fractions or not table.find("day"):
-        table.assign("start", start)
-        _assign(table, "end", [column for column in ends if column is not start])
+    up, lists_changes = table.roles.get("uptime"), table.roles.keys() >= {"start", "state"}
+    is_lifetime = up is not None and (bool(up.chosen) or up.has("lifetime"))
+    return is_lifetime and table.lacks("end", "duration") and not lists_changes
 
 
 def _is_understood(column: Column) -> bool:
@@ -215,140 +142,8 @@ def _is_understood(column: Column) -> bool:
     return all(len(word) < 3 or meanings(word) for word in words)
 
 
-def _guess_times(table: Table, wants_end: bool) -> None:
-    """Where the headers tell nothing, one or two columns of moments can mean only one thing."""
-    roles = table.roles
-    moments = table.find("stamp", unless="other")
-    moments = moments or table.find("clock", unless="other duration uptime")
-    lacking = [role for role in ("start", "end") if role not in roles]
-    if not wants_end or ("duration" in roles and len(moments) != 2):
-        lacking = ["start"] if len(lacking) == 2 else []
-    if "start" in roles:
-        moments = [column for column in moments if not column.has("entry")]
-        moments = [c for c in moments if c.kind == "stamp" or _near_start(table, [c])]
-    if len(moments) == len(lacking) or (len(moments) == 1 and "start" in lacking):
-        roles.update(zip(lacking, moments, strict=False))
-    if wants_end and "start" in roles:
-        # An end under any name is better evidence than an amount that may be a duration.
-        no_end = "other entry detail start"
-        ends = table.find("stamp", unless=no_end)
-        if roles["start"].kind == "clock":
-            ends = _near_start(table, table.find("clock", unless=f"{no_end} duration"))
-        ends = [end for end in ends if end.sample != roles["start"].sample]
-        _assign(table, "end", ends if len(ends) == 1 else [])
-    if "reason" in roles and "end" not in roles:
-        # Beside a reason, the one amount of time under a header in a language that is not known.
-        amounts = [column for column in table.find(_AMOUNTS) if time_unit(column)]
-        if len(amounts) == 1 and not amounts[0].tags and amounts[0].heading.words:
-            table.assign("duration", amounts[0])
-    if roles.keys().isdisjoint({"start", "end", "duration"}) and len(table.find("day")) == 1:
-        # Failures that are months apart are often logged by their day alone.
-        _assign(table, "start", table.find("day", "halt date", "other entry end"))
-
-
-def _attach_dates(table: Table) -> None:
-    given = [table.roles.pop("date")] if "date" in table.roles else []
-    days = "day serial stamp"
-    for role in ("start", "end"):
-        if (clock := table.roles.get(role)) and clock.kind in ("clock", "number"):
-            dates = table.find(days, role, "other")
-            if role == "start":
-                dates = given + dates + table.find(days, "date", "end other")
-                dates += table.find("day", unless="end")
-            else:
-                dates += [day for day in table.find("day") if day.index == clock.index - 1]
-            _assign(table, f"{role}_date", dates)
-
-
-def _guess_state(table: Table) -> None:
-    """A column that says `running` holds states, whatever its header."""
-    roles = table.roles
-    known = [roles[role] for role in ("state", "reason") if role in roles]
-    is_timed = not roles.keys().isdisjoint({"end", "duration"})
-    if telling := [column for column in known if names_work(column.sample)]:
-        _assign(table, "state", [] if is_timed else telling)
-        return
-    for column in table.find("text", unless="person remark detail severity place"):
-        is_plain = any(says(cell) in RUNNING for cell in set(column.sample))
-        if is_plain or (not known and names_work(column.sample)):
-            roles["state"] = column
-            return
-    # Without a row in which the machine runs again, these are failures and no changes of state.
-    changes = set(table.cells(roles["state"])) if "state" in roles and not is_timed else set()
-    if changes and all(says(cell) in STOPPED for cell in changes):
-        table.assign("reason", roles.pop("state"))
-
-
-def _parted(names: str, sheets: list[Sheet]) -> list[str]:
-    """Commas part the names of columns, unless a header has one."""
-    is_header = any((sheet.rows[:SEARCHED_ROWS] == names).any() for sheet in sheets)
-    return [names] if is_header else names.split(",")
-
-
-def _holds_means(table: Table) -> bool:
-    """Whether it lists mean times between failures, and no events."""
-    amounts = [column for column in table.columns if column.kind in _AMOUNTS.split()]
-    if "start" in table.roles:
-        return False
-    if not any(column.has("mean") for column in amounts):
-        # Logs too call their repair times `MTTR`, but name a machine more than once.
-        names = table.roles["machine"].sample if "machine" in table.roles else []
-        return 1 < len(names) == len(set(names)) and any("mttr" in c.heading.words for c in amounts)
-    # A log of downtimes may carry each machine's MTBF along, but has no use for an MTTR.
-    has_downtime = "duration" in table.roles and downtime_rank(table.roles["duration"]) == 2
-    return not has_downtime or any(column.has("upkeep") for column in amounts)
-
-
-def _is_log(table: Table) -> bool:
-    start = table.roles.get("start")
-    if start is None:
-        return "duration" in table.roles or gives_lifetimes(table)
-    # Words above a column of times are a header, even if they are not understood.
-    has_header = all(table.sheet.rows[0]) and column_kind(start.sample[:1]) == "text"
-    return table.header_row is not None or not has_header
-
-
-def _header_merit(table: Table) -> tuple[bool, int, int] | None:
-    """A header of means outranks the rows below it, of which `saw, 5 h, 30 min` looks like one."""
-    if not (_holds_means(table) or _is_log(table)):
-        return None
-    known = len(table.columns) if _holds_means(table) else len(table.named)
-    return table.header_row is not None, known, sum(bool(c.header) for c in table.columns)
-
-
-def _sheet_merit(table: Table) -> tuple[bool, ...]:
-    """Only what the columns hold tells sheets apart, so `Stops March` and `April` are a doubt."""
-    if _holds_means(table):
-        return ()
-    timing = table.roles.get("start") or table.roles.get("duration") or table.roles["uptime"]
-    return (
-        not only_failure_times(table),
-        "start" in table.roles and bool(table.named),
-        timing.has("halt"),
-        any(column.has("halt downtime reason") for column in table.columns),
-    )
-
-
-def _why_not(tried: Sequence[Table], options: LogOptions) -> str:
-    table = max(tried, key=lambda table: sum(bool(c.header) for c in table.columns), default=None)
-    if table is None or not len(table.lines):
-        return "there are no rows below the header"
-    finding = (
-        "found neither a start and an end nor a duration among the columns "
-        f"{some((column.name for column in table.columns), 40)}; name them with --start-column "
-        "and --end-column, or --duration-column"
-    )
-    amounts = table.find(_AMOUNTS)
-    likely = [column for column in amounts if may_be_duration(column) or time_unit(column)]
-    remedies = [
-        as_duration(column, options, f"if {column} is how long a stop lasts")
-        for column in likely or [column for column in amounts if not column.tags]
-    ]
-    return str(Doubt(finding, remedies))
-
-
-def _has_time_of_day(column: Column) -> bool:
-    """Whether a spreadsheet's serial dates have fractions."""
+def _has_fractions(column: Column) -> bool:
+    """Whether a spreadsheet's serial dates have times of day."""
     return not "".join(column.sample).isdecimal()
 
 
@@ -369,7 +164,7 @@ _FIELDS = (
     _start(means="moment", cells="stamp serial", unless="duration other entry end uptime"),
     _start(means="moment", cells="clock", unless="duration other end halt repair uptime"),
     _start(means="date", cells="stamp", unless="other entry end"),
-    _start(means="date", cells="serial", unless="other end", test=_has_time_of_day),
+    _start(means="date", cells="serial", unless="other end", test=_has_fractions),
     _end(means="halt", cells="stamp"),
     _end(means="repair", cells="stamp"),
     _uptime(means="uptime", cells=_AMOUNTS, unless="mean"),
@@ -391,15 +186,172 @@ _FIELDS = (
     _state(means="kind", unless=f"{_NOT_A_KIND} place"),
     _state(means="kind", cells="number", unless=f"{_NOT_A_KIND} {_TIMES} place"),
 )
-_STOP_LOG = TableKind(
-    name="stop log",
-    fields=_FIELDS,
-    say=lambda setting, value: [f"--{setting.replace('_', '-')}", value],
-    say_column=lambda name, role: [f"--{role}-column", name],
-    words=KNOWN_WORDS,
-    meanings=meanings,
-    infer=_infer_roles,
-    merit=_header_merit,
-    sheet_merit=_sheet_merit,
-    headerless=True,
-)
+
+
+class _LogTable(Table):
+    """Beside the `ROLES`, `start_date` and `end_date` go with times of day."""
+
+    title, may_lack_header = "stop log", True
+    vocabulary = Vocabulary(_FIELDS, WORDS)
+    meanings = staticmethod(meanings)
+
+    def __init__(self, options: LogOptions) -> None:
+        self.options = options
+
+    def infer(self) -> None:
+        roles, given = self.roles, {role for _, role in self.choices.columns}
+        # The user's column of durations is not to be overruled by an end.
+        wants_end = "duration" not in given
+        if wants_end:
+            self.assign("end", self._near_start(self.find("clock", "halt", "duration")))
+            self._find_counters()
+        elif "start" in roles and "end" not in given:
+            roles.pop("end", None)
+        # Beside an end, a duration is checked against it, and its header need not be understood.
+        lengths = [
+            c for c in filter(may_be_duration, self.free()) if "end" in roles or _is_understood(c)
+        ]
+        self.assign("duration", sorted(lengths, key=lambda c: (c.has("other"), -downtime_rank(c))))
+        about_places = "state duration reason person detail amount"
+        places = self.find("text number", "place", f"{about_places} identifier")
+        places += self.find("text", "place", about_places)
+        self.assign("machine", sorted(places, key=lambda column: -len(set(column.sample))))
+        self.named = set(roles)
+        self._guess_times(wants_end)
+        self._attach_dates()
+        if "state" not in given:
+            self._guess_state()
+
+    def _near_start(self, columns: list[Column]) -> list[Column]:
+        """`Stop time` may be when a row ends or how long it lasts; an end is near the start."""
+
+        def is_near(column: Column) -> bool:
+            clocks = (map(time_of_day, timed.sample) for timed in (self.roles["start"], column))
+            pairs = [(start, end) for start, end in zip(*clocks, strict=True) if start + end >= 0]
+            apart = [min((end - start) % DAY, (start - end) % DAY) for start, end in pairs]
+            return bool(pairs) and median(apart) < median(end for _, end in pairs)
+
+        return list(filter(is_near, columns)) if "start" in self.roles else []
+
+    def _find_counters(self) -> None:
+        """Starts and ends as plain numbers: time since the log began, or fractions of a day."""
+        start = self.roles.get("start") or next(iter(self.find(_NUMBERS, "start")), None)
+        ends = self.find(_NUMBERS, "end", "amount")
+        ends += self.find(_NUMBERS, "halt", "duration identifier tally")
+        if start and ends and start.kind in _NUMBERS.split():
+            fractions = all(re.match(r"0([.,]|$)|$", cell) for cell in start.sample)
+            if fractions or not self.find("day"):
+                self.assign("start", [start])
+                self.assign("end", [column for column in ends if column is not start])
+
+    def _guess_times(self, wants_end: bool) -> None:
+        """Where the headers tell nothing, one or two columns of moments can mean only one thing."""
+        roles, moments = self.roles, self.find("stamp", unless="other")
+        moments = moments or self.find("clock", unless="other duration uptime")
+        lacking = list(filter(self.lacks, ("start", "end")))
+        if not wants_end or ("duration" in roles and len(moments) != 2):
+            lacking = ["start"] if len(lacking) == 2 else []
+        if "start" in roles:
+            moments = [column for column in moments if not column.has("entry")]
+            moments = [c for c in moments if c.kind == "stamp" or self._near_start([c])]
+        if len(moments) == len(lacking) or (len(moments) == 1 and "start" in lacking):
+            roles.update(zip(lacking, moments, strict=False))
+        if wants_end and "start" in roles:
+            # An end under any name is better evidence than an amount that may be a duration.
+            no_end = "other entry detail start"
+            ends = self.find("stamp", unless=no_end)
+            if roles["start"].kind == "clock":
+                ends = self._near_start(self.find("clock", unless=f"{no_end} duration"))
+            ends = [end for end in ends if end.sample != roles["start"].sample]
+            self.assign("end", ends if len(ends) == 1 else [])
+        if "reason" in roles and self.lacks("end"):
+            # Beside a reason, the one amount of time under a header in an unknown language.
+            amounts = list(filter(time_unit, self.find(_AMOUNTS)))
+            if len(amounts) == 1 and not amounts[0].tags and amounts[0].heading.words:
+                self.assign("duration", amounts)
+        if self.lacks("start", "end", "duration") and len(self.find("day")) == 1:
+            # Failures that are months apart are often logged by their day alone.
+            self.assign("start", self.find("day", "halt date", "other entry end"))
+
+    def _attach_dates(self) -> None:
+        given, days = [self.roles.pop("date")] if "date" in self.roles else [], "day serial stamp"
+        for role in ("start", "end"):
+            if (clock := self.roles.get(role)) and clock.kind in ("clock", "number"):
+                dates = self.find(days, role, "other")
+                if role == "start":
+                    dates = given + dates + self.find(days, "date", "end other")
+                    dates += self.find("day", unless="end")
+                else:
+                    dates += [day for day in self.find("day") if day.index == clock.index - 1]
+                self.assign(f"{role}_date", dates)
+
+    def _guess_state(self) -> None:
+        """A column that says `running` holds states, whatever its header."""
+        roles, is_timed = self.roles, not self.lacks("end", "duration")
+        known = [roles[role] for role in ("state", "reason") if role in roles]
+        if telling := list(filter(_shows_work, known)):
+            self.assign("state", [] if is_timed else telling)
+            return
+        for column in self.find("text", unless="person remark detail severity place"):
+            is_plain = any(says(cell) in RUNNING for cell in set(column.sample))
+            if is_plain or (not known and _shows_work(column)):
+                roles["state"] = column
+                return
+        # Without a row in which the machine runs again, these are failures and no changes of state.
+        changes = set(self.cells(roles["state"])) if "state" in roles and not is_timed else set()
+        if changes and all(says(cell) in STOPPED for cell in changes):
+            self.assign("reason", [roles.pop("state")])
+
+    def holds_means(self) -> bool:
+        """Whether it lists mean times between failures, and no events."""
+        if "start" in self.roles:
+            return False
+        amounts = [column for column in self.columns if column.kind in _AMOUNTS.split()]
+        if not any(column.has("mean") for column in amounts):
+            # Logs too call their repair times `MTTR`, but name a machine more than once.
+            names = self.roles["machine"].sample if "machine" in self.roles else []
+            has_mttr = any("mttr" in column.heading.words for column in amounts)
+            return has_mttr and 1 < len(names) == len(set(names))
+        # A log of downtimes may carry each machine's MTBF along, but has no use for an MTTR.
+        has_downtime = "duration" in self.roles and downtime_rank(self.roles["duration"]) == 2
+        return not has_downtime or any(column.has("upkeep") for column in amounts)
+
+    def merit(self) -> tuple[bool, int, int] | None:
+        """A header of means outranks a row such as `saw, 5 h, 30 min`, which looks like one too."""
+        has_header = self.header_row is not None
+        if self.holds_means():
+            return has_header, len(self.columns), self.header_count()
+        is_log = "duration" in self.roles or gives_lifetimes(self)
+        if start := self.roles.get("start"):
+            # Words above a column of times are a header, even if they are not understood.
+            is_worded = all(self.sheet.rows[0]) and column_kind(start.sample[:1]) == "text"
+            is_log = has_header or not is_worded
+        return (has_header, len(self.named), self.header_count()) if is_log else None
+
+    def sheet_merit(self) -> tuple[bool, ...]:
+        """Only the columns tell sheets apart, so `Stops March` and `April` are a doubt."""
+        if self.holds_means():
+            return ()
+        timing = self.roles.get("start") or self.roles.get("duration") or self.roles["uptime"]
+        return (
+            not only_failure_times(self),
+            "start" in self.roles and bool(self.named),
+            timing.has("halt"),
+            any(column.has("halt downtime reason") for column in self.columns),
+        )
+
+    def why_not(self, nearest: Table | None) -> str:
+        if nearest is None or not len(nearest.lines):
+            return "there are no rows below the header"
+        finding = (
+            "found neither a start and an end nor a duration among the columns "
+            f"{some((column.name for column in nearest.columns), 40)}; name them with "
+            "--start-column and --end-column, or --duration-column"
+        )
+        amounts = nearest.find(_AMOUNTS)
+        likely = [column for column in amounts if may_be_duration(column) or time_unit(column)]
+        remedies = [
+            as_duration(column, self.options, f"if {column} is how long a stop lasts")
+            for column in likely or [column for column in amounts if not column.tags]
+        ]
+        return str(Doubt(finding, remedies))

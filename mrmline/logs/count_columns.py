@@ -6,8 +6,8 @@ from functools import partial
 
 from mrmline.errors import InputError
 from mrmline.tables.doubts import Doubt, some
-from mrmline.tables.headers import Field, Holds
-from mrmline.tables.reader import IGNORE, Choices, Column, NoTable, Table, TableKind, find_table
+from mrmline.tables.headers import Field, Holds, Vocabulary
+from mrmline.tables.reader import IGNORE, Choices, Column, Table
 from mrmline.tables.sheets import Sheet
 from mrmline.tables.text import UNIT_WORDS, header_words, is_part_word, singular, split_glued
 
@@ -77,77 +77,21 @@ def has_ranges(column: Column) -> bool:
     return 2 * sum(bool(CLOCK_RANGE.fullmatch(cell)) for cell in cells) > len(cells)
 
 
-def _infer_roles(table: Table) -> None:
-    roles = table.roles
-    if "date" not in roles and ("start" not in roles or roles["start"].kind != "stamp"):
-        for column in (table.find("day") or table.find("stamp"))[:1]:
-            table.assign("date", column)
-    if "date" in roles and roles["date"].kind == "stamp" and "start" not in roles:
-        roles["start"] = roles.pop("date")
-    if "start" not in roles:
-        ranges = [c for c in table.free() if c.kind in ("text", "clock") and has_ranges(c)]
-        for column in ranges[:1]:
-            table.assign("start", column)
-    if "date" not in roles and "start" in roles and roles["start"].kind in ("day", "serial"):
-        roles["date"] = roles.pop("start")
-    if "count" in roles or "total" in roles:
-        return
-    for candidates in _count_candidates(table):
-        if len(candidates) == 1:
-            is_total = candidates[0].has("total") and not candidates[0].has("good")
-            table.assign("total" if is_total else "count", candidates[0])
-        if candidates:
-            return
-
-
-def _count_candidates(table: Table) -> list[list[Column]]:
-    """The surest first."""
-    unless = f"{_NO_COUNT} scrap"
-    good = table.find(_FIGURES, "good", unless)
-    return [
-        [column for column in good if column.has("output")],
-        good,
-        table.find(_FIGURES, "output total", f"{unless} product"),
-        table.find(_FIGURES, unless=f"{unless} product label shift"),
-    ]
-
-
-def _merit(table: Table) -> tuple[int, int] | None:
-    if table.roles.keys().isdisjoint({"date", "start"}):
-        return None
-    return len(table.roles), sum(bool(column.header) for column in table.columns)
-
-
-def _sheet_merit(table: Table) -> bool:
-    return any(_count_candidates(table)[:3]) or not table.roles.keys().isdisjoint(
-        {"count", "total"}
-    )
-
-
 _start, _end, _date = (partial(Field, key, Holds.TIME) for key in ("start", "end", "date"))
 _operating = partial(Field, "operating", Holds.TIME, cells=_LENGTHS, test=lambda c: c.has("time"))
-_COUNTS = TableKind(
-    name="table of counts",
-    fields=(
-        _start(means="start", cells="stamp clock number"),
-        _end(means="end", cells="stamp clock number day"),
-        _date(means="start", cells="day"),
-        _date(means="label", cells="day stamp serial", unless="output product"),
-        _start(means="hour", cells="clock number", unless="output good total", test=_is_hour),
-        _operating(means="staffed", unless="loss ratio"),
-        _operating(means="operating", unless="loss ratio good"),
-        _operating(means="time", unless="loss ratio", test=_is_only_a_unit),
-        _start(means="time", cells="stamp clock", unless="loss ratio staffed operating"),
-        Field("shift", Holds.TEXT, means="shift", cells="text number unit", unless="output time"),
-        Field("product", Holds.TEXT, means="product", cells="text number serial", unless="output"),
-        Field("scrap", Holds.QUANTITY, means="scrap", cells=_FIGURES, unless=_NO_COUNT),
-    ),
-    say=lambda setting, value: [f"--{setting.replace('_', '-')}", value],
-    say_column=lambda name, role: [f"--{role}-column", name],
-    meanings=_meanings,
-    infer=_infer_roles,
-    merit=_merit,
-    sheet_merit=_sheet_merit,
+_FIELDS = (
+    _start(means="start", cells="stamp clock number"),
+    _end(means="end", cells="stamp clock number day"),
+    _date(means="start", cells="day"),
+    _date(means="label", cells="day stamp serial", unless="output product"),
+    _start(means="hour", cells="clock number", unless="output good total", test=_is_hour),
+    _operating(means="staffed", unless="loss ratio"),
+    _operating(means="operating", unless="loss ratio good"),
+    _operating(means="time", unless="loss ratio", test=_is_only_a_unit),
+    _start(means="time", cells="stamp clock", unless="loss ratio staffed operating"),
+    Field("shift", Holds.TEXT, means="shift", cells="text number unit", unless="output time"),
+    Field("product", Holds.TEXT, means="product", cells="text number serial", unless="output"),
+    Field("scrap", Holds.QUANTITY, means="scrap", cells=_FIGURES, unless=_NO_COUNT),
 )
 
 
@@ -163,24 +107,11 @@ def find_counts(
     if unknown := set(columns) - set(COUNT_ROLES):
         raise InputError(f"a column of counts is one of {some(COUNT_ROLES)}, not {some(unknown)}")
     said = [(name, role) for role, name in columns.items()] + [(name, IGNORE) for name in ignored]
-    try:
-        table = find_table(
-            sheets, _COUNTS, Choices(sheet=sheet, header_row=header_row, columns=said)
-        )
-    except NoTable:
-        raise InputError(
-            "found no column of dates below a header; each row needs a date, or a start and an "
-            "end. Name them with --date-column, or --start-column and --end-column"
-        ) from None
+    table = _CountTable().read(sheets, Choices(said, sheet, header_row))
     for name in selecting:
         if (column := table.column(name, "--where")) in table.free():
             table.uses[column] = "selects rows"
-    if table.roles.keys().isdisjoint({"count", "total"}):
-        _ask_for_count(table)
-    else:
-        _doubt_scrap(table, set(columns))
-        _doubt_operating_time(table, set(columns))
-        table.account(partial(_judge, table, not {"count", "total"}.isdisjoint(columns)))
+    table.doubt_columns()
     return table
 
 
@@ -191,63 +122,103 @@ def counter_refusal(column: Column) -> InputError:
     )
 
 
-def _ask_for_count(table: Table) -> None:
-    likely = next(filter(None, _count_candidates(table)), [])
-    figures = likely or [column for column in table.free() if column.kind in _FIGURES.split()]
-    if not likely and (counters := [column for column in figures if column.has("running")]):
-        raise counter_refusal(counters[0])
-    if not figures:
-        raise InputError(f"found no counts among the columns {some(c.name for c in table.columns)}")
-    remedies = [table.remedy(column, "count", f"if it is {column}") for column in figures]
-    table.doubts.append(Doubt("which column has the good output of each period?", remedies))
+class _CountTable(Table):
+    title = "table of counts"
+    vocabulary = Vocabulary(_FIELDS)
+    meanings = staticmethod(_meanings)
 
+    def infer(self) -> None:
+        roles = self.roles
+        if self.lacks("start") or roles["start"].kind != "stamp":
+            self.assign("date", self.find("day") or self.find("stamp"))
+        if self.lacks("start") and "date" in roles and roles["date"].kind == "stamp":
+            roles["start"] = roles.pop("date")
+        self.assign("start", list(filter(has_ranges, self.find("text clock"))))
+        if self.lacks("date") and "start" in roles and roles["start"].kind in ("day", "serial"):
+            roles["date"] = roles.pop("start")
+        if self.lacks("count", "total") and len(likely := self._counts()) == 1:
+            is_total = likely[0].has("total") and not likely[0].has("good")
+            self.assign("total" if is_total else "count", likely)
 
-def _doubt_scrap(table: Table, given: set[str]) -> None:
-    count, scrap = table.roles.get("count"), table.roles.get("scrap")
-    if count and "scrap" in given and "count" not in given and not count.has("good"):
-        table.roles["total"] = table.roles.pop("count")
-    elif count and scrap and "count" not in given and not count.has("good"):
-        remedies = [
-            table.remedy(count, "count", "if it has only good parts"),
-            table.remedy(count, "total", f"if {scrap.name} is to be taken off"),
-        ]
-        table.doubts.append(Doubt(f"column {count} may include the {scrap.name}", remedies))
-    elif count and scrap:
-        table.uses[table.roles.pop("scrap")] = "the good parts are counted"
+    def _counts(self, by_header: bool = False) -> list[Column]:
+        """The columns that are likeliest to have the count."""
+        unless = f"{_NO_COUNT} scrap"
+        good = self.find(_FIGURES, "good", unless)
+        return (
+            [column for column in good if column.has("output")]
+            or good
+            or self.find(_FIGURES, "output total", f"{unless} product")
+            or ([] if by_header else self.find(_FIGURES, unless=f"{unless} product label shift"))
+        )
 
+    def merit(self) -> tuple[int, int] | None:
+        return None if self.lacks("date", "start") else (len(self.roles), self.header_count())
 
-def _doubt_operating_time(table: Table, given: set[str]) -> None:
-    """In OEE sheets, run time is net of breakdowns, which the model would take off again."""
-    column = table.roles.get("operating")
-    if column is None or "operating" in given or column.has("staffed"):
-        return
-    stops = [c for c in table.free() if re.search(r"(?i)down|stop|availab", c.header)]
-    if stops or re.search(r"(?i)up.?time", column.header):
-        remedies = [
-            table.remedy(column, "operating", "if breakdowns are part of it"),
-            table.remedy(column, IGNORE, "if not, to take the working time from the calendar"),
-        ]
-        table.doubts.append(Doubt(f"column {column} may be net of breakdowns", remedies))
+    def sheet_merit(self) -> bool:
+        return bool(self._counts(by_header=True)) or not self.lacks("count", "total")
 
+    def why_not(self, nearest: Table | None) -> str:
+        return (
+            "found no column of dates below a header; each row needs a date, or a start and an "
+            "end. Name them with --date-column, or --start-column and --end-column"
+        )
 
-def _judge(table: Table, is_count_given: bool, column: Column) -> str | Doubt | None:
-    if not column.has_figures:
-        return None
-    if table.sheet.name is None and not any(c.header for c in table.columns[column.index :]):
-        return "beyond the header, for which its row is refused"
-    if column.has("target ratio loss running label"):
-        return "neither output nor working time"
-    if column.has("time") or column.kind in ("clock", "span"):
-        if "operating" in table.roles:
-            return "another column has the working time"
-        role, case = "operating", "if it is the working time of each period"
-    elif is_count_given or (column.has("output total good scrap") and _counts_good(table)):
-        return "another column has the count"
-    else:
-        role, case = "count", "if it is the good output"
-    ignoring = table.remedy(column, IGNORE, "if it does not matter")
-    return Doubt(f"column {column} is not understood", [table.remedy(column, role, case), ignoring])
+    def doubt_columns(self) -> None:
+        if self.lacks("count", "total"):
+            self._ask_for_count()
+        else:
+            self._doubt_scrap()
+            self._doubt_operating_time()
+            self.account(self._judge)
 
+    def _ask_for_count(self) -> None:
+        if not self._counts() and (counters := self.find(_FIGURES, "running")):
+            raise counter_refusal(counters[0])
+        if not (figures := self._counts() or self.find(_FIGURES)):
+            names = some(column.name for column in self.columns)
+            raise InputError(f"found no counts among the columns {names}")
+        remedies = [self.remedy(column, "count", f"if it is {column}") for column in figures]
+        self.doubts.append(Doubt("which column has the good output of each period?", remedies))
 
-def _counts_good(table: Table) -> bool:
-    return "count" in table.roles and table.roles["count"].has("good")
+    def _doubt_scrap(self) -> None:
+        count, scrap = self.roles.get("count"), self.roles.get("scrap")
+        if not (count and scrap):
+            return
+        if count.chosen or count.has("good"):
+            self.uses[self.roles.pop("scrap")] = "the good parts are counted"
+        elif scrap.chosen:
+            self.roles["total"] = self.roles.pop("count")
+        else:
+            cases = {"count": "if it has only good parts"}
+            cases["total"] = f"if {scrap.name} is to be taken off"
+            self.doubt(count, f"column {count} may include the {scrap.name}", cases)
+
+    def _doubt_operating_time(self) -> None:
+        """In OEE sheets, run time is net of breakdowns, which the model would take off again."""
+        column = self.roles.get("operating")
+        if column is None or column.chosen or column.has("staffed"):
+            return
+        stops = [c for c in self.free() if re.search(r"(?i)down|stop|availab", c.header)]
+        if stops or re.search(r"(?i)up.?time", column.header):
+            cases = {"operating": "if breakdowns are part of it"}
+            cases[IGNORE] = "if not, to take the working time from the calendar"
+            self.doubt(column, f"column {column} may be net of breakdowns", cases)
+
+    def _judge(self, column: Column) -> str | Doubt | None:
+        if not column.has_figures:
+            return None
+        if self.sheet.name is None and not any(c.header for c in self.columns[column.index :]):
+            return "beyond the header, for which its row is refused"
+        if column.has("target ratio loss running label"):
+            return "neither output nor working time"
+        is_given = any(other.chosen in ("count", "total") for other in self.columns)
+        counts_good = "count" in self.roles and self.roles["count"].has("good")
+        if column.has("time") or column.kind in ("clock", "span"):
+            if "operating" in self.roles:
+                return "another column has the working time"
+            remedy = self.remedy(column, "operating", "if it is the working time of each period")
+        elif is_given or (counts_good and column.has("output total good scrap")):
+            return "another column has the count"
+        else:
+            remedy = self.remedy(column, "count", "if it is the good output")
+        return self.not_understood(column, [remedy])

@@ -8,7 +8,6 @@ import re
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from functools import lru_cache
-from itertools import chain
 
 from mrmline.tables.text import (
     UNIT_WORDS,
@@ -109,34 +108,19 @@ _MEANINGS = {
 }
 # Meanings that take two words, neither of which says so alone.
 _PHRASES = {
-    "uptime": (
-        *("up time", "run time", "running time", "operating time", "operation time"),
-        *("time to fail", "time between", "run minutes", "run hours", "run min"),
-        *("running hours", "running min", "operating hours", "operating min"),
-    ),
-    "lifetime": ("time to fail", "time between"),
-    "mean": ("mean time between", "mean time to fail", "mean up", "average time between"),
-    "downtime": ("down time", "lost time", "time lost"),
+    "uptime": "up time|run (time|hours|min)|(running|operating) (time|hours|min)|operation time"
+    "|time to fail|time between",
+    "lifetime": "time to fail|time between",
+    "mean": "mean (time between|time to fail|up)|average time between",
+    "downtime": "down time|lost time|time lost",
 }
 # A known word of this length is telling even as the beginning or end of an unknown one.
 _TELLING_LENGTH = 5
 
-
-_WORDS_BY_MEANING = {
-    meaning: set(unaccented(listed).split()) for meaning, listed in _MEANINGS.items()
-}
-#: The longest first.
-KNOWN_WORDS = dict.fromkeys(
-    sorted(
-        {
-            "name",
-            "stamp",
-            *(word for word in UNIT_WORDS if len(word) > 2),
-            *chain(*_WORDS_BY_MEANING.values()),
-        },
-        key=lambda word: (-len(word), word),
-    )
-)
+_WORDS_BY_MEANING = {tag: set(unaccented(words).split()) for tag, words in _MEANINGS.items()}
+WORDS = {"name", "stamp", *(word for word in UNIT_WORDS if len(word) > 2)}
+WORDS = WORDS.union(*_WORDS_BY_MEANING.values())
+_LONGEST_FIRST = sorted(WORDS, key=lambda word: (-len(word), word))
 
 
 class Says(Enum):
@@ -244,18 +228,18 @@ def meanings(header: str) -> frozenset[str]:
     spelt = " ".join(header_words(header)).replace("time to repair", "ttr")
     words = [part for word in spelt.split() for part in _parts(word)]
     text = " ".join(["", *words, "", *header_words(header)])
-    by_phrase = (tag for tag, forms in _PHRASES.items() if any(f" {p}" in text for p in forms))
+    by_phrase = (tag for tag, phrases in _PHRASES.items() if re.search(f" ({phrases})", text))
     by_word = (tag for tag, known in _WORDS_BY_MEANING.items() if not known.isdisjoint(words))
     return frozenset([*by_phrase, *by_word])
 
 
 def _parts(word: str) -> tuple[str, ...]:
     """`machinename` is two known words; `storungsbeginn` starts and ends with one."""
-    if glued := split_glued(word, KNOWN_WORDS):
+    if glued := split_glued(word, WORDS):
         return glued
     if is_unspaced_script(word):
-        return tuple(known for known in KNOWN_WORDS if known in word)
-    telling = [known for known in KNOWN_WORDS if len(known) >= _TELLING_LENGTH]
+        return tuple(known for known in WORDS if known in word)
+    telling = [known for known in _LONGEST_FIRST if len(known) >= _TELLING_LENGTH]
     head = next((known for known in telling if word.startswith(known)), "")
     tail = next((known for known in telling if word.endswith(known)), "")
     return word, head, tail

@@ -12,14 +12,14 @@ from mrmline.line.book_plan import BookPlan
 from mrmline.line.plant import Line
 from mrmline.runtime import feedback, files, limits, overwriting
 from mrmline.spec import saving, yaml_text
-from mrmline.spec.book_tables.orders import ORDER_TABLE, read_order_table
+from mrmline.spec.book_tables.orders import OrderTable
 from mrmline.spec.document import Spec
-from mrmline.spec.plant_terms.named_tables import NamedTable, spec_line, table_section
+from mrmline.spec.plant_terms.named_tables import spec_line, table_section
 from mrmline.spec.resolve.orders import WHOLE_LINE
 from mrmline.spec.schema import OrderSection, names_table
 from mrmline.tables import rearranging
 from mrmline.tables.reader import DETAIL, Table
-from mrmline.tables.sheets import read_sheets, separator_sign
+from mrmline.tables.sheets import separator_sign
 from mrmline.tables.text import name_key
 from mrmline.tables.workbooks import is_xlsx
 
@@ -121,7 +121,8 @@ class SequenceFile:
         def reads(content: bytes) -> bool:
             for naming in (self._naming(self.path), str(self.path.absolute())):
                 with suppress(InputError):
-                    return bool(read_order_table(self.spec.data | {"orders": naming}, Path()))
+                    table = OrderTable(self.spec.data | {"orders": naming}, ("orders",))
+                    return bool(table.open(Path()).contents())
             return False
 
         return overwriting.Kind("table of orders", lambda content: False, reads)
@@ -148,18 +149,16 @@ class SequenceFile:
 
     def _rearranged(self, sequence: list[int]) -> bytes:
         folder = Path(self.spec.files.folder)
-        named = NamedTable("orders", table_section(self._section), ORDER_TABLE)
-        table, source = named.open(folder), folder / Path(named.section.file).expanduser()
+        table = OrderTable({"orders": self._section}, ("orders",)).open(folder)
+        source = folder / Path(table.section.file).expanduser()
         content, change = files.read_bytes(source, limits.LOG_BYTES), self._change(table, sequence)
         to_workbook = self.path.suffix.lower() == _WORKBOOK_ENDING
         if to_workbook and table.sheet.name and is_xlsx(content):
             return rearranging.rearranged_workbook(content, table.sheet.name, change)
         if to_workbook or table.sheet.name:
             return self._new(rearranging.rearranged_rows(table.sheet, change), table.sheet.name)
-        chosen: dict[str, str] = {}
-        read_sheets(source, None, None, chosen)
-        separator = separator_sign(chosen["separator"])
-        return rearranging.rearranged_csv(content, chosen["encoding"], separator, change)
+        separator = separator_sign(table.chosen["separator"])
+        return rearranging.rearranged_csv(content, table.chosen["encoding"], separator, change)
 
     def _change(self, table: Table, sequence: list[int]) -> rearranging.Rearrangement:
         """The rows move, a running number stays, and orders without names get theirs."""

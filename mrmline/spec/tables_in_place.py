@@ -6,14 +6,11 @@ So validation, paths, `to_yaml` and workers on other computers need no file.
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mrmline.errors import InputError
-from mrmline.spec.faults import Fault, Location, Source, value_at
+from mrmline.spec.faults import Fault, Location, Source, TableRow, value_at
 from mrmline.spec.schema import names_table
-
-if TYPE_CHECKING:
-    from mrmline.spec.plant_terms.named_tables import Contents
 
 # Each of these is read in the light of those before it, and so are the changeovers after them.
 _LISTS = ("machines", "products", "orders")
@@ -25,7 +22,9 @@ class ReadTable:
     """`replaced` has what stood in the spec at each location of the table's values."""
 
     location: Location
-    contents: "Contents"
+    values: dict[Location, Any]
+    places: dict[Location, TableRow]
+    notes: list[str]
     replaced: dict[Location, Any]
 
 
@@ -67,33 +66,30 @@ def read_tables(
         if any(key in pending for key in (CALENDAR_START, *_LISTS[: rank + 1])):
             break
         try:
-            contents = _contents(data, location, folder)
+            tables.append(table := _read_table(data, location, folder))
         except InputError as error:
             raise source.error([Fault(location, str(error))]) from None
-        gives_buffers = ("buffers",) in contents.values
+        gives_buffers = ("buffers",) in table.values
         if gives_buffers and "buffers" in data and not source.is_overridden(location):
             message = "the table has a column for the buffers too; keep one of the two"
             raise source.error([Fault(("buffers",), message)])
-        replaced = {at: value_at(data, at) for at in contents.values}
-        tables.append(ReadTable(location, contents, replaced))
-        for at, value in contents.values.items():
+        for at, value in table.values.items():
             data = with_value(data, at, value)
     return data, tables
 
 
-def _contents(data: dict[str, Any], location: Location, folder: Path) -> "Contents":
+def _read_table(data: dict[str, Any], location: Location, folder: Path) -> ReadTable:
     # Imported late, because the readers need NumPy.
-    from mrmline.spec.book_tables import changeovers, orders, products
-    from mrmline.spec.plant_terms.machine_table import read_machine_table
+    from mrmline.spec.book_tables.changeovers import ChangeoverTable
+    from mrmline.spec.book_tables.orders import OrderTable
+    from mrmline.spec.book_tables.products import ProductTable
+    from mrmline.spec.plant_terms.machine_table import MachineTable
 
-    match location:
-        case ("machines",):
-            return read_machine_table(data, folder)
-        case ("products",):
-            return products.read_product_table(data, folder)
-        case ("orders",):
-            return orders.read_order_table(data, folder)
-    return changeovers.read_changeover_table(data, location, folder)
+    kinds = {"machines": MachineTable, "products": ProductTable, "orders": OrderTable}
+    table = kinds.get(str(location[-1]), ChangeoverTable)(data, location).open(folder)
+    values = table.contents()
+    replaced = {at: value_at(data, at) for at in values}
+    return ReadTable(location, values, table.places, table.notes, replaced)
 
 
 def with_tables(
@@ -104,8 +100,8 @@ def with_tables(
     for table in tables:
         source = replace(
             source,
-            notes=tuple(dict.fromkeys((*source.notes, *table.contents.notes))),
-            elsewhere=source.elsewhere | table.contents.places,
+            notes=tuple(dict.fromkeys((*source.notes, *table.notes))),
+            elsewhere=source.elsewhere | table.places,
             overridden=tuple(path for path in source.overridden if path != table.location),
         )
     return data, source
@@ -120,7 +116,7 @@ def overriding(source: Source, location: Location) -> Source:
 def with_names(data: dict[str, Any], tables: Sequence[ReadTable]) -> dict[str, Any]:
     """The data with the name of each table back in the place of its rows, if those are intact."""
     for table in reversed(tables):
-        if all(value_at(data, at) == value for at, value in table.contents.values.items()):
+        if all(value_at(data, at) == value for at, value in table.values.items()):
             for at, value in table.replaced.items():
                 data = with_value(data, at, None if at == ("buffers",) else value)
     return data

@@ -40,7 +40,7 @@ _MONTHS = (
     *("jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic"),
 )
 _MONTH = re.compile(rf"(?i)(?<=[^a-z])(?:({')|('.join(_MONTHS)}))[a-z]*\.?")
-_EPOCH = datetime(1970, 1, 1)
+EPOCH = datetime(1970, 1, 1)
 _SERIAL_OF_1970 = 25569
 _YEAR_2100 = 4102444800
 
@@ -94,7 +94,7 @@ def read_moments(cells: Cells, order: str | None) -> Array:
         stamps = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=True, cache=False)
         read = seconds_since_1970(stamps)
         left = np.flatnonzero(np.isnan(read)).tolist()
-        read[left] = each_distinct(lambda cell: _moment(cell, order), [block[i] for i in left])
+        read[left] = each_distinct(lambda cell: moment(cell, order), [block[i] for i in left])
         # Exports write 1900-01-01 or 9999-12-31 for a time that is not known.
         moments[rows] = np.where((read > 0) & (read < _YEAR_2100), read, np.nan)
     return moments
@@ -105,7 +105,8 @@ def read_times_of_day(cells: Cells) -> Array:
     return each_distinct(time_of_day, cells)
 
 
-def _moment(cell: str, order: str | None) -> float:
+def moment(cell: str, order: str | None) -> float:
+    """Of one cell, and without pandas."""
     if _SERIAL_OR_UNIX_TIME.fullmatch(cell):
         count = float(cell.replace(",", "."))
         if count < 1e5:
@@ -142,7 +143,7 @@ def midnight(date: str, order: str | None) -> float:
             day = _spelt_out(text)
     except (ValueError, OverflowError):
         return math.nan
-    return (day - _EPOCH).total_seconds()
+    return (day - EPOCH).total_seconds()
 
 
 def _spelt_out(text: str) -> datetime:

@@ -23,15 +23,12 @@ class Remedy:
         return f"{shlex.join(self.words)}   {self.case}"
 
 
-@dataclass(frozen=True)
-class Doubt:
+class Doubt(InputError):
     """Something that could change the answer, and that the table does not settle."""
 
-    finding: str
-    remedies: Sequence[Remedy]
-
-    def __str__(self) -> str:
-        return "\n".join([self.finding, *(f"  {remedy}" for remedy in self.remedies)])
+    def __init__(self, finding: str, remedies: Sequence[Remedy] = ()) -> None:
+        super().__init__("\n".join([finding, *(f"  {remedy}" for remedy in remedies)]))
+        self.finding, self.remedies = finding, remedies
 
 
 def refuse(doubts: Sequence[Doubt], lead: str) -> None:

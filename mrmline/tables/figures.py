@@ -17,7 +17,7 @@ Cells = list[str] | Array
 # Cells are read in blocks of this size, so that no long column is ever copied whole.
 _BLOCK = 1 << 16
 _MARKED = re.compile(r"(?<![\d.,])\d*+(?:[.,]\d++)++")
-_DECIMAL_OR_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+DECIMAL_OR_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
 def blocks(cells: Cells) -> Iterator[tuple[slice, list[str]]]:
@@ -43,7 +43,7 @@ def decimal_sign(cells: Cells, header: str, semicolons: bool = False) -> str | N
         text = plain("|".join(cell for cell in dict.fromkeys(block) if ":" not in cell))
         for figure in _MARKED.findall(text):
             last = "," if figure.rfind(",") > figure.rfind(".") else "."
-            if _DECIMAL_OR_THOUSANDS.fullmatch(figure):
+            if DECIMAL_OR_THOUSANDS.fullmatch(figure):
                 shown.setdefault("either" if last == "," or semicolons else "likely point", figure)
             else:
                 is_decimal = figure.count(last) == 1

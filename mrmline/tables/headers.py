@@ -6,9 +6,9 @@ that remain must be those of a declared header, in any order, and the unit must 
 
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from mrmline.tables import text
@@ -63,19 +63,17 @@ class Holds(Enum):
         return self.is_time or self is Holds.DEADLINE
 
     @property
-    def notations(self) -> tuple[str, ...]:
-        """What a user may state in the place of a unit, where the cells have two readings."""
-        if self is Holds.QUANTITY:
-            return "decimal point", "decimal comma"
-        return ("dmy", "mdy", "ymd") if self is Holds.DEADLINE else ()
-
-    @property
     def is_text(self) -> bool:
         return self in (Holds.TEXT, Holds.NAMES, Holds.MOMENT, Holds.DEADLINE)
 
     @property
     def is_time(self) -> bool:
         return self in (Holds.TIME, Holds.TIME_OR_PARTS)
+
+
+#: What a user may state in the place of a unit, where the cells have two readings.
+NOTATIONS = dict.fromkeys(("decimal point", "decimal comma"), Holds.QUANTITY)
+NOTATIONS |= dict.fromkeys(("dmy", "mdy", "ymd"), Holds.DEADLINE)
 
 
 @dataclass(frozen=True)
@@ -99,14 +97,23 @@ class Field:
     beside: str = ""
     test: Callable[[Any], bool] = lambda column: True
 
+    @property
+    def names(self) -> list[str]:
+        return [self.key, *self.headers.split(", ")]
+
 
 @dataclass(frozen=True)
 class Heading:
-    """`unit` is such as `min`, `per h`, `parts` or `%`; `thing` is such as `bottles`."""
+    """`unit` is such as `min`, `per h`, `parts` or `%`; `thing` is such as `bottles`.
+
+    `key` is that of the field which the whole header names. The lower its `rank`, the surer.
+    """
 
     words: tuple[str, ...]
     unit: str | None = None
     thing: str | None = None
+    key: str = ""
+    rank: int = 0
 
     @property
     def is_unit(self) -> bool:
@@ -116,10 +123,9 @@ class Heading:
 def read_heading(header: str, known: Collection[str] = ()) -> Heading:
     """`known` words are found even where they are glued together.
 
-    >>> read_heading("Avg. speed [bottles/hr]")
-    Heading(words=('speed',), unit='per h', thing='bottles')
-    >>> read_heading("cycle_time_std")
-    Heading(words=('cycle', 'time', 'std'), unit=None, thing=None)
+    >>> speed, spread = read_heading("Avg. speed [bottles/hr]"), read_heading("cycle_time_std")
+    >>> speed.words, speed.unit, speed.thing, spread.words, spread.unit
+    (('speed',), 'per h', 'bottles', ('cycle', 'time', 'std'), None)
     """
     spelt = text.unaccented(text.plain(header[: text.LONGEST_HEADER]))
     for pattern, replacement in _RESPELT:
@@ -146,6 +152,12 @@ def read_heading(header: str, known: Collection[str] = ()) -> Heading:
         number = f"{words[found.end() - 2]} " if "N" in found[0] else ""
         unit = f"{'per ' if '/' in found[0] else ''}{number}{_time_unit(last)}"
     return Heading((*words[: found.start()], *words[found.end() :]), unit, thing)
+
+
+def bare_unit(cell: str) -> str | None:
+    """The unit of a text that holds nothing else, as `[min]` and `pcs/h` do."""
+    heading = read_heading(f"({cell})")
+    return heading.unit if heading.is_unit else None
 
 
 def _time_unit(word: str) -> str | None:
@@ -178,57 +190,33 @@ def _letter(tokens: list[str], index: int) -> str:
     return "T" if is_unit and _time_unit(word) else "W"
 
 
-@dataclass(frozen=True)
 class Vocabulary:
-    """The headers of some fields. `words` are others that are known when glued together."""
+    """The fields of a kind of table. `words` are others that are known when glued together."""
 
-    fields: Sequence[Field]
-    words: Collection[str] = ()
-
-    @cached_property
-    def _declared(self) -> list[tuple[Field, Heading]]:
-        return [
-            (field, read_heading(header))
-            for field in self.fields
-            if field.headers
-            for header in (field.key, *field.headers.split(", "))
-        ]
-
-    @cached_property
-    def _ranks(self) -> dict[tuple[str, ...], list[int]]:
-        ranks: dict[tuple[str, ...], list[int]] = {}
-        for rank, (_, heading) in enumerate(self._declared):
-            ranks.setdefault(tuple(sorted(heading.words)), []).append(rank)
-        return ranks
-
-    @cached_property
-    def _known(self) -> set[str]:
-        words = {word for _, heading in self._declared for word in heading.words}
-        words |= {*self.words, *UNIT_WORDS, *FILLERS, "unit", "units", "workday", "workdays"}
+    def __init__(self, fields: Sequence[Field], words: Collection[str] = ()) -> None:
+        self.fields, self.holds = fields, {field.key: field.holds for field in fields}
+        named = [(f.key, name) for f in fields if f.headers for name in f.names]
+        self._declared: dict[tuple[str, ...], list[Heading]] = {}
+        for rank, (key, name) in enumerate(named):
+            heading = replace(read_heading(name), key=key, rank=rank)
+            self._declared.setdefault(tuple(sorted(heading.words)), []).append(heading)
+        known = {*chain(*self._declared), *words, *UNIT_WORDS, *FILLERS}
         # Single letters are left out, or `Cycle times` would be in seconds.
-        return {word for word in words if len(word) > 1}
+        self._known = {w for w in known if len(w) > 1} | {"unit", "units", "workday", "workdays"}
 
     def heading(self, header: str) -> Heading:
-        return read_heading(header, self._known)
+        heading = read_heading(header, self._known)
+        for declared in self._declared.get(tuple(sorted(heading.words)), ()):
+            if (heading.unit or not declared.unit) and self.holds[declared.key].fits(heading.unit):
+                return replace(heading, key=declared.key, rank=declared.rank)
+        return heading
 
-    def meaning(self, heading: Heading) -> tuple[int, Field] | None:
-        """The field that a whole header names, after a rank: the lower, the surer."""
-        for rank in self._ranks.get(tuple(sorted(heading.words)), ()):
-            field, declared = self._declared[rank]
-            if (heading.unit or not declared.unit) and field.holds.fits(heading.unit):
-                return rank, field
-        return None
-
-    def understands(self, header: str) -> bool:
-        return self.meaning(self.heading(header)) is not None
-
-    def resembling(self, heading: Heading) -> list[Field]:
-        """The fields whose headers share a third of their words with this, the nearest first."""
+    def resembling(self, heading: Heading) -> list[str]:
+        """The keys whose headers share a third of their words with this, the nearest first."""
         words = set(heading.words)
         shares = [
-            (len(words & {*declared.words}) / len(words | {*declared.words}), field)
-            for field, declared in self._declared
-            if declared.words and not declared.unit
+            (-len(words & {*other.words}) / len(words | {*other.words}), other.rank, other.key)
+            for other in chain(*self._declared.values())
+            if other.words and not other.unit
         ]
-        shares.sort(key=lambda entry: -entry[0])
-        return list(dict.fromkeys(field for share, field in shares if share >= 1 / 3))
+        return [key for share, _, key in sorted(shares) if -share >= 1 / 3]

@@ -6,19 +6,24 @@ column of figures that is not understood is never harmless.
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from itertools import accumulate, groupby
+from typing import Any, Self
+
+import numpy as np
 
 from mrmline.errors import InputError
 from mrmline.tables.cells import Ambiguous, clock_time, is_empty, is_error, seconds, split_figure
 from mrmline.tables.dates import midnight, split_stamp
 from mrmline.tables.doubts import Doubt, Remedy, some
-from mrmline.tables.headers import Field, Heading, Holds, Vocabulary, read_heading
+from mrmline.tables.headers import NOTATIONS, Heading, Holds, Vocabulary, bare_unit
 from mrmline.tables.sheets import Sheet
 from mrmline.tables.text import UNIT_WORDS, name_key, plain
+from mrmline.tables.workbooks import cell_name
 
 IGNORE = "ignore"
 IGNORED = "ignored, as asked"
@@ -30,8 +35,8 @@ DETAIL = "detail"
 SEARCHED_ROWS = 60
 _SAMPLED_ROWS = 200  # Enough to tell what a column holds, though many cells be empty.
 _MOST_OFFERS = 5  # More would bury the other doubts.
+_AROUND_A_UNIT = "()[]-– "
 _UNIT_HEADER = re.compile(r"(.*?) ?(units?|uom|einheit|unite|unidad)( measure)?")
-_UNIT_IN_TITLE = re.compile(r"(?:[(\[] *(?:in )?|\bin )([^\W\d]{2,}|[sh])\b")
 _TOTAL = re.compile(r"(?i)\W*((grand |sub-?|line )?totals?|sum(me)?|average|mean|gesamt)\W*")
 # A figure, perhaps with words after it, a law such as `EXPO(5)`, or a formula's error.
 _FIGURE = re.compile(r"[-+~≈<>=$€£ ]*[.,]?\d|.*[(\[] *[\d.]+ *[,;)]|#[A-Z]")
@@ -42,12 +47,13 @@ def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(label))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Column:
     """`name` is the header, or its number from 1 where the header is blank or repeated.
 
     `sample` has the first cells, and `tags` the meanings that the kind of table gives its words.
-    `unit_column` holds a unit for each row.
+    `unit_column` holds a unit for each row. `chosen` is the key that the user gave the column, and
+    `stated` a unit or a notation that overrules the header's.
     """
 
     index: int
@@ -55,25 +61,22 @@ class Column:
     name: str
     heading: Heading
     sample: list[str]
-    tags: frozenset[str] = frozenset()
+    tags: frozenset[str]
     unit_column: "Column | None" = None
+    chosen: str = ""
+    stated: str = ""
 
     @cached_property
     def kind(self) -> str:
-        return column_kind(self.sample)
+        return column_kind(self.sample[:_SAMPLED_ROWS])
 
     @property
     def unit(self) -> str | None:
-        """From the header, or from a row of units below it."""
-        return self.heading.unit
+        return self.heading.unit if self.stated in ("", *NOTATIONS) else self.stated
 
     @property
     def has_figures(self) -> bool:
         return self.kind not in ("day", "stamp") and any(map(_FIGURE.match, self.sample))
-
-    def with_sample(self, cells: list[str]) -> "Column":
-        """The column as it looks by other cells than its first."""
-        return replace(self, sample=cells)
 
     def has(self, tags: str) -> bool:
         """Whether the header has any of these meanings."""
@@ -84,110 +87,200 @@ class Column:
         return f"{title} ({some(filter(None, self.sample), most=3)})"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Choices:
     """What the user has said. `columns` pairs a column's name with a key, or with `ignore`.
 
     A unit may follow a key, as in `mttr (min)`.
     """
 
+    columns: Sequence[tuple[str, str]]
     sheet: str | None = None
     header_row: int | None = None
-    columns: Sequence[tuple[str, str]] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
-class TableKind:
-    """What a kind of table declares.
+class Table:
+    """A sheet as it reads below a header row, and the account of its columns.
+
+    Each kind of table is a subclass, which declares a `title` and a `vocabulary`, and may override
+    the methods from `meanings` to `remedy`. All else comes from `read`.
 
     Attributes
     ----------
-    say, say_column : callable
-        The flags or the spec's line that give a setting its value, or a column its key.
     usual : sequence of str
         Keys to offer for any column that is not understood. Those in one string are alternatives.
-    words : collection of str
-        Known words, beside those of the fields' headers.
-    meanings : callable
-        A header's `Column.tags`.
-    infer : callable
-        Gives keys to columns by what they hold, once choices and whole headers have had their turn.
-    merit, sheet_merit : callable
-        How well a header row serves, or None if not at all; and how well its sheet does. Where the
-        best sheets tie, the user is asked.
-    headerless : bool
-        Whether such a table may have no header.
-    matrix : bool
-        Whether its header may be mere numbers beside an empty corner.
-    """
-
-    name: str
-    fields: Sequence[Field]
-    say: Callable[[str, str], str | Sequence[str]]
-    say_column: Callable[[str, str], str | Sequence[str]]
-    usual: Sequence[str] = ()
-    words: Collection[str] = ()
-    meanings: Callable[[str], frozenset[str]] = lambda header: frozenset()
-    infer: Callable[["Table"], None] = lambda table: None
-    merit: Callable[["Table"], Any] = lambda table: (
-        len(table.roles),
-        sum(bool(c.header) and not _FIGURE.match(c.header) for c in table.columns),
-    )
-    sheet_merit: Callable[["Table"], Any] = lambda table: len(table.roles) > 1
-    headerless: bool = False
-    matrix: bool = False
-
-    @cached_property
-    def vocabulary(self) -> Vocabulary:
-        return Vocabulary(self.fields, self.words)
-
-
-class NoTable(InputError):
-    """No header row serves. `candidates` are those that were tried."""
-
-    def __init__(self, message: str, candidates: Sequence["Table"] = ()) -> None:
-        super().__init__(message)
-        self.candidates = candidates
-
-
-class Undecided(InputError):
-    """Several sheets could be meant."""
-
-    def __init__(self, message: str, remedies: Sequence[Remedy] = ()) -> None:
-        self.doubt = Doubt(message, remedies)
-        super().__init__(str(self.doubt))
-
-
-@dataclass(eq=False)
-class Table:
-    """A sheet as it reads below one header row, and the account of its columns.
-
-    Attributes
-    ----------
     header_row, first_row : int
         Indices among the sheet's rows. A row of units may lie between them.
+    rows, lines : array
+        The cells below the header, and each row's line in the file.
     roles : dict
         The column for each key. `named` has the keys that did not have to be inferred.
-    units : dict
-        The unit that the user gave with a key.
     uses : dict
         For each column accounted for so far, what it is used for, or why it is harmless.
     inferences : list of str
         How something that had two readings was settled.
     """
 
-    kind: TableKind
-    choices: Choices
-    sheet: Sheet
-    header_row: int | None
-    first_row: int
-    columns: list[Column]
-    roles: dict[str, Column] = field(default_factory=dict)
-    named: set[str] = field(default_factory=set)
-    units: dict[str, str] = field(default_factory=dict)
-    uses: dict[Column, str] = field(default_factory=dict)
-    doubts: list[Doubt] = field(default_factory=list)
-    inferences: list[str] = field(default_factory=list)
+    title: str
+    vocabulary: Vocabulary
+    usual: Sequence[str] = ()
+    may_lack_header = False
+
+    def meanings(self, header: str) -> frozenset[str]:
+        return frozenset()
+
+    def may_be_header(self, cells: Sequence[str]) -> bool:
+        kinds = {column_kind([cell]) for cell in cells}
+        return bool(kinds & {"text", "unit"}) and not kinds & {"stamp", "day", "clock"}
+
+    def infer(self) -> None:
+        """Give keys to columns by what they hold, after choices and headers have had their turn."""
+
+    def merit(self) -> Any:
+        """How well this header row serves, or None if not at all."""
+        worded = [c for c in self.columns if c.header and not _FIGURE.match(c.header)]
+        return len(self.roles), len(worded)
+
+    def sheet_merit(self) -> Any:
+        """How well the sheet serves. Where the best sheets tie, the user is asked."""
+        return len(self.roles) > 1
+
+    def why_not(self, nearest: "Self | None") -> str:
+        """For a file in which no header row serves."""
+        return f"no row names the columns of a {self.title}"
+
+    def remedy(self, column: Column, key: str, case: str) -> Remedy:
+        return Remedy([f"--{key}-column", column.name], case)
+
+    def read(self, sheets: Sequence[Sheet], choices: Choices) -> Self:
+        """The table of this kind, with its keys given to columns."""
+        self.choices, tried, faults = choices, [], {}
+        for sheet in _named_sheets(sheets, choices.sheet):
+            for row, headers in self._header_rows(sheet).items():
+                table = copy(self)
+                table._begin_below(sheet, row, headers)
+                try:
+                    table._take_choices()
+                except InputError as error:
+                    faults[table] = error
+                else:
+                    table._take_headers()
+                    tried.append(table)
+        if faults and not tried:
+            raise faults[max(faults, key=Table.header_count)]
+        serving = groupby((t for t in tried if t.merit() is not None), key=lambda t: t.sheet)
+        if not (best := [max(tables, key=type(self).merit) for _, tables in serving]):
+            raise InputError(self.why_not(max(tried, key=Table.header_count, default=None)))
+        table = self._on_best_sheet(best)
+        if len(hidden := np.intersect1d(table.lines, table.sheet.hidden_lines)):
+            raise InputError(
+                f"some rows are hidden or filtered out ({some(map(str, hidden))}); show them if "
+                "they count, or else delete them"
+            )
+        return table
+
+    def _header_rows(self, sheet: Sheet) -> dict[int | None, list[str]]:
+        """Each row that could be the header, with its headers."""
+        given, found = self.choices.header_row, dict[int | None, list[str]]()
+        for row, cells in enumerate(sheet.rows[: given or SEARCHED_ROWS]):
+            if self.may_be_header(cells) if given is None else sheet.lines[row] == given:
+                found[row] = list(map(plain, cells))
+                if row - 1 in found and (joined := self._joined(found[row - 1], found[row])):
+                    found[row] = joined
+                    del found[row - 1]
+        if self.may_lack_header and given is None:
+            found[None] = [""] * sheet.rows.shape[1]
+        return found
+
+    def _joined(self, upper: list[str], lower: list[str]) -> list[str] | None:
+        """A header in two rows, such as `Cycle` above `mean` and `sd`; None if it is not one."""
+        if any(map(_FIGURE.match, lower)) or _are_units(lower):
+            return None
+        groups = accumulate(upper, lambda group, above: str(above or group))
+        wholes = [
+            f"{a} {b}" if a and not is_empty(b) else "" for a, b in zip(groups, lower, strict=True)
+        ]
+        wholes = [whole if self.vocabulary.heading(whole).key else "" for whole in wholes]
+        joined = [a or b or c for a, b, c in zip(wholes, lower, upper, strict=True)]
+        return joined if any(wholes) else None
+
+    def _begin_below(self, sheet: Sheet, row: int | None, headers: list[str]) -> None:
+        first, units = 0 if row is None else row + 1, [""] * len(headers)
+        if 0 < first < len(sheet.rows) and _are_units(sheet.rows[first]):
+            units, first = [cell.strip(_AROUND_A_UNIT) for cell in sheet.rows[first]], first + 1
+        self.sheet, self.header_row, self.first_row = sheet, row, first
+        self.rows, self.lines = sheet.rows[first:], sheet.lines[first:]
+        self.columns: list[Column] = []
+        self.roles: dict[str, Column] = {}
+        self.uses: dict[Column, str] = {}
+        self.doubts: list[Doubt] = []
+        self.inferences: list[str] = []
+        keys = list(map(name_key, headers))
+        for index, (header, unit) in enumerate(zip(headers, units, strict=True)):
+            name = header if header and keys.count(keys[index]) == 1 else str(index + 1)
+            heading = self.vocabulary.heading(header)
+            if unit and heading.unit != bare_unit(unit):
+                heading = self.vocabulary.heading(f"{header} ({unit})")
+            sample = self.rows[:_SAMPLED_ROWS, index].tolist()
+            self.columns.append(Column(index, header, name, heading, sample, self.meanings(header)))
+        for column in self.columns:
+            for target in self._measured_by(column):
+                target.unit_column, self.uses[column] = column, UNITS
+
+    def _measured_by(self, units: Column) -> list[Column]:
+        """A column of units belongs to the figures that it names, or else that it follows."""
+        words = " ".join(units.heading.words) + (" unit" if units.unit == "parts" else "")
+        about = _UNIT_HEADER.fullmatch(words.strip())
+        if not about or any(cell[:1].isdigit() and "/" not in cell for cell in units.sample):
+            return []
+        figures = [c for c in self.columns if c.has_figures and not c.unit_column and c != units]
+        if (subject := set(about[1].split())) == {"time"}:
+            return figures
+        named = [column for column in figures if subject and subject <= set(column.heading.words)]
+        if named or not _are_units([next(filter(None, units.sample), "")]):
+            return named
+        return [c for c in figures if c.index == units.index - 1 or len(figures) == 1]
+
+    def _take_choices(self) -> None:
+        for name, said in self.choices.columns:
+            column, (key, _, unit) = self.column(name), said.partition(" (")
+            if column.chosen not in ("", key):
+                raise InputError(f"column {column.name} is given two uses; keep one")
+            column.chosen, column.stated = key, unit.removesuffix(")")
+            if key == IGNORE:
+                self.uses[column] = IGNORED
+            elif self.roles.setdefault(key, column) is not column:
+                self.uses[column] = key
+
+    def _take_headers(self) -> None:
+        understood = [column for column in self.free() if column.heading.key]
+        for column in sorted(understood, key=lambda c: (c.kind == "empty", c.heading.rank)):
+            self.assign(column.heading.key, [column])
+        for field in self.vocabulary.fields:
+            if field.means and (not field.beside or field.beside in self.roles):
+                columns = self.find(field.cells, field.means, field.unless)
+                columns = [c for c in columns if not c.has_figures or field.holds.fits(c.unit)]
+                self.assign(field.key, list(filter(field.test, columns)))
+        self.named = set(self.roles)
+        self.infer()
+
+    def _on_best_sheet(self, tables: list[Self]) -> Self:
+        """A hidden sheet is read only when it is named."""
+        merits = {table: table.sheet_merit() for table in tables}
+        shown = [t for t in tables if self.choices.sheet is not None or not t.sheet.hidden]
+        if any(merits.values()) and not any(merits[table] for table in shown):
+            shown = []
+        top = max(merits[table] for table in shown or tables)
+        rivals = [table for table in shown or tables if merits[table] == top]
+        if shown and len(rivals) == 1:
+            return rivals[0]
+        names = [str(table.sheet.name) for table in rivals]
+        which = f"the sheets {' and '.join(names)} each" if shown else "only hidden sheets"
+        remedies = [Remedy(["--sheet", name], "to read this one") for name in names]
+        raise Doubt(f"{which} look like the {self.title}", remedies)
+
+    def header_count(self) -> int:
+        return sum(bool(column.header) for column in self.columns)
 
     def column(self, name: str, flag: str = "") -> Column:
         """By its header, or else by its number from 1."""
@@ -195,22 +288,11 @@ class Table:
         found = found or [c for c in self.columns if str(c.index + 1) == name.strip()]
         if len(found) == 1:
             return found[0]
+        problem = f"there is no such column among {some((c.name for c in self.columns), 40)}"
         if found:
             numbers = " or ".join(column.name for column in found)
             problem = f"{len(found)} columns have this header; give the number of one, {numbers}"
-        else:
-            problem = f"there is no such column among {some((c.name for c in self.columns), 40)}"
         raise InputError(f"{flag} {name}: {problem}".strip())
-
-    def assign(self, key: str, column: Column) -> None:
-        """The first column for a key stands."""
-        self.roles.setdefault(key, column)
-
-    def stated_unit(self) -> str | None:
-        """A unit of time that a title gives for the whole table, as in `Changeovers (min)`."""
-        titles = " ".join(self.sheet.rows[: self.header_row or 0].ravel())
-        units = {UNIT_WORDS.get(word.lower()) for word in _UNIT_IN_TITLE.findall(titles)} - {None}
-        return units.pop() if len(units) == 1 else None
 
     def free(self) -> list[Column]:
         """The columns that have neither a key nor another use."""
@@ -221,25 +303,30 @@ class Table:
         fitting = (c for c in self.free() if c.kind in cells.split() and not c.has(unless))
         return [column for column in fitting if not means or column.has(means)]
 
-    def cells(self, column: Column) -> Any:
-        """A view of the column, below the header."""
-        return self.sheet.rows[self.first_row :, column.index]
+    def assign(self, key: str, candidates: Sequence[Column]) -> None:
+        """The first candidate that a key ever gets stands."""
+        if candidates:
+            self.roles.setdefault(key, candidates[0])
 
-    @property
-    def lines(self) -> Any:
-        """The line in the file of each of `cells`."""
-        return self.sheet.lines[self.first_row :]
+    def lacks(self, *keys: str) -> bool:
+        """Whether none of them has a column."""
+        return self.roles.keys().isdisjoint(keys)
+
+    def cells(self, column: Column) -> Any:
+        return self.rows[:, column.index]
 
     def place(self, row: int, column: Column | None = None) -> str:
         """Where the user finds one of `cells`, or its row."""
-        if column:
-            return self.sheet.place(self.first_row + row, column.index)
-        return f"row {self.lines[row]}"
+        line = int(self.lines[row])
+        if column and self.sheet.name:
+            return f"cell {cell_name(line - 1, column.index)}"
+        return f"line {line}" if column else f"row {line}"
 
-    def remedy(self, column: Column, key: str, case: str) -> Remedy:
-        return Remedy(self.kind.say_column(column.name, key), case)
+    def doubt(self, column: Column, finding: str, cases: Mapping[str, str]) -> None:
+        """Enter a doubt that a key for this column would settle, with the case for each key."""
+        self.doubts.append(Doubt(finding, [self.remedy(column, *case) for case in cases.items()]))
 
-    def account(self, judge: Callable[[Column], str | Doubt | None] = lambda column: None) -> None:
+    def account(self, judge: Callable[[Column], str | Doubt | None]) -> None:
         """Enter each free column in `uses` or in `doubts`.
 
         `judge` may say why one is harmless, or how it could matter. Otherwise its header decides.
@@ -252,73 +339,47 @@ class Table:
                 self.uses[column] = verdict
 
     def _by_header(self, column: Column) -> str | Doubt:
-        meaning = self.kind.vocabulary.meaning(column.heading)
-        if all(map(is_empty, self.cells(column))):
+        whole = replace(column, sample=self.cells(column).tolist())
+        if all(map(is_empty, whole.sample)):
             return "empty"
-        if meaning and (rival := self.roles.get(key := meaning[1].key)):
+        if rival := self.roles.get(key := column.heading.key):
             remedies = [self.remedy(column, IGNORE, f"to use {rival.name}")]
             remedies += [self.remedy(rival, IGNORE, f"to use {column.name}")]
             return Doubt(f"columns {rival} and {column} both give {key}", remedies)
-        whole = column.with_sample(list(self.cells(column)))
         return self.not_understood(whole) if whole.has_figures or whole.kind == "unit" else TEXT
 
-    def not_understood(self, column: Column) -> Doubt:
-        """With the missing keys that it may hold: those that it resembles, and the usual ones."""
-        unit = column.unit or ("%" if any("%" in cell for cell in column.sample) else None)
-
-        def offer(field: Field) -> str | None:
-            outer, _, inner = field.key.partition(".")
-            is_missing = field.key not in self.roles and (not inner or outer in self.roles)
-            if not is_missing or field.holds.is_text == column.has_figures:
-                return None
-            if field.holds is Holds.RATE and unit and Holds.TIME.fits(unit):
-                return f"{field.key} (per {unit})"
-            return field.key if field.holds.fits(unit) else None
-
-        lacking = [keys.split() for keys in self.kind.usual]
-        usual = {key for keys in lacking if self.roles.keys().isdisjoint(keys) for key in keys}
-        alike = self.kind.vocabulary.resembling(column.heading)
-        fields = [*alike, *(f for f in self.kind.fields if f.key in usual and (unit or not alike))]
-        offered = list(dict.fromkeys(filter(None, map(offer, fields))))
-        remedies = [self.remedy(column, key, "if it is that") for key in offered[:_MOST_OFFERS]]
+    def not_understood(self, column: Column, offers: Sequence[Remedy] | None = None) -> Doubt:
+        """Beside `ignore`, it offers by default the keys that the column is likely to hold."""
+        offers = self.offers(column, self.likely_keys(column)) if offers is None else offers
         ignoring = self.remedy(column, IGNORE, "if it does not matter")
-        return Doubt(f"column {column} is not understood", [*remedies, ignoring])
+        return Doubt(f"column {column} is not understood", [*offers, ignoring])
+
+    def offers(self, column: Column, keys: Iterable[str]) -> list[Remedy]:
+        return [self.remedy(column, key, "if it is that") for key in keys]
+
+    def likely_keys(self, column: Column) -> list[str]:
+        """The missing keys that a column may hold: those that it resembles, and the usual ones."""
+        unit = column.unit or ("%" if any("%" in cell for cell in column.sample) else None)
+        keys, offered = self.vocabulary.resembling(column.heading), []
+        if unit or not keys:
+            keys += [
+                key for usual in map(str.split, self.usual) if self.lacks(*usual) for key in usual
+            ]
+        for key in dict.fromkeys(keys):
+            holds, (outer, _, inner) = self.vocabulary.holds[key], key.partition(".")
+            is_missing = self.lacks(key) and not (inner and self.lacks(outer))
+            if is_missing and holds.is_text != column.has_figures:
+                if holds is Holds.RATE and unit and Holds.TIME.fits(unit):
+                    offered.append(f"{key} (per {unit})")
+                elif holds.fits(unit):
+                    offered.append(key)
+        return offered[:_MOST_OFFERS]
 
 
-def find_table(sheets: Sequence[Sheet], kind: TableKind, choices: Choices) -> Table:
-    """The table of this kind, with its keys given to columns."""
-    if choices.sheet is not None:
-        sheets = _named_sheet(sheets, choices.sheet)
-    tried: list[Table] = []
-    best: list[Table] = []
-    complaints: list[tuple[int, InputError]] = []
-    for sheet in sheets:
-        serving = []
-        for table in _readings(sheet, kind, choices):
-            try:
-                _take_choices(table)
-            except InputError as error:
-                complaints.append((sum(bool(column.header) for column in table.columns), error))
-                continue
-            _take_headers(table)
-            tried.append(table)
-            serving += [table] if kind.merit(table) is not None else []
-        best += [max(serving, key=kind.merit)] if serving else []
-    if complaints and not tried:
-        raise max(complaints, key=lambda complaint: complaint[0])[1]
-    if not best:
-        raise NoTable(f"no row names the columns of a {kind.name}", tried)
-    table = _chosen_sheet(best, kind, is_named=choices.sheet is not None)
-    hidden = table.lines[table.sheet.hidden_rows[table.first_row :]]
-    if len(hidden):
-        raise InputError(
-            f"some rows are hidden or filtered out ({some(map(str, hidden))}); show them if they "
-            "count, or else delete them"
-        )
-    return table
-
-
-def _named_sheet(sheets: Sequence[Sheet], name: str) -> list[Sheet]:
+def _named_sheets(sheets: Sequence[Sheet], name: str | None) -> Sequence[Sheet]:
+    """All, if none is named."""
+    if name is None:
+        return sheets
     if sheets[0].name is None:
         raise InputError(f"only a workbook has sheets; leave out the sheet {name}")
     named = [sheet for sheet in sheets if name_key(sheet.name or "") == name_key(name)]
@@ -329,141 +390,9 @@ def _named_sheet(sheets: Sequence[Sheet], name: str) -> list[Sheet]:
     return named or numbered
 
 
-def _chosen_sheet(tables: list[Table], kind: TableKind, is_named: bool) -> Table:
-    """A hidden sheet is read only when it is named."""
-    shown = [table for table in tables if is_named or not table.sheet.hidden]
-    if any(map(kind.sheet_merit, tables)) and not any(map(kind.sheet_merit, shown)):
-        shown = []
-    top = max(map(kind.sheet_merit, shown or tables))
-    rivals = [table for table in shown or tables if kind.sheet_merit(table) == top]
-    if shown and len(rivals) == 1:
-        return rivals[0]
-    names = [str(table.sheet.name) for table in rivals]
-    which = f"the sheets {' and '.join(names)} each" if shown else "only hidden sheets"
-    remedies = [Remedy(kind.say("sheet", name), "to read this one") for name in names]
-    raise Undecided(f"{which} look like the {kind.name}", remedies)
-
-
-def _readings(sheet: Sheet, kind: TableKind, choices: Choices) -> Iterator[Table]:
-    blank = [""] * sheet.rows.shape[1]
-    rows = _header_rows(sheet, kind, choices)
-    headers_by_row = {r: blank if r is None else list(map(plain, sheet.rows[r])) for r in rows}
-    for row in rows:
-        upper = headers_by_row.get(row - 1) if row else None
-        if row and upper and (joined := _joined(upper, headers_by_row[row], kind)):
-            del headers_by_row[row - 1]
-            headers_by_row[row] = joined
-    for row, headers in headers_by_row.items():
-        yield _below(sheet, row, headers, kind, choices)
-
-
-def _joined(upper: list[str], lower: list[str], kind: TableKind) -> list[str] | None:
-    """A header in two rows, such as `Cycle` above `mean` and `sd`; None if it is not one."""
-    joined, group, is_understood = [], "", False
-    for above, below in zip(upper, lower, strict=True):
-        group = above or group
-        is_whole = (
-            bool(group) and not is_empty(below) and kind.vocabulary.understands(f"{group} {below}")
-        )
-        joined.append(f"{group} {below}" if is_whole else below or above)
-        is_understood |= is_whole
-    is_wording = not any(map(_FIGURE.match, lower)) and not _are_units(lower)
-    return joined if is_understood and is_wording else None
-
-
-def _header_rows(sheet: Sheet, kind: TableKind, choices: Choices) -> list[int | None]:
-    """The rows that could be the header: those with words, and no dates or times of day."""
-    if choices.header_row is not None:
-        lines = sheet.lines[: choices.header_row]
-        return [row for row, line in enumerate(lines) if line == choices.header_row]
-    rows: list[int | None] = []
-    for row, cells in enumerate(sheet.rows[:SEARCHED_ROWS]):
-        kinds = {column_kind([cell]) for cell in cells}
-        is_worded = kinds & {"text", "unit"} or (kind.matrix and not cells[0])
-        if is_worded and not kinds & {"stamp", "day", "clock"}:
-            rows.append(row)
-    return [*rows, None] if kind.headerless else rows
-
-
-def _below(
-    sheet: Sheet, row: int | None, headers: list[str], kind: TableKind, choices: Choices
-) -> Table:
-    first = 0 if row is None else row + 1
-    units = [""] * len(headers)
-    if row is not None and first < len(sheet.rows) and _are_units(sheet.rows[first]):
-        units, first = [cell.strip("()[]-– ") for cell in sheet.rows[first]], first + 1
-    keys = list(map(name_key, headers))
-    columns = []
-    for index, (header, unit) in enumerate(zip(headers, units, strict=True)):
-        name = header if header and keys.count(keys[index]) == 1 else str(index + 1)
-        heading = kind.vocabulary.heading(header)
-        if unit and heading.unit != read_heading(f"({unit})").unit:
-            heading = kind.vocabulary.heading(f"{header} ({unit})")
-        sample = list(sheet.rows[first : first + _SAMPLED_ROWS, index])
-        columns.append(Column(index, header, name, heading, sample, kind.meanings(header)))
-    table = Table(kind, choices, sheet, row, first, columns)
-    _attach_units(table)
-    return table
-
-
-def _are_units(cells: Sequence[str]) -> bool:
-    filled = [text for cell in cells if (text := cell.strip("()[]-– "))]
-    return bool(filled) and all(read_heading(f"({cell})").is_unit for cell in filled)
-
-
-def _attach_units(table: Table) -> None:
-    """A column of units belongs to the figures that it names, or else that it follows."""
-    columns = table.columns
-    for units in list(columns):
-        words = [*units.heading.words, *["unit"] * (units.unit == "parts")]
-        about = _UNIT_HEADER.fullmatch(" ".join(words))
-        if not about or any(cell[:1].isdigit() and "/" not in cell for cell in units.sample):
-            continue
-        figures = [c for c in columns if c.has_figures and not c.unit_column and c is not units]
-        subject = set(about[1].split())
-        targets = [c for c in figures if subject and subject <= set(c.heading.words)]
-        if _are_units(list(dict.fromkeys(filter(None, units.sample)))[:1]) and not targets:
-            before = [c for c in figures if c.index == units.index - 1]
-            targets = figures if subject == {"time"} or len(figures) == 1 else before
-        elif subject == {"time"}:
-            targets = figures
-        for target in targets:
-            columns[target.index] = replace(target, unit_column=units)
-            table.uses[units] = UNITS
-
-
-def _take_choices(table: Table) -> None:
-    for name, said in table.choices.columns:
-        column = table.column(name)
-        key, _, unit = said.partition(" (")
-        earlier = next((k for k, other in table.roles.items() if other is column), None)
-        if (earlier or table.uses.get(column)) not in (
-            None,
-            UNITS,
-            IGNORED if key == IGNORE else key,
-        ):
-            raise InputError(f"column {column.name} is given two uses; keep one")
-        if key == IGNORE:
-            table.uses[column] = IGNORED
-        elif table.roles.setdefault(key, column) is not column:
-            table.uses[column] = key
-        elif unit:
-            table.units[key] = unit.removesuffix(")")
-
-
-def _take_headers(table: Table) -> None:
-    meanings = {column: table.kind.vocabulary.meaning(column.heading) for column in table.free()}
-    known = [(*meaning, column) for column, meaning in meanings.items() if meaning]
-    for _, named, column in sorted(known, key=lambda entry: (entry[2].kind == "empty", entry[0])):
-        table.assign(named.key, column)
-    for declared in table.kind.fields:
-        if declared.means and (not declared.beside or declared.beside in table.roles):
-            for column in table.find(declared.cells, declared.means, declared.unless):
-                fits = not column.has_figures or declared.holds.fits(column.unit)
-                if fits and declared.test(column):
-                    table.assign(declared.key, column)
-    table.named = set(table.roles)
-    table.kind.infer(table)
+def _are_units(cells: Iterable[str]) -> bool:
+    filled = [text for cell in cells if (text := cell.strip(_AROUND_A_UNIT))]
+    return bool(filled) and all(map(bare_unit, filled))
 
 
 def column_kind(cells: list[str]) -> str:

@@ -4,8 +4,7 @@ import csv
 import re
 from array import array
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, zip_longest
 from os import PathLike
 from pathlib import Path
@@ -18,7 +17,7 @@ from mrmline.runtime import files, limits
 from mrmline.runtime.arrays import Array
 from mrmline.tables.frames import frame_rows, is_frame
 from mrmline.tables.workbooks import UNSAVED as UNSAVED
-from mrmline.tables.workbooks import cell_name, is_workbook, read_workbook
+from mrmline.tables.workbooks import Worksheet, is_workbook, read_workbook
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -30,9 +29,8 @@ _TEXT = np.dtypes.StringDType()
 _BLOCK_ROWS = 2_000
 
 
-@dataclass(frozen=True, eq=False)
 class Sheet:
-    """The rows that hold some text.
+    """The rows that hold some text, out of one row for each line of a file.
 
     Attributes
     ----------
@@ -40,61 +38,29 @@ class Sheet:
         None for a CSV file.
     rows : 2-d array of str
         Without outer spaces. Short rows are filled up with empty cells.
-    lines : array of int
-        Each row's line or row number in the file.
-    widths : array of int
-        How many cells each row had in the file.
-    hidden, hidden_rows, hidden_columns : bool, and arrays of bool
+    lines, widths : array of int
+        Each row's line or row number in the file, and how many cells it had there.
+    hidden, hidden_lines, hidden_columns : bool, list of int, and a bool for each column
         What a spreadsheet program does not show, be it hidden by hand or by a filter.
     """
 
-    name: str | None
-    rows: Array
-    lines: Array
-    widths: Array
-    hidden: bool
-    hidden_rows: Array
-    hidden_columns: Array
-
-    @classmethod
-    def of(
-        cls,
-        name: str | None,
-        rows: Iterable[Sequence[str]],
-        hidden: bool = False,
-        hidden_rows: Collection[int] = (),
-        hidden_columns: Collection[int] = (),
-    ) -> "Sheet":
-        """From one row for each line of the file. Hidden rows and columns count from 0."""
+    def __init__(self, rows: Iterable[Sequence[str]], tab: Worksheet | None = None) -> None:
         filled = ((line, row) for line, row in enumerate(rows, 1) if "".join(row).strip())
         blocks, lines, widths = [], array("i"), array("i")
         while block := dict(islice(filled, _BLOCK_ROWS)):
-            blocks.append(_grid(block.values()))
+            columns = list(zip_longest(*block.values(), fillvalue=""))
+            blocks.append(np.strings.strip(np.array(columns, _TEXT)).T)
             lines.extend(block)
             widths.extend(map(len, block.values()))
-        cells = np.zeros((len(lines), max(widths, default=0)), _TEXT)
+        self.rows: Array = np.zeros((len(lines), max(widths, default=0)), _TEXT)
         for top in range(0, len(lines), _BLOCK_ROWS):
             grid = blocks.pop(0)
-            cells[top : top + len(grid), : grid.shape[1]] = grid
-        return cls(
-            name,
-            cells,
-            np.array(lines),
-            np.array(widths),
-            hidden,
-            np.isin(np.array(lines) - 1, list(hidden_rows)),
-            np.isin(range(cells.shape[1]), list(hidden_columns)),
-        )
-
-    def place(self, row: int, column: int) -> str:
-        """Where the user finds `rows[row, column]`."""
-        line = int(self.lines[row])
-        return f"line {line}" if self.name is None else f"cell {cell_name(line - 1, column)}"
-
-
-def _grid(rows: Iterable[Sequence[str]]) -> Array:
-    columns = np.array(list(zip_longest(*rows, fillvalue="")), _TEXT)
-    return np.strings.strip(columns).T
+            self.rows[top : top + len(grid), : grid.shape[1]] = grid
+        self.lines, self.widths = np.array(lines), np.array(widths)
+        self.name, self.hidden = tab.name if tab else None, bool(tab and tab.hidden)
+        self.hidden_lines = [row + 1 for row in tab.hidden_rows] if tab else []
+        hidden_columns = list(tab.hidden_columns) if tab else []
+        self.hidden_columns = np.isin(range(self.rows.shape[1]), hidden_columns)
 
 
 def read_sheets(
@@ -109,16 +75,13 @@ def read_sheets(
     `chosen` receives each choice made.
     """
     if is_frame(source):
-        return [Sheet.of(None, frame_rows(source))]
+        return [Sheet(frame_rows(source))]
     if not isinstance(source, str | PathLike):
         raise InputError(f"a table is a file's path or a DataFrame, not a {type(source).__name__}")
     path = Path(source)
     content = files.read_input(path, limits.LOG_BYTES)
     if is_workbook(content):
-        return [
-            Sheet.of(tab.name, tab.rows(), tab.hidden, tab.hidden_rows, tab.hidden_columns)
-            for tab in read_workbook(path, content)
-        ]
+        return [Sheet(tab.rows(), tab) for tab in read_workbook(path, content)]
     try:
         text, chosen["encoding"] = files.decode(content, str(path), encoding)
     except InputError as error:
@@ -138,8 +101,8 @@ def read_sheets(
         raise InputError(f"--separator {separator} must be one character, or tab")
     chosen["separator"] = _SEPARATORS.get(separator, separator)
     rows = _csv_rows(path, text, separator)
-    del text
-    return [Sheet.of(None, rows)]
+    del text  # It is freed with its last row, before the sheet's blocks are joined.
+    return [Sheet(rows)]
 
 
 def separator_sign(said: str) -> str:
@@ -191,14 +154,7 @@ def _separator(text: str) -> str:
         return count, sign != ",", width
 
     best = max(_SEPARATORS, key=score)
+    lines, _, width = score(best)
     # One column of numbers with decimal commas has no comma in its header.
-    return (
-        ";"
-        if not score(best)[0]
-        or (
-            best == ","
-            and score(best)[2] == 2
-            and all(re.fullmatch(r"[^,]*|\s*\d+,\d+\s*", line) for line in head)
-        )
-        else best
-    )
+    has_decimals = all(re.fullmatch(r"[^,]*|\s*\d+,\d+\s*", line) for line in head)
+    return ";" if not lines or (best == "," and width == 2 and has_decimals) else best

@@ -102,18 +102,25 @@ def _xlsx_sheets(content: bytes) -> Iterator[Worksheet]:
     from openpyxl.utils.datetime import to_excel
     from openpyxl.workbook.properties import CalcProperties
 
-    # One reading gives either the formulas or their results.
     book = openpyxl.load_workbook(io.BytesIO(content))
-    results = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    # openpyxl gives a formula or its result, so only formulas make it read the file again.
+    results = cache(
+        lambda: openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    )
     for source in book.worksheets:
         sheet = Worksheet(source.title, source.sheet_state != "visible")
         sheet.hidden_rows = {row - 1 for row, info in source.row_dimensions.items() if info.hidden}
         for info in source.column_dimensions.values():
             sheet.hidden_columns.update(range(info.min - 1, info.max) if info.hidden else ())
         sheet.merged = [(r.min_row - 1, r.max_row - 1, r.min_col - 1) for r in source.merged_cells]
-        stored, formulas = results[source.title], {}
-        stored.reset_dimensions()  # Some programs state them wrongly.
-        for cell in (cell for row in stored.rows for cell in row if cell.number_format):
+        # The public `rows` would create every empty cell up to the farthest stray one.
+        cells, formulas = source._cells.values(), {}
+        if any(cell.data_type == "f" for cell in cells):
+            (
+                stored := results()[source.title]
+            ).reset_dimensions()  # Some programs state wrong ones.
+            cells = (cell for row in stored.rows for cell in row if cell.number_format)
+        for cell in cells:
             place, value = (cell.row - 1, cell.column - 1), cell.value
             if cell.data_type == "n" and source.cell(cell.row, cell.column).data_type == "f":
                 formulas[place] = value

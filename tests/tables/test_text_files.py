@@ -50,7 +50,11 @@ def test_names_come_through_in_any_usual_encoding(read, encoding, names):
 @pytest.mark.parametrize(("encoding", "names"), NAMES)
 def test_names_late_in_a_long_file_come_through(read, encoding, names):
     machines = ["saw"] * 8000 + names * 20
-    assert read(log_of(machines, encoding)).rows[1:, 0].tolist() == machines
+    # Unicode shows itself anywhere, but a code page is told from the start of the file.
+    given = None if encoding.startswith("utf") else encoding
+    assert read(log_of(machines, encoding), given).rows[1:, 0].tolist() == machines
+    found = files.decode(log_of(machines, encoding), "log.csv")[1]
+    assert bool(files.encoding_note("log.csv", found)) == bool(given)
 
 
 def test_a_named_encoding_is_obeyed(read):
@@ -91,7 +95,6 @@ def test_rows_keep_their_line_numbers(read):
     ]
     assert sheet.lines.tolist() == [2, 4, 7, 8]
     assert sheet.widths.tolist() == [2, 2, 1, 3]
-    assert sheet.place(2, 0) == "line 7"
 
 
 def test_an_open_quote_may_not_swallow_rows(read):
@@ -101,6 +104,6 @@ def test_an_open_quote_may_not_swallow_rows(read):
 
 def test_a_long_sheet_keeps_every_cell_in_its_place():
     rows = [[str(line)] * (line // 15_000) for line in range(50_000)]
-    sheet = Sheet.of(None, rows)
+    sheet = Sheet(rows)
     assert sheet.rows.tolist() == [[*row, "", ""][:3] for row in rows if row]
     assert sheet.lines.tolist() == list(range(15_001, 50_001))

@@ -67,7 +67,7 @@ def test_a_number_is_read_with_its_format(tmp_path, suffix, from_1904):
     book.save(path := tmp_path / f"book.{suffix}")
     (sheet,) = read(path)
     assert sheet.rows[:, 1].tolist() == [shown for _, _, shown in FORMATTED]
-    assert sheet.place(0, 1) == "cell B3"
+    assert sheet.lines[0] == 3
 
 
 def test_a_moment_that_shows_only_its_time_keeps_its_date(tmp_path):
@@ -75,7 +75,7 @@ def test_a_moment_that_shows_only_its_time_keeps_its_date(tmp_path):
     book.active.cell(1, 28, dt.datetime(2026, 3, 2, 6)).number_format = "h:mm"
     book.save(path := tmp_path / "book.xlsx")
     (sheet,) = read(path)
-    assert (sheet.rows[0, 27], sheet.place(0, 27)) == ("2026-03-02 06:00:00", "cell AB1")
+    assert sheet.rows[0, 27] == "2026-03-02 06:00:00"
 
 
 def test_errors_and_formulas_with_no_result_are_not_empty(tmp_path):
@@ -157,7 +157,7 @@ def test_each_format_tells_what_is_hidden_merged_or_in_error(tmp_path, write):
     sheet, old = read(path)
     assert sheet.rows.tolist() == [["a", "b", "c"], ["saw", "1", "#N/A"], ["saw", "2", "5%"]]
     assert sheet.lines.tolist() == [1, 3, 4]
-    assert sheet.hidden_rows.tolist() == [False, True, False]
+    assert sheet.hidden_lines == [3]
     assert sheet.hidden_columns.tolist() == [False, True, False]
     assert (sheet.hidden, old.hidden) == (False, True)
 

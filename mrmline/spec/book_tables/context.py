@@ -4,18 +4,16 @@ The spec is not checked yet, so whatever is malformed is passed over here, and r
 """
 
 from collections.abc import Iterable
-from contextlib import suppress
-from datetime import datetime
 from typing import Any
 
-from mrmline.errors import InputError
 from mrmline.spec.faults import Location
-from mrmline.spec.plant_terms import dates
+from mrmline.spec.plant_terms.named_tables import NamedTable
 from mrmline.spec.validation import validate
 from mrmline.tables.cells import split_figure
-from mrmline.tables.doubts import Doubt
-from mrmline.tables.reader import Column, Table
+from mrmline.tables.reader import Column
 from mrmline.tables.text import name_key
+
+UNITS = ("s", "min", "h")
 
 
 def entries(holder: dict[str, Any], key: str) -> list[dict[str, Any]]:
@@ -54,12 +52,6 @@ class Spellings(dict[str, str]):
         return typed if typed in self.exact else self.setdefault(name_key(typed), typed)
 
 
-def calendar_start(spec: dict[str, Any]) -> datetime | None:
-    with suppress(TypeError, KeyError, InputError):
-        return dates.moment(spec["calendar"]["start"])
-    return None
-
-
 def unit_is_missing(spec: dict[str, Any], cells: Iterable[str]) -> bool:
     """Whether some of these times are bare numbers, in a spec where they would mean nothing."""
     figures = filter(None, map(split_figure, cells))
@@ -71,23 +63,14 @@ def unit_is_missing(spec: dict[str, Any], cells: Iterable[str]) -> bool:
     return validate(plant).reading.saw_units
 
 
-def unit_doubt(table: Table, column: Column, key: str, finding: str) -> Doubt:
-    remedies = [
-        table.remedy(column, f"{key} ({unit})", "if that is the unit") for unit in ("s", "min", "h")
-    ]
-    return Doubt(finding, remedies)
+def ask_unit(table: NamedTable, column: Column, key: str, finding: str) -> None:
+    table.doubt(column, finding, {f"{key} ({unit})": "if that is the unit" for unit in UNITS})
 
 
-def settle_units(spec: dict[str, Any], table: Table, rows: list[int]) -> None:
+def settle_units(table: NamedTable) -> None:
     """Give each column of times that lacks one the unit of the title, or else ask for it."""
-    for field in table.kind.fields:
-        column = table.roles.get(field.key)
-        if not column or not field.holds.is_time or column.unit_column:
-            continue
-        if field.key in table.units or column.unit:
-            continue
-        if unit := table.stated_unit():
-            table.units[field.key] = unit
-        elif unit_is_missing(spec, table.cells(column)[rows].tolist()):
-            finding = f"column {column} needs its unit stated"
-            table.doubts.append(unit_doubt(table, column, field.key, finding))
+    for key, column in table.roles.items():
+        if table.vocabulary.holds[key].is_time and not (column.unit or column.unit_column):
+            column.stated = table.title_unit() or ""
+            if not column.stated and unit_is_missing(table.spec, column.sample):
+                ask_unit(table, column, key, f"column {column} needs its unit stated")

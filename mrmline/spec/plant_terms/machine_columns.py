@@ -1,19 +1,21 @@
 """The columns of a table of machines, and which of them leave a doubt."""
 
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 from typing import get_args
 
-from mrmline.spec.plant_terms.named_tables import spec_line
+from mrmline.spec.plant_terms.named_tables import NamedTable
 from mrmline.spec.schema import LawName
 from mrmline.tables.cells import is_empty, number
 from mrmline.tables.doubts import Doubt, some
-from mrmline.tables.headers import Field, Holds
-from mrmline.tables.reader import IGNORE, TEXT, Column, Table, TableKind
+from mrmline.tables.headers import Field, Holds, Vocabulary
+from mrmline.tables.reader import IGNORE, TEXT, Column
 from mrmline.tables.text import header_words, is_part_word, name_key
 
 # A header's words may come in any order, and each key is a header too.
-_FIELDS = [
+FIELDS = [
     Field(
         "cycle_time",
         Holds.TIME,
@@ -99,91 +101,164 @@ _LAW_FIELDS = [
     *(Field(key, Holds.TIME, key) for key in ("min", "mode", "max")),
 ]
 _BOUNDS = ("min", "mode", "max")
+LABELS = ("name", "position", "remark")
 _STEPS = {"step", "op", "operation", "process", "stage", "seq", "sequence", "position"}
+_SORTS = {"type", "kind", "group", "function", "task", "family", "class"}
+# `Weld` of `Weld 2`, and `Op 20` of `Op 20b`. After these words a number is a place in the line.
+_STEM = re.compile(r"(.*\d)[\W_]*[a-z]|(.*?[^\W\d_])(?:[\W_]*\d+|[\W_]+[a-z])")
+_NUMBERED = {*_STEPS, "station", "machine", "workstation"}
 # Text that would mean something in a spec.
 _SPEC_WORDS = {*get_args(LawName), "constant", "unlimited", "time-dependent", "operation-dependent"}
+_IN_SERIES = "if all the rows are in series"
+_IN_PARALLEL = (
+    "Machines in parallel need one row, and their number in a column `count`; unlike ones need "
+    "`parallel`, in the YAML form"
+)
 
 
 def _law_fields(duration: Field) -> Iterator[Field]:
-    names = [duration.key, *duration.headers.split(", ")]
     for part in _LAW_FIELDS:
         # `min` is a unit after a name, and `std` is `standard` before one.
         forms = [f"{w} {{}}" if w == "min" else f"{{}} {w}" for w in part.headers.split(", ")]
-        headers = ", ".join(form.format(name) for form in forms for name in names)
+        headers = ", ".join(form.format(name) for form in forms for name in duration.names)
         holds = duration.holds if part.holds.is_time else part.holds
         yield Field(f"{duration.key}.{part.key}", holds, headers)
 
 
-def _infer(table: Table) -> None:
-    """A first column with no header labels the rows. A bare `CV` goes with a cycle before it."""
-    for column in table.free():
-        if column.index == 0 and not column.header and column.kind == "text":
-            table.assign("name", column)
-        elif column.index == 0 and not column.header and _counts_up(column.sample):
-            table.assign("position", column)
-        before = [key for key, other in table.roles.items() if other.index == column.index - 1]
-        if before and before[0].startswith("cycle_time") and column.heading.words:
-            header = f"cycle {column.header}"
-            meaning = table.kind.vocabulary.meaning(table.kind.vocabulary.heading(header))
-            if meaning and meaning[1].key.startswith("cycle_time."):
-                table.assign(meaning[1].key, column)
-    if (cycles := table.roles.get("mttf")) and cycles.heading.words == ("mcbf",):
-        table.units.setdefault("mttf", "parts")
+class MachineColumns(NamedTable):
+    title = "table of machines"
+    vocabulary = Vocabulary(
+        [*FIELDS, *(law for f in FIELDS if f.key in DURATIONS for law in _law_fields(f))]
+    )
+    usual = ("cycle_time rate", "mttf", "mttr", "buffer buffer_before")
 
+    def infer(self) -> None:
+        """A first column with no header labels the rows. A bare `CV` after a cycle is its cv."""
+        for column in self.free():
+            if column.index == 0 and not column.header:
+                counting = list(map(str, range(len(column.sample) + 1)))
+                if column.kind == "text" or column.sample in (counting[:-1], counting[1:]):
+                    self.assign("name" if column.kind == "text" else "position", [column])
+            before = [key for key, other in self.roles.items() if other.index == column.index - 1]
+            if before and before[0].startswith("cycle_time") and column.heading.words:
+                key = self.vocabulary.heading(f"cycle {column.header}").key
+                self.assign(key, [column] if key.startswith("cycle_time.") else [])
+        if (cycles := self.roles.get("mttf")) and cycles.heading.words == ("mcbf",):
+            cycles.stated = cycles.stated or "parts"
 
-def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
+    def doubt_columns(self) -> None:
+        self.account(self._judge)
+        self._doubt_series()
+        self._doubt_laws()
+        if set(self._texts(self.roles.get("batch"))) - {"", "1"}:
+            self._doubt_batches()
 
+    def _texts(self, column: Column | None) -> list[str]:
+        return (
+            ["" if is_empty(cell) else name_key(cell) for cell in column.sample] if column else []
+        )
 
-MACHINE_TABLE = TableKind(
-    name="table of machines",
-    fields=[*_FIELDS, *(law for f in _FIELDS if f.key in DURATIONS for law in _law_fields(f))],
-    say=spec_line,
-    say_column=spec_line,
-    usual=("cycle_time rate", "mttf", "mttr", "buffer buffer_before"),
-    infer=_infer,
-)
-
-
-def doubt_columns(table: Table, rows: list[int], names: Collection[str]) -> None:
-    """Apply the rule. `names` are those of the spec's crews, spares and shifts."""
-
-    def cells(column: Column) -> list[str]:
-        return ["" if is_empty(cell) else name_key(cell) for cell in table.cells(column)[rows]]
-
-    stations = cells(table.roles["name"]) if "name" in table.roles else []
-    labels = [table.roles[key] for key in ("name", "position") if key in table.roles]
-
-    def judge(column: Column) -> str | Doubt | None:
-        vocabulary, texts = table.kind.vocabulary, cells(column)
-        meaning = vocabulary.meaning(column.heading)
-        if not any(texts):
-            return "empty"
-        if meaning and meaning[1].key in ("name", "position", "remark"):
-            is_remark = meaning[1].key == "remark" or column.heading.words == ("description",)
-            labels.extend([] if is_remark else [column])
+    def _judge(self, column: Column) -> str | Doubt | None:
+        texts, stations = self._texts(column), self._texts(self.roles.get("name"))
+        if any(texts) and column.heading.key in LABELS:
             return TEXT
-        if column.has_figures or meaning:
+        if column.has_figures or column.heading.key:
             return None
-        if not {*texts}.isdisjoint({*_SPEC_WORDS, *map(name_key, names)}):
-            return table.not_understood(column)
+        if not self._spec_words().isdisjoint(texts):
+            return self.not_understood(column)
         if {*texts} & {*stations} - {""} and not _names_neighbours(texts, stations):
-            finding = f"column {column} names stations, but routes need the YAML form"
-            return Doubt(finding, [table.remedy(column, IGNORE, "if the rows are one serial line")])
-        if "line" in column.heading.words and len({*texts} - {""}) > 1:
-            finding = f"column {column} names several lines; give each its own table"
-            return Doubt(finding, [table.remedy(column, IGNORE, "if the rows are one serial line")])
-        if _STEPS.intersection(column.heading.words) or not (stations or column.index):
-            labels.extend([column] if all(texts) else [])
+            finding = "names stations, but routes need the YAML form"
+        elif "line" in column.heading.words and len({*texts} - {""}) > 1:
+            finding = "names several lines; give each its own table"
+        else:
+            return None
+        remedy = self.remedy(column, IGNORE, "if the rows are one serial line")
+        return Doubt(f"column {column} {finding}", [remedy])
+
+    def _spec_words(self) -> set[str]:
+        """With its crews, spares and shifts. The spec's own faults are reported later."""
+        names = []
+        with suppress(TypeError, AttributeError, KeyError):
+            names += [*self.spec.get("crews", ()), *self.spec.get("spares", ())]
+            names += [shift["name"] for shift in self.spec["calendar"]["shifts"] if "name" in shift]
+        return _SPEC_WORDS | {name_key(str(name)) for name in names}
+
+    def _doubt_series(self) -> None:
+        """Rows are stations in series, in the order of the file, unless a column says otherwise."""
+        texts = [self.roles[key] for key in LABELS if key in self.roles]
+        texts += [column for column, use in self.uses.items() if use == TEXT]
+        labels = list(filter(self._is_label, texts))
+        for column in texts:
+            cells, words = self._texts(column), column.heading.words
+            # A merged cell is saved in the first of its rows alone.
+            repeated = [a for a, b in pairwise(cells) if a and (a == b or (not b and labels[1:]))]
+            if column is self.roles.get("name"):
+                repeated += [name for name in cells if name and cells.count(name) > 1]
+            numbers = [number(cell, "point") for cell in cells] if _STEPS & {*words} else []
+            if column in labels and repeated:
+                finding = f"column {column.name} repeats {some(repeated, 3)}. {_IN_PARALLEL}"
+                self.doubt(column, finding, {IGNORE: _IN_SERIES})
+            elif column in labels and any(a > b for a, b in pairwise(numbers)):
+                finding = f"column {column} is not in order; sort the rows as parts pass them"
+                self.doubt(column, finding, {IGNORE: "if the rows are in that order"})
+            elif (
+                self.lacks("count") and not column.chosen and (alike := self._side_by_side(column))
+            ):
+                finding = f"by column {column.name}, {alike} may work side by side. {_IN_PARALLEL}"
+                key = "name" if column is self.roles.get("name") else IGNORE
+                self.doubt(column, finding, {key: _IN_SERIES})
+
+    def _is_label(self, column: Column) -> bool:
+        """Whether each row should have its own text in this column."""
+        key, words = column.heading.key, column.heading.words
+        if column in self.roles.values():
+            return column is not self.roles.get("remark")
+        if key:
+            return key != "remark" and words != ("description",)
+        is_first = self.lacks("name") and column.index == 0
+        return bool(_STEPS & {*words} or is_first) and all(self._texts(column))
+
+    def _side_by_side(self, column: Column) -> str | None:
+        """Rows that say so, or neighbours of one sort, by their names or by text and speed."""
+        labels, is_telling = self._texts(column), bool(_SORTS & {*column.heading.words})
+        if column is self.roles.get("name"):
+            labels = [stem[1] or stem[2] if (stem := _STEM.fullmatch(n)) else n for n in labels]
+        speeds = self._texts(self.roles.get("cycle_time") or self.roles.get("rate"))
+        for row, label in enumerate(labels):
+            if "parallel" in label:
+                return f"{self.place(row)} and another"
+            # What all the rows share tells nothing.
+            if row and label not in ("", *_NUMBERED) and label == labels[row - 1]:
+                is_named = column is self.roles.get("name") and len(label) > 2
+                is_as_fast = len({*speeds}) > 1 and speeds[row - 1] == speeds[row]
+                if len({*labels}) > 1 and (is_telling or is_named or is_as_fast):
+                    return f"{self.place(row - 1)} and {self.place(row)}"
         return None
 
-    table.account(judge)
-    for column in labels:
-        is_name = column is table.roles.get("name")
-        table.doubts += _doubt_order(table, column, cells(column), is_name, len(labels) > 1)
-    table.doubts += _doubt_laws(table)
-    if "batch" in table.roles and set(cells(table.roles["batch"])) - {"", "1"}:
-        table.doubts += _doubt_batches(table)
+    def _doubt_laws(self) -> None:
+        """A spread needs its mean, and bounds need the name of their law."""
+        for key, column in self.roles.items():
+            duration, _, part = key.partition(".")
+            if duration not in DURATIONS or not part or column.kind == "empty":
+                continue
+            has_bounds = not self.lacks(*(f"{duration}.{bound}" for bound in _BOUNDS))
+            needed = f"{duration}.dist" if part in _BOUNDS else duration
+            if self.lacks(needed) and (part in _BOUNDS or not has_bounds):
+                may_be_mean = part in ("sd", *_BOUNDS) and self.lacks(duration, "rate")
+                cases = {duration: "if it is the mean"} if may_be_mean else {}
+                finding = f"column {column} would be {key}, but no column gives {needed}"
+                self.doubt(column, finding, cases | {IGNORE: "if it does not matter"})
+
+    def _doubt_batches(self) -> None:
+        """A batch machine's cycle and rate are those of whole batches."""
+        for key in ("cycle_time", "rate"):
+            if (column := self.roles.get(key)) and not column.chosen:
+                words = [w for w in header_words(column.header) if not w.startswith("cycle")]
+                if any(map(is_part_word, words)):
+                    remedies = [self.remedy(column, key, "if it counts whole batches")]
+                    remedies += [self.remedy(self.roles["batch"], IGNORE, "to move parts singly")]
+                    finding = f"column {column} counts parts, but there are batches"
+                    self.doubts.append(Doubt(finding, remedies))
 
 
 def _names_neighbours(texts: list[str], stations: list[str]) -> bool:
@@ -191,49 +266,3 @@ def _names_neighbours(texts: list[str], stations: list[str]) -> bool:
     orders = (stations, [*stations[1:], ""], ["", *stations[:-1]])
     named = [text if text in stations else "" for text in texts]
     return any(all(a in ("", b) for a, b in zip(named, order, strict=True)) for order in orders)
-
-
-def _doubt_order(
-    table: Table, column: Column, labels: list[str], is_name: bool, has_others: bool
-) -> Iterator[Doubt]:
-    """Rows are stations in series, in the order of the file."""
-    # A merged cell is saved in the first of its rows alone.
-    repeated = [a for a, b in pairwise(labels) if a and (a == b or (not b and has_others))]
-    repeated += [label for label in labels if is_name and label and labels.count(label) > 1]
-    numbers = [number(label, "point") for label in labels]
-    if repeated:
-        finding = (
-            f"column {column.name} repeats {some(repeated, 3)}. Machines in parallel need one row, "
-            "and their number in a column `count`; unlike ones need `parallel`, in the YAML form"
-        )
-        yield Doubt(finding, [table.remedy(column, IGNORE, "if all the rows are in series")])
-    elif _STEPS.intersection(column.heading.words) and any(a > b for a, b in pairwise(numbers)):
-        finding = f"column {column} is not in order; sort the rows as parts pass them"
-        yield Doubt(finding, [table.remedy(column, IGNORE, "if the rows are in that order")])
-
-
-def _doubt_laws(table: Table) -> Iterator[Doubt]:
-    """A spread needs its mean, and bounds need the name of their law."""
-    for key, column in table.roles.items():
-        duration, _, part = key.partition(".")
-        if duration not in DURATIONS or not part or column.kind == "empty":
-            continue
-        has_bounds = any(f"{duration}.{bound}" in table.roles for bound in _BOUNDS)
-        needed = f"{duration}.dist" if part in _BOUNDS else duration
-        if needed not in table.roles and (part in _BOUNDS or not has_bounds):
-            remedies = [table.remedy(column, IGNORE, "if it does not matter")]
-            if part in ("sd", *_BOUNDS) and table.roles.keys().isdisjoint({duration, "rate"}):
-                remedies.insert(0, table.remedy(column, duration, "if it is the mean"))
-            yield Doubt(f"column {column} would be {key}, but no column gives {needed}", remedies)
-
-
-def _doubt_batches(table: Table) -> Iterator[Doubt]:
-    """A batch machine's cycle and rate are those of whole batches."""
-    chosen = {table.column(name) for name, _ in table.choices.columns}
-    for key in ("cycle_time", "rate"):
-        if (column := table.roles.get(key)) and column not in chosen:
-            words = [word for word in header_words(column.header) if not word.startswith("cycle")]
-            if any(map(is_part_word, words)):
-                remedies = [table.remedy(column, key, "if it counts whole batches")]
-                remedies += [table.remedy(table.roles["batch"], IGNORE, "to move parts singly")]
-                yield Doubt(f"column {column} counts parts, but there are batches", remedies)

@@ -2,11 +2,11 @@
 
 import json
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 from pydantic import ValidationError
 
@@ -14,17 +14,22 @@ from mrmline.errors import InputError
 from mrmline.notes import Note
 from mrmline.runtime import files
 from mrmline.spec import values
-from mrmline.spec.faults import Location, TableRow, suggestion
+from mrmline.spec.faults import Location, TableRow, suggestion, value_at
 from mrmline.spec.schema import TableSection
-from mrmline.tables import cells, reader
-from mrmline.tables.doubts import Doubt
+from mrmline.tables.cells import is_empty, split_figure
+from mrmline.tables.doubts import Doubt, Remedy
 from mrmline.tables.frames import NamedFrame, in_local_time
-from mrmline.tables.reader import DETAIL, IGNORE, Table, TableKind
+from mrmline.tables.headers import NOTATIONS
+from mrmline.tables.reader import DETAIL, IGNORE, TEXT, Choices, Column, Table, is_total
 from mrmline.tables.sheets import read_sheets
-from mrmline.tables.values import read_values
+from mrmline.tables.text import UNIT_WORDS
+from mrmline.tables.values import read_records
 from mrmline.tables.zones import check_zone
 
+Row = dict[str, Any]
+
 _SUBTOTAL = re.compile(r"(?i)\b((sub-?)?totals?|(zwischen|gesamt)?summe|(gesamt)?ergebnis)\b")
+_UNIT_IN_TITLE = re.compile(r"(?:[(\[] *(?:in )?|\bin )([^\W\d]{2,}|[sh])\b")
 
 
 def spec_line(key: str, value: str) -> str:
@@ -47,181 +52,176 @@ def table_section(value: Any) -> TableSection:
     return section.model_copy(update={"file": file}) if isinstance(file, NamedFrame) else section
 
 
-@dataclass
-class Contents:
-    """What a table gives: the spec's values by their location, and the row of each entry."""
+class NamedTable(Table):
+    """The table that the data of a `spec` name at a `location`.
 
-    values: dict[Location, Any]
-    places: dict[Location, TableRow]
-    notes: list[str]
+    `example` is a column's key with a unit. `places` receives the row of each entry of the spec.
+    """
 
+    example = "mttr (min)"
 
-@dataclass
-class NamedTable:
-    """`key` is the spec's key that names the table, and `example` a column's key with a unit."""
+    def __init__(self, spec: dict[str, Any], location: Location) -> None:
+        self.spec, self.location = spec, location
+        self.section = table_section(value_at(spec, location))
+        self.chosen: dict[str, str] = {}
+        self.notes: list[str] = []
+        self.places: dict[Location, TableRow] = {}
 
-    key: str
-    section: TableSection
-    kind: TableKind
-    example: str = "mttr (min)"
-    notes: list[str] = field(default_factory=list)
-    semicolons: bool = False
+    def contents(self) -> dict[Location, Any]:
+        """What the open table gives the spec, by location."""
+        raise NotImplementedError
 
-    def note(self, code: str, text: str) -> None:
-        self.notes.append(Note(code, f"{self.section.file}: {text}"))
+    def remedy(self, column: Column, key: str, case: str) -> Remedy:
+        return Remedy(spec_line(column.name, key), case)
 
-    def error(self, text: object) -> InputError:
-        return InputError(f"{self.section.file}: {text}")
-
-    def open(self, folder: Path, zone: str | None = None) -> Table:
-        """`file` is a path from `folder`; `plant.xlsx#Line 3` names a sheet too.
-
-        `zone` is the plant's, for the times of a DataFrame.
-        """
+    def open(self, folder: Path) -> Self:
+        """`file` is a path from `folder`; `plant.xlsx#Line 3` names a sheet too."""
         name = self.section.file
         if "#" in name and not (folder / name).exists():
             name, sheet = name.rsplit("#", 1)
             self.section = self.section.model_copy(update={"file": name, "sheet": sheet})
         if isinstance(name, NamedFrame):
-            source = in_local_time(name.frame, zone and check_zone(zone))
+            zone = value_at(self.spec, ("calendar", "zone"))
+            source = in_local_time(name.frame, check_zone(zone) if isinstance(zone, str) else None)
         elif not (source := folder / Path(name).expanduser()).is_file():
             raise InputError(
                 f"there is no file {values.shown(name)} beside the spec; name a CSV file or a "
-                f"workbook, or list the {self.key}, one `- {{name: ...}}` on each line"
+                f"workbook, or list the {self.location[-1]}, one `- {{name: ...}}` on each line"
             )
-        chosen: dict[str, str] = {}
-        sheets = read_sheets(source, None, None, chosen, has_encoding_flag=False)
-        self.semicolons = chosen.get("separator") == "semicolon"
-        self.notes += filter(None, [files.encoding_note(name, chosen.get("encoding"))])
+        sheets = read_sheets(source, None, None, self.chosen, has_encoding_flag=False)
+        self.notes += filter(None, [files.encoding_note(name, self.chosen.get("encoding"))])
         columns = [(header, self._key(said)) for header, said in self.section.columns.items()]
         keys = [said.partition(" (")[0] for _, said in columns if said not in (IGNORE, DETAIL)]
         if twice := [key for key in keys if keys.count(key) > 1]:
             raise InputError(f"under `columns`, two headers give {twice[0]}; keep one")
         try:
-            choices = reader.Choices(sheet=self.section.sheet, columns=columns)
-            return reader.find_table(sheets, self.kind, choices)
-        except reader.Undecided as error:
-            self._refuse(_choice(error.doubt))
+            return self.read(sheets, Choices(columns, self.section.sheet))
+        except Doubt as doubt:
+            remedies = [Remedy(spec_line("sheet", r.words[-1]), r.case) for r in doubt.remedies]
+            self._refuse([f"# {doubt.finding}", *map(str, remedies)], [])
         except InputError as error:
             raise self.error(error) from None
 
     def _key(self, said: str) -> str:
         """A key, or any header that is understood, as the reader takes it: `mttf (h)`."""
-        vocabulary, fields = self.kind.vocabulary, {field.key: field for field in self.kind.fields}
         key, bracket, rest = (part.strip() for part in said.partition("("))
+        holds, notation = self.vocabulary.holds.get(key), rest.removesuffix(")").strip().lower()
         if key.lower() == IGNORE:
             return IGNORE
-        notation = rest.removesuffix(")").strip().lower()
-        if key in fields and notation in fields[key].holds.notations:
+        if holds and NOTATIONS.get(notation) is holds:
             return f"{key} ({notation})"
-        heading = vocabulary.heading(bracket + rest if key in fields else said)
-        meaning = vocabulary.meaning(heading)
-        if key in fields and heading.is_unit == bool(bracket):
-            meaning = (0, fields[key]) if fields[key].holds.fits(heading.unit) else None
-        if meaning is None:
-            hint = "its unit does not fit" if key in fields else suggestion(key, [IGNORE, *fields])
+        heading = self.vocabulary.heading(bracket + rest if holds else said)
+        if not (
+            holds.fits(heading.unit) and heading.is_unit == bool(bracket) if holds else heading.key
+        ):
+            known = [IGNORE, *self.vocabulary.holds]
+            hint = "its unit does not fit" if holds else suggestion(key, known)
             raise InputError(f"under `columns`, {values.shown(said)} is not understood; {hint}")
-        return f"{meaning[1].key} ({heading.unit})" if heading.unit else meaning[1].key
+        key = key if holds else heading.key
+        return f"{key} ({heading.unit})" if heading.unit else key
 
-    def rows(self, table: Table, labels: Sequence[str] = (), bare: bool = False) -> list[int]:
-        """The rows below the header, without totals, headings and footnotes, which get a note.
+    def keep_entries(self, labels: Sequence[str] = (), bare: bool = False) -> None:
+        """Leave out totals, headings and footnotes, with a note.
 
         `labels` are the keys that tell one entry from another. A row that has them all is no total,
         whatever its other cells say. With `bare`, an entry may be a name alone.
         """
-        telling = [table.roles[key].index for key in labels if key in table.roles]
-        header, rows = list(table.sheet.rows[table.header_row]), []
+        telling = [self.roles[key].index for key in labels if key in self.roles]
+        header, entries = self.sheet.rows[self.header_row].tolist(), []
         width = max(index for index, cell in enumerate(header) if cell) + 1
-        beyond = [column.index for column in table.free() if column.index >= width]
-        for row, typed in enumerate(map(list, table.sheet.rows[table.first_row :])):
-            filled = [cell for cell in typed if not cells.is_empty(cell)]
+        beyond = [column.index for column in self.free() if column.index >= width]
+        for row, typed in enumerate(self.rows.tolist()):
+            filled = [cell for cell in typed if not is_empty(cell)]
             if not filled or typed == header:
                 continue
-            if table.sheet.name is None and not all(cells.is_empty(typed[i]) for i in beyond):
-                raise InputError(
-                    f"{self.place(table, row)}: this row has more cells than the header; quote any "
-                    "cell that holds the separator, or give the last column a header"
+            if self.sheet.name is None and not all(is_empty(typed[index]) for index in beyond):
+                raise self.error(
+                    "this row has more cells than the header; quote any cell that holds the "
+                    "separator, or give the last column a header",
+                    row,
                 )
-            is_alone = len(filled) == 1 and width > 1 and not cells.split_figure(filled[0])
-            label = values.shown(filled[0])
-            own = [typed[index] for index in telling]
-            is_total = any(map(reader.is_total, own if own and all(own) else filled[:2]))
-            is_total |= bool(own) and not all(own) and any(map(_SUBTOTAL.search, filled[:2]))
+            own, label = [typed[index] for index in telling], values.shown(filled[0])
+            is_sum = any(map(is_total, own if own and all(own) else filled[:2]))
+            is_sum |= not all(own) and any(map(_SUBTOTAL.search, filled[:2]))
+            is_alone = len(filled) == 1 and width > 1 and not split_figure(filled[0])
             # Headings and footnotes begin at the left.
             is_alone &= not any(typed[index] for index in telling if index > min(telling))
-            if is_alone and not is_total and self._may_be_entry(table, row):
-                if bare:
-                    rows.append(row)
-                    continue
-                raise InputError(
-                    f"{self.place(table, row)}: {label} has no figures. Write them; or, if it is a "
-                    "heading, end it with a colon"
-                )
-            if is_alone or is_total:
-                self.note("rows-left-out", f"{table.place(row)} ({label}) is not read.")
+            if is_sum or (is_alone and not self._is_like_a_name(row)):
+                self.note("rows-left-out", f"{self.place(row)} ({label}) is not read.")
+            elif is_alone and not bare:
+                remedy = "Write them; or, if it is a heading, end it with a colon"
+                raise self.error(f"{label} has no figures. {remedy}", row)
             else:
-                rows.append(row)
-        return rows
+                entries.append(row)
+        self.keep(entries)
 
-    def _may_be_entry(self, table: Table, row: int) -> bool:
+    def keep(self, rows: list[int]) -> None:
+        """A spec's table is short, so its columns are judged by all their cells."""
+        self.rows, self.lines = self.rows[rows], self.lines[rows]
+        for column in self.columns:
+            column.sample = self.cells(column).tolist()
+
+    def _is_like_a_name(self, row: int) -> bool:
         """Whether a cell that is alone in its row is like the names, and stands among them."""
-        names = table.cells(table.roles.get("name", table.columns[0]))
+        names = self.cells(self.roles.get("name", self.columns[0]))
         name, others = names[row], [other for other in names if other and other != names[row]]
         is_longer = len(name.split()) > 1 + max((len(other.split()) for other in others), default=1)
-        follows_gap = row > 0 and table.lines[row] > table.lines[row - 1] + 1
+        follows_gap = row > 0 and self.lines[row] > self.lines[row - 1] + 1
         return bool(re.fullmatch(r"\w[^:]*", name)) and not is_longer and not follows_gap
 
-    def place(self, table: Table, row: int) -> TableRow:
-        return TableRow(self.section.file, table.sheet.name, int(table.lines[row]))
+    def title_unit(self) -> str | None:
+        """A unit of time that a title gives for the whole table, as in `Changeovers (min)`."""
+        titles = " ".join(self.sheet.rows[: self.header_row].ravel())
+        units = {UNIT_WORDS.get(word.lower()) for word in _UNIT_IN_TITLE.findall(titles)} - {None}
+        return units.pop() if len(units) == 1 else None
 
-    def error_at(self, table: Table, row: int, text: object) -> InputError:
-        return InputError(f"{self.place(table, row)}: {text}")
+    def records(self, today: datetime | None = None) -> list[Row]:
+        with self.at():
+            return read_records(self, self.chosen.get("separator") == "semicolon", today)
 
-    def values(
-        self, table: Table, rows: list[int], today: datetime | None = None
-    ) -> dict[str, list[Any]]:
+    def source(self, row: int) -> TableRow:
+        return TableRow(self.section.file, self.sheet.name, int(self.lines[row]))
+
+    def note(self, code: str, text: str) -> None:
+        self.notes.append(Note(code, f"{self.section.file}: {text}"))
+
+    def error(self, text: object, row: int | None = None) -> InputError:
+        return InputError(f"{self.section.file if row is None else self.source(row)}: {text}")
+
+    @contextmanager
+    def at(self, row: int | None = None) -> Iterator[None]:
+        """An error in here is told with its place."""
         try:
-            return read_values(table, rows, self.semicolons, today)
+            yield
         except InputError as error:
-            raise self.error(error) from None
+            raise self.error(error, row) from None
 
-    def records(
-        self, table: Table, rows: list[int], today: datetime | None = None
-    ) -> list[dict[str, Any]]:
-        """For each row, the keys whose cells are not empty."""
-        by_key = self.values(table, rows, today)
-        return [
-            {key: cells[index] for key, cells in by_key.items() if cells[index] is not None}
-            for index in range(len(rows))
-        ]
-
-    def settle(self, table: Table) -> None:
+    def settle(self) -> None:
         """Stop if there is any doubt, with all of them at once; else name what is not used."""
-        if table.doubts:
-            offered = {str(r.words).rpartition(": ")[0] for d in table.doubts for r in d.remedies}
-            said = (spec_line(*entry) for entry in self.section.columns.items())
-            lines = [line for line in said if line.rpartition(": ")[0] not in offered]
-            self._refuse([], [*lines, *(line for d in table.doubts for line in _choice(d))])
-        for text in table.inferences:
+        if self.doubts:
+            self._refuse([], self.doubts)
+        for text in self.inferences:
             self.note("table-inference", text)
-        if unused := [column.name for column, use in table.uses.items() if use == reader.TEXT]:
+        if unused := [column.name for column, use in self.uses.items() if use == TEXT]:
             self.note("unused-columns", f"these columns of text are not used: {', '.join(unused)}.")
-        if hidden := [c.name for c in table.roles.values() if table.sheet.hidden_columns[c.index]]:
+        if hidden := [c.name for c in self.roles.values() if self.sheet.hidden_columns[c.index]]:
             self.note("hidden-columns", f"these hidden columns are used: {', '.join(hidden)}.")
 
-    def _refuse(self, settings: list[str], columns: Sequence[str] = ()) -> NoReturn:
+    def _refuse(self, sheets: list[str], doubts: list[Doubt]) -> NoReturn:
+        """What the spec says of a column stays, unless it is among the choices."""
+        offered = {str(r.words).rpartition(": ")[0] for doubt in doubts for r in doubt.remedies}
+        said = (spec_line(*entry) for entry in self.section.columns.items())
+        columns = [line for line in said if line.rpartition(": ")[0] not in offered]
+        columns += [
+            str(line) for doubt in doubts for line in (f"# {doubt.finding}", *doubt.remedies)
+        ]
         given = {"file": self.section.file, "sheet": self.section.sheet}
-        lines = [spec_line(key, value) for key, value in given.items() if value] + settings
-        if columns := columns or [spec_line(*entry) for entry in self.section.columns.items()]:
-            lines += ["columns:", *(f"  {line}" for line in columns)]
+        lines = [spec_line(key, value) for key, value in given.items() if value] + sheets
+        lines += ["columns:", *(f"  {line}" for line in columns)] if columns else []
         lead = (
             f"{self.section.file} can be read in more than one way. Write these lines in the spec, "
             "and below each comment keep the one that is true."
         )
-        if not settings:
+        if doubts:
             lead += f" A column may take any key, and a unit after it, as in `{self.example}`."
-        raise InputError("\n".join([lead, "", f"{self.key}:", *(f"  {line}" for line in lines)]))
-
-
-def _choice(doubt: Doubt) -> list[str]:
-    return [f"# {doubt.finding}", *map(str, doubt.remedies)]
+        raise InputError("\n  ".join([f"{lead}\n\n{self.location[-1]}:", *lines]))

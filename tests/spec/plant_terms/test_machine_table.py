@@ -329,6 +329,48 @@ def test_rows_that_repeat_a_station_point_to_count(table):
         table("machine_id,process_step,ideal_cycle_s\nC1,cut,20\nW1,weld,60\nW2,weld,60\n")
 
 
+SIDE_BY_SIDE = "{},Cycle (s),Buffer\n{},20,5\n{},60,5\n{},{},\n"
+
+
+@pytest.mark.parametrize(
+    ("cells", "line"),
+    [
+        (("Station", "cut", "Weld 1", "Weld 2", 65), "Station: name"),
+        (("Station", "OP10", "OP20A", "OP20B", 65), "Station: name"),
+        (("Station", "C1", "W1", "W2", 60), "Station: name"),
+        (("Station,Type", "a,saw", "b,lathe", "c,lathe", 65), "Type: ignore"),
+        (("Station,Maker", "a,Acme", "b,Zenit", "c,Zenit", 60), "Maker: ignore"),
+        (("Station,Notes", "a,", "b,", "c,parallel to b", 65), "Notes: ignore"),
+    ],
+)
+def test_rows_that_may_work_side_by_side_are_in_series_only_when_said(table, cells, line):
+    with pytest.raises(mrmline.InputError, match=r"side by side.*`count`") as refusal:
+        table(SIDE_BY_SIDE.format(*cells))
+    assert len(table(None, pasted(refusal, line)).plant.stations) == 3
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ("Station", "M1", "M2", "M3", 60),
+        ("Station", "wash", "Op 10", "Op 20", 60),
+        ("Station,Area", "a,stores", "b,hall", "c,hall", 65),
+        ("Station,Type", "a,cnc", "b,cnc", "c,cnc", 60),
+    ],
+)
+def test_numbered_stations_and_shared_text_are_no_doubt(table, cells):
+    assert len(table(SIDE_BY_SIDE.format(*cells)).plant.stations) == 3
+
+
+def test_an_error_in_a_workbook_is_told_by_its_cell(table, tmp_path):
+    book = openpyxl.Workbook()
+    for row in ([], ["Station", "Cycle (s)"], ["Machining:"], ["saw", "#REF!"]):
+        book.active.append(row)
+    book.save(tmp_path / "plant.xlsx")
+    with pytest.raises(mrmline.InputError, match=r"cell B4, under Cycle \(s\), holds #REF!"):
+        table(None, name="plant.xlsx")
+
+
 def test_text_that_names_a_crew_is_not_harmless(table):
     with pytest.raises(mrmline.InputError, match=r"column Team \(fitters\)"):
         table(TWO.format("MTBF (h),MTTR (h),Team", "9,1,fitters"), "crews: {fitters: 1}")
