@@ -88,12 +88,8 @@ def _detected_encoding(content: bytes, origin: str) -> str:
     # Imported late, so that --help need not wait for it.
     import chardet
 
-    # chardet weighs only the first 16 kB, so it is shown the text from the kilobyte with the
-    # first accent.
-    accent = re.search(rb"[\x80-\xff]", content)
-    telling = content[accent.start() // 1024 * 1024 :] if accent else content
     found = chardet.detect(
-        telling, max_bytes=len(telling) + 1, include_encodings=_ENCODINGS, compat_names=False
+        content, max_bytes=len(content) + 1, include_encodings=_ENCODINGS, compat_names=False
     )
     if not (encoding := found["encoding"]):
         raise InputError(f"{origin}: not text; save it as UTF-8")
