@@ -111,7 +111,7 @@ def read_events(log: StopLog) -> LogEvents:
     selected = log.kept.copy()
     machines, machine_columns = _read_machines(log)
     times = read_intervals(log, machines.codes)
-    unreadable = _drop_broken(log, machines, times)
+    unreadable, faulty = _drop_broken(log, machines, times)
     logged_machines = np.unique(machines.codes[log.kept]).tolist()
     starts, lengths = times.starts, times.lengths
     order = np.lexsort((log.lines if starts is None else starts, machines.codes)).astype(np.int32)
@@ -149,7 +149,15 @@ def read_events(log: StopLog) -> LogEvents:
         are_instants,
         planned=np.zeros(len(state), bool),
     )
-    _doubt_unreadable(log, events, unreadable & (needed | events.lists_changes))
+    needed |= events.lists_changes
+    _doubt_unreadable(log, events, unreadable & needed)
+    for why, rows in faulty.items():
+        if len(lost := np.flatnonzero(rows & needed)):
+            log.doubt(
+                f"A row cannot be used in {line_list(log.lines[lost])}: {why}. That changes the "
+                "figures, so mend the file, or give",
+                log.leaving_out(lost, "to fit the log as if it had no such rows"),
+            )
     return events
 
 
@@ -161,9 +169,10 @@ def _only_stops_begin(log: StopLog) -> bool:
     return not log.options.stop_states and all(says(state) in STOPPED for state in states)
 
 
-def _drop_broken(log: StopLog, machines: Labels, times: Intervals) -> Array:
-    """Returns the rows that were left out for a time that is missing or cannot be read."""
-    log.drop(log.too_wide, "more cells than the header has")
+def _drop_broken(
+    log: StopLog, machines: Labels, times: Intervals
+) -> tuple[Array, dict[str, Array]]:
+    """Returns the rows whose times cannot be read, and by cause the others that may be stops."""
     summed = machines.passing(is_total)[machines.codes]
     for row in range(len(log))[-3:]:
         summed[row] |= any(map(is_total, log.row(row)))
@@ -172,11 +181,16 @@ def _drop_broken(log: StopLog, machines: Labels, times: Intervals) -> Array:
     for seconds in (times.starts, times.lengths):
         if seconds is not None:
             unreadable |= log.kept & ~(np.abs(seconds) < _LONGEST)
-    log.drop(unreadable, "a time or duration is missing or unreadable")
+    too_wide = log.too_wide
+    log.drop(unreadable & ~too_wide, "a time or duration is missing or unreadable")
+    causes = {"more cells than the header has": too_wide}
     if times.lengths is not None:
-        log.drop(times.lengths < 0, "it ends before it starts")
-    log.drop(machines.matching([""]), "no machine is named")
-    return unreadable
+        causes["it ends before it starts"] = times.lengths < 0
+    causes["no machine is named"] = machines.matching([""])
+    for why, rows in causes.items():
+        causes[why] = rows & log.kept & ~unreadable
+        log.drop(rows, why)
+    return unreadable, causes
 
 
 def _require_most(log: StopLog, wanted: Array) -> None:

@@ -260,25 +260,32 @@ def test_every_row_left_out_is_reported(fit):
         + ",2025-03-14 10:00:00,2025-03-14 10:05:00\n"
         + CLEAN.split("\n", 1)[1]
         + "Total,,\n",
-        ignore_lines=[8],
+        ignore_lines=[8, 10, 12],
     )
     assert figures(answer) == EXPECTED
     assert left_out(answer) == {
-        "--ignore-lines names it": [8],
+        "--ignore-lines names it": [8, 10, 12],
         "a time or duration is missing or unreadable": [9],
-        "it ends before it starts": [10],
         "it lasts no time": [11],
-        "no machine is named": [12],
         "it repeats an earlier row": [13, 14, 15, 16, 17, 18],
         "a row of totals": [19],
     }
-    assert len(answer.notes) == 7
+    assert len(answer.notes) == 5
 
 
-def test_a_slip_in_a_clock_is_not_a_day_long_stop(fit):
-    answer = fit(COLUMNS["clocks"] + "mill,2025-03-14,10:05:00,10:03:00\n")
-    assert figures(answer) == EXPECTED
-    assert left_out(answer) == {"it ends before it starts": [8]}
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("mill,2025-03-14,10:05:00,10:03:00", "it ends before it starts"),
+        (",2025-03-14,10:05:00,10:08:00", "no machine is named"),
+        ("mill,2025-03-14,10:05:00,10:08:00,,belt", "more cells than the header"),
+    ],
+)
+def test_a_stop_that_cannot_be_used_is_left_out_only_when_asked(fit, row, cause):
+    content = f"{COLUMNS['clocks']}{row}\n"
+    with pytest.raises(mrmline.InputError, match=f"(?s)line 8: {cause}.*--ignore-lines 8 "):
+        fit(content)
+    assert figures(fit(content, ignore_lines=[8])) == EXPECTED
 
 
 def test_durations_fill_in_and_check_the_ends(fit):
