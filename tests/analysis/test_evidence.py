@@ -164,3 +164,12 @@ def test_describe_shows_the_observations():
     answer = mrmline.describe(fluid({"failure_modes": modes}))
     assert [failure.mttf.observations for failure in answer.results[0].failures] == [30, 3]
     assert "4 means are estimates, from 3 to 30 observations" in " ".join(answer.assumptions)
+
+
+def test_a_range_that_cannot_be_given_is_explained():
+    """In slots, drawn chances of failure may add up to more than 1."""
+    modes = [{"mttf": {"mean": mean, "observations": 2}, "mttr": 2} for mean in (3, 4)]
+    spec = mrmline.load({"flow": "slotted", "machines": [{"failure_modes": modes}]})
+    answer = mrmline.steady(spec)
+    assert answer.results[0].throughput_range is None
+    assert "no-throughput-range" in answer.note_codes

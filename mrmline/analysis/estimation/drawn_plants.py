@@ -13,7 +13,7 @@ import numpy as np
 
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.results import Estimate, half_width
-from mrmline.errors import InputError, MrmlineError
+from mrmline.errors import InputError
 from mrmline.line.estimates import EstimatedMean
 from mrmline.line.plant import Line
 from mrmline.runtime import feedback
@@ -45,7 +45,7 @@ def drawn_plant(spec: Spec, factors: Mapping[str, float]) -> Spec:
 def throughput_range(
     spec: Spec, throughput: float, evaluate: Callable[[Spec], float], seed: int
 ) -> list[float] | None:
-    """About this `throughput`; `evaluate` gives that of any plant. None if some plant has none."""
+    """About this `throughput`; `evaluate` gives that of any plant. None if nothing is made."""
     assert isinstance(spec.plant, Line)
     estimates = spec.plant.estimates
     drawn = run_factors(estimates, seed, 0, _PLANTS * _DRAWS_A_PLANT)
@@ -56,10 +56,7 @@ def throughput_range(
     chosen = np.argsort(terms.sum(axis=1), kind="stable")[_DRAWS_A_PLANT // 2 :: _DRAWS_A_PLANT]
     feedback.status(f"Trying {_PLANTS} plants that the evidence allows")
     changes = [{path: column[draw] for path, column in factors.items()} for draw in chosen]
-    try:
-        standing, *others = (evaluate(drawn_plant(spec, one)) for one in [{}, *changes])
-    except MrmlineError:
-        return None
+    standing, *others = (evaluate(drawn_plant(spec, one)) for one in [{}, *changes])
     if not standing:
         return None
     ratios = np.array(others) / standing

@@ -1,6 +1,7 @@
 """The long run: throughput, its variability, and where time and parts go."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Unpack
@@ -25,10 +26,11 @@ from mrmline.analysis.steady_rows import (
     SteadyRow,
     steady_row,
 )
+from mrmline.errors import AccuracyError, MrmlineError, NotExactError
 from mrmline.line.clocks import has_wheel, in_long_run, is_without_chance, wheel_swing
 from mrmline.line.features import ONE_FOR_ONE, Feature
 from mrmline.line.plant import Line, Plant
-from mrmline.notes import Note
+from mrmline.notes import Note, warning
 from mrmline.simulation.events import runs
 from mrmline.spec.document import Spec
 
@@ -89,8 +91,16 @@ def steady(
     plant, row = given.plant, found.results[0]
     if _is_paced_by_orders(plant) or not (evidence and plant.estimates):
         return found
-    with applied(settings):
-        ends = _range(given, found, inherited(settings))
+    try:
+        with applied(settings):
+            ends = _range(given, found, inherited(settings))
+    except MrmlineError as error:
+        text = (
+            "some means are estimates, so the throughput is less sure than it looks. Its range "
+            "cannot be given, since the evidence allows a plant that cannot be evaluated: "
+        )
+        note = warning("no-throughput-range", text + str(error).partition("\n")[0])
+        return replace(found, notes=[*found.notes, note])
     return replace(found, results=[replace(row, throughput_range=ends)])
 
 
@@ -108,7 +118,8 @@ def _range(spec: Spec, found: Answer[SteadyRow], settings: Settings) -> list[flo
 
     route = chain_route(in_long_run(spec.plant), long_run=True)
     if found.method != "simulation" and route.seconds <= _QUICK_SECONDS:
-        return throughput_range(spec, today, solved, seed)
+        with suppress(AccuracyError, NotExactError):
+            return throughput_range(spec, today, solved, seed)
     simulating = settings | Settings(method="simulation", precision=None)
     plan = found.simulation or steady_throughput(spec, simulating).simulation
     assert plan is not None
