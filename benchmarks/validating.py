@@ -33,8 +33,8 @@ LARGE_BUFFERS = fluid(
 RARE_LONG_STOPS = fluid({"rate": 2, "mttf": 3000, "mttr": {"mean": 200, "cv": 2}})
 # The spec, the number of periods, and the hours in each.
 CASES = {
-    "README's line, 40 shifts": (GEARBOX, 40, 8),
-    "README's line, 5 shifts": (GEARBOX, 5, 8),
+    "gearbox line, 40 shifts": (GEARBOX, 40, 8),
+    "gearbox line, 5 shifts": (GEARBOX, 5, 8),
     "buffers of 4 hours, 24 hours": (LARGE_BUFFERS, 24, 1),
     "buffers of 4 hours, 240 hours": (LARGE_BUFFERS, 240, 1),
     "a long stop every 6 shifts, 20 shifts": (RARE_LONG_STOPS, 20, 8),
@@ -78,7 +78,7 @@ def measure() -> Iterator[tuple[str, str, str]]:
         found = shares(*judged[name])
         for outcome, target in TARGETS.items():
             yield f"{name}: {outcome}", f"{found[outcome]:.1%}", target
-    model, drawn = judged["README's line, 40 shifts"]
+    model, drawn = judged["gearbox line, 40 shifts"]
     wilder = 2 * drawn - model.means
     faults = [
         ("the model makes 8% more", drawn / 1.08, "too high", "at least 90%"),

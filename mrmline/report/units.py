@@ -248,7 +248,7 @@ def in_percent(change: float, base: float | None) -> str:
     """A change as a share of the base's value, without the sign for percent."""
     if not differs_from_zero(base):
         return MISSING
-    if half_width(change) and math.isclose(change, -base):
+    if half_width(change) and math.isclose(abs(change), abs(base)):
         # What no run met, such as a late order, may still happen: "-100 ± 0" would claim too much.
         return f"about {signed(100 * change / abs(base), 3)}"
     return signed(combined(lambda part, whole: 100 * part / abs(whole), change, base), 3)

@@ -178,7 +178,8 @@ def draw_objective(axes: Any, answer: Answer[Any]) -> None:
     row = answer.results[0]
     scale = scale_of(answer, row.measure, row.objective)
     values = {"today": row.start_objective, "best": row.objective}
-    bars(axes, [scale(value or 0.0) for value in values.values()], [canvas.GREY, canvas.BLUE])
+    lengths = [0.0 if value is None else scale(value) for value in values.values()]
+    bars(axes, lengths, [canvas.GREY, canvas.BLUE])
     names = [f"{n} ({value_text(scale, v)})" if scale.dates else n for n, v in values.items()]
     name_rows(axes, names, 22)
     title = heading(answer, row.measure, scale)
