@@ -1,11 +1,10 @@
-"""How often each stop of a line comes round, and which of its clocks stay in step.
+"""How often each stop of a line comes round.
 
 A run must outlast the slow ones. A *regular* one, such as maintenance, also never forgets when it
 began, so a run must be observed from a random phase of it. A wheel of orders is such a clock too.
 """
 
 from dataclasses import replace
-from itertools import accumulate
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from mrmline.line.duration import Duration
 from mrmline.line.plant import Line, Plant
 from mrmline.line.shortages import shortages
-from mrmline.line.station import Station, Unit
+from mrmline.line.station import Unit
 
 # With a squared cv of s, a renewal process keeps exp(−2π²s) of its phase over a cycle: 5% here.
 _REGULAR_SCV = 0.15
@@ -125,7 +124,7 @@ def _spare_spells(line: Line, ageing: list[float], parts: list[float]) -> list[S
 
 
 def _unit_spells(unit: Unit, number: int, ageing: float, part: float) -> list[Spell]:
-    top, regular = max(stage.rate for stage in unit.stages), _regular_clocks(unit)
+    top, regular = max(stage.rate for stage in unit.stages), regular_clocks(unit)
     lives = [stage.stay for stage in unit.stages if stage.rate]
     ages = len(lives) > 1 or any(life and not life.memoryless for life in lives)
     timed = {stage for clock in unit.clocks for stage in (clock.stage, clock.partner)}
@@ -141,7 +140,7 @@ def _unit_spells(unit: Unit, number: int, ageing: float, part: float) -> list[Sp
     return found
 
 
-def _regular_clocks(unit: Unit) -> dict[int, Duration]:
+def regular_clocks(unit: Unit) -> dict[int, Duration]:
     """For each stop that comes at nearly fixed intervals, the age that brings it on."""
     ages = {wear.stage: wear.life for wear in unit.wear_outs}
     ring = [stage.stay for stage in unit.stages if stage.stay and not stage.planned]
@@ -166,126 +165,3 @@ def _regular_clocks(unit: Unit) -> dict[int, Duration]:
 def _visits(unit: Unit, stage: int) -> float:
     stay = unit.stages[stage].stay
     return float(unit.stage_shares[stage] / stay.mean) if stay else 0.0
-
-
-def is_without_chance(line: Line) -> bool:
-    """Whether every run of it is the same."""
-    arrivals = line.arrivals
-    if arrivals and not (_is_fixed(arrivals.interval) and len(arrivals.sizes) == 1):
-        return False
-    if not all(_is_fixed(spare.lead_time) for spare in line.spares):
-        return False
-    if line.plan and not all(map(_is_fixed, line.plan.durations())):
-        return False
-    return all(
-        _has_fixed_stops(unit) and _has_fixed_work(unit) and _is_fixed(unit.loading, absent=True)
-        for index in range(len(line.stations))
-        for station in _by_product(line, index)
-        for unit in station.units
-    ) and not any(_splits(line, station) for station in range(len(line.stations)))
-
-
-def _by_product(line: Line, index: int) -> list[Station]:
-    """A station with the figures of each product that is ordered, or else with its own."""
-    if (plan := line.plan) is None:
-        return [line.stations[index]]
-    ordered = {order.product for order in plan.book.orders}
-    return [plan.routing(product).stations[index] for product in ordered]
-
-
-def _is_fixed(law: Duration | None, absent: bool = False) -> bool:
-    return law.scv == 0 and not (law.discrete and law.mean % 1) if law else absent
-
-
-def _has_fixed_stops(unit: Unit) -> bool:
-    laws = [stage.stay for stage in unit.stages] + [wear.life for wear in unit.wear_outs]
-    laws += [plan.every for plan in unit.maintenance]
-    return all(_is_fixed(law, absent=True) for law in laws) and all(
-        len(stage.after) <= 1 for stage in unit.stages
-    )
-
-
-def _has_fixed_work(unit: Unit) -> bool:
-    """Whether each part ages it alike."""
-    speeds = {stage.rate for stage in unit.stages if stage.rate}
-    return _is_fixed(unit.cycle, absent=True) and len(speeds) == 1 and not unit.rework
-
-
-def _splits(line: Line, index: int) -> bool:
-    """Whether chance decides where this station's parts go."""
-    return line.flow != "fluid" and any(
-        station.routes or any(unit.lost for unit in station.units)
-        for station in _by_product(line, index)
-    )
-
-
-def in_mid_life(line: Line) -> Line:
-    """The line for runs that warm up: regular clocks that drift apart start at random ages.
-
-    Chance would scatter them in the end, but may take thousands of cycles. Clocks that count the
-    same parts or the same hours never drift, nor does one against a batch of those parts. They
-    start together, as the spec says.
-    """
-    if is_without_chance(line):
-        return line
-    counting = {
-        (index, number, stage): _counts(line, index, unit, stage, age)
-        for index, station in enumerate(line.stations)
-        for number, unit in enumerate(station.units)
-        for stage, age in _regular_clocks(unit).items()
-    }
-    counted = list(counting.values())
-    if line.week:
-        counted.append("hours")
-    if has_wheel(line):
-        counted.append(_parts_at(line, 0))
-    # One clock may start fresh for the sake of a batch. A second would lose its drift against it.
-    exact = [what for what in counted if what]
-    if not (line.week or has_wheel(line)) and len(set(exact)) == len(exact):
-        grouping = (index for index in range(len(line.stations)) if _groups(line, index))
-        in_step = [parts for index in grouping if (parts := _parts_at(line, index)) in exact]
-        counted += in_step[:1]
-    stations = list(line.stations)
-    first_units = [0, *accumulate(len(station.units) for station in stations)]
-    # The first stop falls anywhere in a whole cycle, which is longer than the age by the stop.
-    found = spells(line, line.speed_limit) if counting else []
-    factors = {
-        (one.unit, one.stage): one.cycle / (one.cycle - one.stay) for one in found if one.regular
-    }
-    for (index, number, stage), what in counting.items():
-        units = list(stations[index].units)
-        if what is None or (counted.count(what) == 1 and units[number].count == 1):
-            factor = factors.get((first_units[index] + number, stage), 1.0)
-            units[number] = replace(units[number], aged=(*units[number].aged, (stage, factor)))
-            stations[index] = replace(stations[index], units=tuple(units))
-    return line if stations == list(line.stations) else replace(line, stations=tuple(stations))
-
-
-def _counts(line: Line, index: int, unit: Unit, stage: int, age: Duration) -> str | None:
-    """What the clock of this stage counts without error; None if it drifts against all else."""
-    reset_by_chance = any(
-        plan.stage == stage and plan.prevents is not None and not _has_fixed_stops(unit)
-        for plan in unit.maintenance
-    )
-    if not _is_fixed(age) or reset_by_chance:
-        return None
-    if unit.time_dependent:
-        return "hours" if _has_fixed_stops(unit) and not (unit.crews or unit.spares) else None
-    forms = _by_product(line, index)
-    if forms[0].count > 1 or not all(_has_fixed_work(form.units[0]) for form in forms):
-        return None
-    return _parts_at(line, index)
-
-
-def _groups(line: Line, index: int) -> bool:
-    """Whether this station takes or gives several parts at once, and so counts them too."""
-    return line.flow != "fluid" and any(
-        amount > 1
-        for form in _by_product(line, index)
-        for amount in (*form.takes.values(), *form.gives.values(), *(u.load for u in form.units))
-    )
-
-
-def _parts_at(line: Line, index: int) -> str:
-    """A name for the parts that reach a station, alike for stations with no chance between."""
-    return f"parts past {sum(_splits(line, earlier) for earlier in range(index))} splits"

@@ -93,15 +93,37 @@ class Changeover:
         return replace(self, times=times)
 
 
+class FirstAge(NamedTuple):
+    """Where in its cycle a regular clock starts. See `in_step.in_mid_life`.
+
+    Attributes
+    ----------
+    stretch : float
+        The cycle as a multiple of the age that brings on the stop; 0 for a clock that starts fresh.
+    counter : int
+        Clocks with the same number have come the same random number of steps. Under a negative
+        one, each machine has its own.
+    steps : float
+        About how many steps the longest cycle on that counter has.
+    advance, modulus : int
+        A step is this fraction of the clock's own cycle.
+    """
+
+    stretch: float = 0.0
+    counter: int = 0
+    steps: float = 0.0
+    advance: int = 0
+    modulus: int = 0
+
+
 @dataclass(frozen=True)
 class Unit:
     """`count` identical machines, which are in the first stage when fresh.
 
     `scrap` and `rework` are shares of all finished cycles. `downtime` multiplies every stop, and
     `idle` keeps a slotted unit from moving; both serve to probe for the bottleneck. The
-    pairs in `aged` are a stage and a factor: the first time to that stage is multiplied by a random
-    share of the factor. See `clocks.in_mid_life`. Without `has_speed`, only products give it one,
-    and its own is a stand-in.
+    pairs in `aged` are a stage, and the start of the clock that leads to it. Without `has_speed`,
+    only products give it one, and its own is a stand-in.
     """
 
     name: str
@@ -120,7 +142,7 @@ class Unit:
     downtime: float = 1.0
     idle: bool = False
     has_speed: bool = True
-    aged: tuple[tuple[int, float], ...] = ()
+    aged: tuple[tuple[int, FirstAge], ...] = ()
 
     @property
     def lost(self) -> float:
@@ -213,10 +235,10 @@ class Unit:
         return [Clock(age, stage, partners.get(stage, stage)) for age, stage in ages]
 
     @property
-    def aged_stay(self) -> float:
-        """The factor in `aged` of a stop that no clock but the first stay leads to; else 0."""
+    def aged_stay(self) -> FirstAge:
+        """The entry in `aged` for a stop that no clock but the first stay leads to."""
         timed = {clock.stage for clock in self.clocks}
-        return next((factor for stage, factor in self.aged if stage not in timed), 0.0)
+        return next((age for stage, age in self.aged if stage not in timed), FirstAge())
 
     @property
     def forgets(self) -> bool:

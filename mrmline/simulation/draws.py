@@ -30,6 +30,8 @@ STEP = np.uint64(0x9E3779B97F4A7C15)
 FIRST_MIXER, SECOND_MIXER = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 # A product of uniform numbers above this takes another factor without underflow.
 _LEAST_PRODUCT = 1e-280
+# Regular clocks start anywhere within this many cycles, which outlast any beat that matters.
+_CYCLES_TO_SKIP = 2.0**20
 
 
 @inlined
@@ -50,6 +52,18 @@ def uniform(owner: Record, stream: Integer) -> float:
     """Strictly between 0 and 1."""
     owner.streams[stream] += STEP
     return (float(np.int64(_scramble(owner.streams[stream]) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@helper
+def first_share(aged: Record, run_key: Record, machine_key: Record) -> float:
+    """The share of a regular clock's age that is left after a random number of its steps."""
+    # The streams from −2 upwards have other uses.
+    bits = substream(machine_key if aged.counter < 0 else run_key, -3 - abs(aged.counter))
+    chance = float(np.int64(bits >> np.uint64(12))) * 2.0**-52
+    steps = np.int64(chance * _CYCLES_TO_SKIP * aged.steps) % aged.modulus
+    left = 1 - aged.stretch * (steps * aged.advance % aged.modulus) / aged.modulus
+    # A stop that is under way, or due but for rounding, is taken as past.
+    return float(left if left > 1e-12 else left + aged.stretch)
 
 
 @inlined

@@ -50,6 +50,16 @@ _CELLS = 4096
 _LAST_HAZARD = 37.0
 
 
+class Aged(KernelRecord):
+    """Where a regular clock starts: the fields of `line.station.FirstAge`."""
+
+    stretch: float
+    counter: int
+    steps: float
+    advance: int
+    modulus: int
+
+
 class Choice(KernelRecord):
     """A random choice among the rows of the picks table from `first` up to `last`."""
 

@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from mrmline.line.clocks import in_mid_life
+from mrmline.line.in_step import in_mid_life
 from mrmline.line.occupancy import BLOCKED, DOWN, MAINTENANCE, STARVED, WAITING, WORKING
 from mrmline.line.plant import Line, Plant
 from mrmline.runtime import executors

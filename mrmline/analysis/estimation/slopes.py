@@ -23,8 +23,8 @@ import numpy as np
 from mrmline.analysis.estimation import paired, statistics
 from mrmline.analysis.estimation.long_runs import REPLICATIONS, WARMUP_SHARE
 from mrmline.analysis.results import Estimate, Simulation
-from mrmline.line.clocks import in_mid_life
 from mrmline.line.features import Engine, Feature
+from mrmline.line.in_step import in_mid_life
 from mrmline.line.plant import Line, Plant
 from mrmline.line.station import Unit
 from mrmline.runtime import executors

@@ -27,8 +27,9 @@ from mrmline.analysis.steady_rows import (
     steady_row,
 )
 from mrmline.errors import AccuracyError, MrmlineError, NotExactError
-from mrmline.line.clocks import has_wheel, in_long_run, is_without_chance, wheel_swing
+from mrmline.line.clocks import has_wheel, in_long_run, wheel_swing
 from mrmline.line.features import ONE_FOR_ONE, Feature
+from mrmline.line.in_step import is_without_chance
 from mrmline.line.plant import Line, Plant
 from mrmline.notes import Note, warning
 from mrmline.simulation.events import runs

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 from mrmline.line.occupancy import DOWN, MAINTENANCE
 from mrmline.line.plant import Line
 from mrmline.line.stages import NO_CREW
-from mrmline.line.station import Shifts, Unit
+from mrmline.line.station import FirstAge, Shifts, Unit
 from mrmline.simulation.events import records as r
 from mrmline.simulation.laws import Laws
 from mrmline.simulation.stages import spelt_out
@@ -29,7 +29,7 @@ def clock_rows(unit: Unit, base: int, laws: Laws) -> list[Row]:
             "stage": base + clock.stage,
             "partner": base + clock.partner,
             "planned": unit.stages[clock.stage].planned,
-            "aged": dict(unit.aged).get(clock.stage, 0.0),
+            **dict(unit.aged).get(clock.stage, FirstAge())._asdict(),
         }
         for clock in unit.clocks
     ]
@@ -111,7 +111,7 @@ class MachineTables:
                 "last_machine": len(self.machines) + unit.count,
                 "station": station,
                 "operation": number,
-                "aged": unit.aged_stay,
+                **unit.aged_stay._asdict(),
                 "loading_law": laws.add(unit.loading),
                 "operator": unit.operator.crew if unit.operator else NO_CREW,
             }

@@ -9,7 +9,7 @@ import numpy as np
 from mrmline.line.stages import NO_CREW, NO_SPARE
 from mrmline.runtime.arrays import Array, Integer, Record
 from mrmline.runtime.jit import helper, inlined
-from mrmline.simulation.draws import draw, pick, substream, uniform
+from mrmline.simulation.draws import draw, first_share, pick, substream
 from mrmline.simulation.events import crews, spares
 from mrmline.simulation.events import records as r
 from mrmline.simulation.laws import DOWN_STREAM, UP_STREAM
@@ -41,20 +41,20 @@ def reset(world: r.World, key: Record) -> None:
         machine.crew_off, machine.failure_number, machine.awaited_spare = 0, 0, NO_SPARE
         for clock in world.clocks[machine.first_clock : machine.last_clock]:
             clock.left = draw(world.laws, world.picks, clock.law, machine, up)
-            if clock.aged:
-                clock.left = _remainder(clock.left * clock.aged, machine, run.in_slots)
+            if clock.stretch:
+                clock.left = _rounded(clock.left * first_share(clock, key, seed), run.in_slots)
         first = world.picks[pick(world.picks, machine, machine, up)].value
         _enter(machine, int(first), world.stages, world.clocks, world.laws, world.picks, run.tiny)
-        aged = world.units[machine.unit].aged
-        if aged:
-            machine.clock = machine.span = _remainder(machine.span * aged, machine, run.in_slots)
+        unit = world.units[machine.unit]
+        if unit.stretch:
+            left = machine.span * first_share(unit, key, seed)
+            machine.clock = machine.span = _rounded(left, run.in_slots)
 
 
 @helper
-def _remainder(time: float, machine: r.MachineRecord, in_slots: int) -> float:
-    """What is left of a time at a random moment of it."""
-    left = time * uniform(machine, UP_STREAM)
-    return float(np.ceil(left) if in_slots else left)
+def _rounded(time: float, in_slots: int) -> float:
+    """In slots, up to a whole one, unless it is whole but for rounding."""
+    return float(max(np.ceil(time - 1e-6), 1.0) if in_slots else time)
 
 
 @inlined

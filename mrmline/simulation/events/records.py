@@ -9,7 +9,7 @@ import numpy as np
 
 from mrmline.line.occupancy import SHARES
 from mrmline.runtime.arrays import Array
-from mrmline.simulation.laws import Cause, Choice, Law, Pick
+from mrmline.simulation.laws import Aged, Cause, Choice, Law, Pick
 from mrmline.simulation.record_types import Flag, Index, KernelRecord
 
 BY_TIME, BY_LOT, BY_ORDER, TRACING = range(4)
@@ -60,7 +60,7 @@ class StageRecord(Choice):
     rank: int  # the order in which requests of one instant are served
 
 
-class ClockRecord(KernelRecord):
+class ClockRecord(Aged):
     """A clock of wear or maintenance. It starts anew in `stage` and in `partner`."""
 
     law: int
@@ -68,7 +68,6 @@ class ClockRecord(KernelRecord):
     partner: int
     planned: Flag
     left: float
-    aged: float  # the factor of `Unit.aged`, or 0
 
 
 class CrewRecord(KernelRecord):
@@ -192,8 +191,8 @@ class UnitInBook(KernelRecord):
     next_product: int  # in fluid flow
 
 
-class UnitRecord(UnitInBook):
-    """Identical machines."""
+class UnitRecord(UnitInBook, Aged):
+    """Identical machines. What is aged is their first stay."""
 
     inputs: int  # the first of its arcs; the others are outlets
     arcs: int
@@ -204,7 +203,6 @@ class UnitRecord(UnitInBook):
     first_machine: int
     last_machine: int
     station: int
-    aged: float  # the factor of `Unit.aged_stay`
     off: Flag
     turn: int  # in slots: where its machines stand in `World.order`
     top: float  # in fluid flow: the speed of the machines that are up

@@ -17,7 +17,7 @@ from mrmline.line.start import Outage
 from mrmline.line.station import Unit
 from mrmline.runtime.arrays import Array, aligned_zeros
 from mrmline.simulation.events.machine_tables import clock_rows
-from mrmline.simulation.laws import Choice, Laws
+from mrmline.simulation.laws import Aged, Choice, Laws
 from mrmline.simulation.record_types import Flag, KernelRecord
 from mrmline.simulation.request import RunRequest
 
@@ -91,14 +91,13 @@ class _Cycle(KernelRecord):
     finish: PerLane
 
 
-class _Ageing(KernelRecord):
-    """How a station's machine passes through its stages."""
+class _Ageing(Aged):
+    """How a station's machine passes through its stages. What is aged is its first stay."""
 
     clock: PerLane  # the time left in the present stage
     pace: PerLane  # 1 / that stage's rate
     time_dependent: Flag
     first_stage: int
-    aged: float  # if not 0, the first stay is cut to a random share of up to this
     first_wear: int  # its rows of `RecursionState.wear`
     last_wear: int
 
@@ -141,7 +140,7 @@ class LaneStage(Choice, _StageTimes, _LaneRecord):
     rate: float
 
 
-class LaneClock(_LaneRecord):
+class LaneClock(Aged, _LaneRecord):
     """A clock of wear or maintenance."""
 
     left: PerLane  # the age until it strikes
@@ -149,7 +148,6 @@ class LaneClock(_LaneRecord):
     stage: int  # where it sends the machine, which renews it
     partner: int  # another stage that renews it
     planned: Flag
-    aged: float  # if not 0, its first age is cut to a random share of up to this
 
 
 class Interruption(_LaneRecord):
@@ -383,7 +381,7 @@ def _station_row(station: Unit, outage: Outage | None, base: int, laws: Laws) ->
     return (_simple_stops(station) if regular and not first_stage else {}) | {
         "regular_cycle": station.cycle.mean / max(rates) if regular else 0.0,
         "first_stage": base + first_stage,
-        "aged": station.aged_stay,
+        **station.aged_stay._asdict(),
         "time_dependent": station.time_dependent,
         "cycle_law": laws.add(station.cycle),
         "erlang_phases": erlang_phases(station.cycle),

@@ -10,7 +10,7 @@ import numpy as np
 
 from mrmline.runtime.arrays import Array, Record
 from mrmline.runtime.jit import helper, inlined
-from mrmline.simulation.draws import draw, memoryless, pick, substream, uniform
+from mrmline.simulation.draws import draw, first_share, memoryless, pick, substream, uniform
 from mrmline.simulation.laws import CYCLE_STREAM, DOWN_STREAM, EXPONENTIAL, UP_STREAM
 from mrmline.simulation.recursion import tallies
 from mrmline.simulation.recursion.layout import (
@@ -35,11 +35,11 @@ def start_machine(state: RecursionState, index: int, lane: int, key: Record, num
     for row in range(station.first_wear, station.last_wear):
         wear = state.wear[row]
         wear.left[lane] = draw_one(state.laws, state.picks, wear.law, machine, signed(UP_STREAM))
-        if wear.aged:
-            wear.left[lane] *= wear.aged * uniform(machine, UP_STREAM)
+        if wear.stretch:
+            wear.left[lane] *= first_share(wear, key, machine_key)
     enter(state, station, machine, lane, station.first_stage)
-    if station.aged:
-        machine.stay *= station.aged * uniform(machine, UP_STREAM)
+    if station.stretch:
+        machine.stay *= first_share(station, key, machine_key)
     return float(machine.stay)
 
 
