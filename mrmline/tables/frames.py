@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from datetime import date, datetime, time, timedelta
+from datetime import datetime, timedelta
 from numbers import Real
 from typing import Any
 
@@ -60,26 +60,23 @@ def _header(label: object) -> str:
     if isinstance(label, tuple):
         return " ".join(map(_header, label)).strip()
     # pandas gives this name to a column whose header was blank.
-    return "" if label is None or str(label).startswith("Unnamed: ") else _text(label)
+    return "" if label is None or str(label).startswith("Unnamed: ") else cell_text(label)
 
 
 def _texts(column: Any) -> Iterator[str]:
     # As Python's float, the 32-bit 0.1 is 0.10000000149.
     values = column.to_numpy() if column.dtype == "float32" else column
     missing = column.isna()
-    return ("" if gap else _text(value) for value, gap in zip(values, missing, strict=True))
+    return ("" if gap else cell_text(value) for value, gap in zip(values, missing, strict=True))
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
     if isinstance(value, datetime):
-        is_day = value.tzinfo is None and value.time() == time()
-        return value.date().isoformat() if is_day else value.isoformat(" ")
-    if isinstance(value, date | time):
-        return value.isoformat()
+        return str(value).removesuffix(" 00:00:00")  # A date is stored as its midnight.
     if isinstance(value, timedelta):
-        return f"{_text(value.total_seconds())} s"
+        return f"{cell_text(value.total_seconds())} s"
     if isinstance(value, list | tuple):
-        return ", ".join(map(_text, value))
+        return ", ".join(map(cell_text, value))
     text = str(value)
     if not isinstance(value, Real):
         return text

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -195,14 +196,22 @@ class Vocabulary:
 
     def __init__(self, fields: Sequence[Field], words: Collection[str] = ()) -> None:
         self.fields, self.holds = fields, {field.key: field.holds for field in fields}
-        named = [(f.key, name) for f in fields if f.headers for name in f.names]
-        self._declared: dict[tuple[str, ...], list[Heading]] = {}
-        for rank, (key, name) in enumerate(named):
+        self._words = {*words, *UNIT_WORDS, *FILLERS, "unit", "units", "workday", "workdays"}
+
+    @cached_property
+    def _declared(self) -> dict[tuple[str, ...], list[Heading]]:
+        """By their sorted words. A key is a header too, unless its field has none."""
+        declared: dict[tuple[str, ...], list[Heading]] = {}
+        names = ((f.key, name) for f in self.fields if f.headers for name in f.names)
+        for rank, (key, name) in enumerate(names):
             heading = replace(read_heading(name), key=key, rank=rank)
-            self._declared.setdefault(tuple(sorted(heading.words)), []).append(heading)
-        known = {*chain(*self._declared), *words, *UNIT_WORDS, *FILLERS}
-        # Single letters are left out, or `Cycle times` would be in seconds.
-        self._known = {w for w in known if len(w) > 1} | {"unit", "units", "workday", "workdays"}
+            declared.setdefault(tuple(sorted(heading.words)), []).append(heading)
+        return declared
+
+    @cached_property
+    def _known(self) -> set[str]:
+        """Single letters are left out, or `Cycle times` would be in seconds."""
+        return {word for word in chain(self._words, *self._declared) if len(word) > 1}
 
     def heading(self, header: str) -> Heading:
         heading = read_heading(header, self._known)

@@ -406,8 +406,7 @@ def column_kind(cells: list[str]) -> str:
     # A workbook gives a stamp at midnight as a bare date, and a database a bare date with 0:00.
     is_timed = "stamp" in kinds or kinds == ["midnight"]
     dated = "stamp" if is_timed else "day"
-    kinds = [dated if kind in ("day", "midnight") else kind for kind in kinds]
-    kinds = [kind for kind in kinds if kind != "empty"]
+    kinds = [dated if kind in ("day", "midnight") else kind for kind in kinds if kind != "empty"]
     return max(dict.fromkeys(kinds), key=kinds.count, default="empty")
 
 

@@ -73,9 +73,14 @@ def rearranged_workbook(content: bytes, sheet_name: str, change: Rearrangement) 
     # The library warns of drawings and other parts that it leaves out.
     with warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(io.BytesIO(content), rich_text=True)
-        results = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
-    sheet = book[sheet_name]
-    _replace_formulas(sheet, results[sheet_name])
+        sheet = book[sheet_name]
+        # It stores no results, and a formula that refers to other rows would change its own.
+        if formulas := [cell for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]:
+            results = openpyxl.load_workbook(io.BytesIO(content), data_only=True)[sheet_name]
+            for cell in formulas:
+                _fill(cell, results[cell.coordinate].value)
+    if formulas:
+        feedback.notice(f"The copy of sheet {sheet.title} has values in the place of its formulas.")
     _unmerge(sheet, change.sources)
     texts: dict[tuple[int, int], Any] = dict(change.texts)
     if (column := change.staying) is not None:
@@ -94,15 +99,6 @@ def rearranged_workbook(content: bytes, sheet_name: str, change: Rearrangement) 
     for (line, column), value in texts.items():
         _fill(sheet.cell(line, column + 1), value)
     return _saved(book)
-
-
-def _replace_formulas(sheet: Any, results: Any) -> None:
-    """openpyxl stores no results, and a formula that refers to other rows would change its own."""
-    formulas = [cell for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
-    for cell in formulas:
-        _fill(cell, results[cell.coordinate].value)
-    if formulas:
-        feedback.notice(f"The copy of sheet {sheet.title} has values in the place of its formulas.")
 
 
 def _unmerge(sheet: Any, lines: Iterable[int]) -> None:
@@ -141,10 +137,8 @@ def new_workbook(rows: Iterable[Sequence[str]], sheet_name: str) -> bytes:
     book.active.title = sheet_name
     for line, row in enumerate(rows, 1):
         for column, text in enumerate(row, 1):
-            is_count = re.fullmatch(r"0|[1-9][0-9]{0,14}", text)
-            _fill(
-                book.active.cell(line, column), int(text) if is_count else printable(text) or None
-            )
+            value = int(text) if re.fullmatch(r"0|[1-9][0-9]{0,14}", text) else printable(text)
+            _fill(book.active.cell(line, column), value if text else None)
     return _saved(book)
 
 

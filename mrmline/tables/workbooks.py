@@ -20,6 +20,7 @@ from typing import Any
 from mrmline.errors import InputError
 from mrmline.runtime import limits
 from mrmline.runtime.resources import size_text
+from mrmline.tables.frames import cell_text
 
 UNSAVED = "#UNSAVED!"  # A formula with no stored result, written like a spreadsheet's own errors.
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -200,7 +201,7 @@ def _ods_text(cell: Any) -> str:
             label = re.split(r"\d", shown)[-1]
             return _text(float(about["value"]), f'0"{label}"')
         case "date":
-            return _moment(datetime.datetime.fromisoformat(about["date-value"]))
+            return cell_text(datetime.datetime.fromisoformat(about["date-value"]))
         case "time":
             clock = re.fullmatch(r"PT(\d+)H(\d+)M([\d.]+)S", about["time-value"])
             return ":".join(clock.groups()) if clock else about["time-value"]
@@ -247,15 +248,10 @@ def _time(days: float, value: Any, code: str) -> str:
     """A cell with a format of date or time. `days` is as stored, and `value` as read."""
     is_duration = days < _LONGEST_DURATION_DAYS and not re.search("[dy]", _signs(code))
     if isinstance(value, datetime.date) and not is_duration and days >= 1:
-        return _moment(value)
+        return cell_text(value)
     minutes, seconds = divmod(round(abs(days) * 86_400, 3), 60)
     clock = f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
     return f"-{clock}" if days < 0 else clock
-
-
-def _moment(value: datetime.date) -> str:
-    """A date is stored as its midnight."""
-    return str(value).removesuffix(" 00:00:00")
 
 
 @cache

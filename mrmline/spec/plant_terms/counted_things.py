@@ -15,6 +15,13 @@ from mrmline.spec.schema import Document, MachineSection, ProductSection, StepSe
 from mrmline.tables.text import ANY_PART, singular
 
 
+def rates_of(machine: dict[str, Any]) -> list[Any]:
+    """As they are written."""
+    states = machine.get("states")
+    rates = states.get("rates") if isinstance(states, dict) else machine.get("rate")
+    return rates if isinstance(rates, list) else [rates]
+
+
 def thing_of(rate: Any) -> str | None:
     """What a rate such as `240 bottles/min` counts; None for any kind of part."""
     noun = values.rate_noun(rate)
@@ -31,7 +38,8 @@ def unlike_things(
     """Stations whose rate counts another thing than reaches them. `written` has them as typed."""
     things: dict[int, str] = {}
     for index, station in enumerate(written):
-        for noun in _things_at(station):
+        machines = (station, *station.get("parallel", ()))
+        for noun in filter(None, (thing_of(rate) for m in machines for rate in rates_of(m))):
             if are_unlike(things.setdefault(index, noun), noun):
                 message = f"its rates count both {things[index]} and {noun}; write all in one"
                 yield Fault(("machines", index), message)
@@ -79,12 +87,6 @@ def unlike_things_of_products(
                 sections[number] = sections[number].model_copy(update=own)
         for fault in unlike_things(written, sections, line):
             yield Fault(("products", index, "at"), fault.message)
-
-
-def _things_at(station: dict[str, Any]) -> Iterator[str]:
-    for machine in (station, *station.get("parallel", ())):
-        rates = machine["states"]["rates"] if "states" in machine else machine.get("rate")
-        yield from filter(None, map(thing_of, rates if isinstance(rates, list) else [rates]))
 
 
 def _reached(

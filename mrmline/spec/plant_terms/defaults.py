@@ -8,6 +8,7 @@ from mrmline.notes import Note, warning
 from mrmline.spec import values
 from mrmline.spec.faults import Fault, Location
 from mrmline.spec.fields import listed
+from mrmline.spec.plant_terms.counted_things import rates_of
 from mrmline.spec.schema import Document, StepSection
 
 # Of a spec whose times and rates all carry their units.
@@ -29,31 +30,24 @@ def _machines(data: dict[str, Any]) -> Iterator[tuple[Location, dict[str, Any]]]
         yield from _mappings(station.get("parallel"), (*location, "parallel"))
 
 
-def _steps(data: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """What each product says of each station, in its long form."""
+def _with_speeds(data: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The machines, and what each product says of each station, in its long form."""
+    yield from (machine for _, machine in _machines(data))
     for _, product in _mappings(listed(data.get("products")), ()):
         if isinstance(at := product.get("at"), dict):
             yield from map(StepSection.in_full, at.values())
 
 
-def _has_rate_with_unit(machine: dict[str, Any]) -> bool:
-    states = machine.get("states")
-    rates = states.get("rates") if isinstance(states, dict) else machine.get("rate")
-    return any(map(values.is_rate, rates if isinstance(rates, list) else [rates]))
-
-
 def implied_flow(data: dict[str, Any]) -> str | None:
     """The flow that the keys of machines and products point to; None if they point to none."""
-    machines = [*(machine for _, machine in _machines(data)), *_steps(data)]
-    if any("cycle_time" in machine for machine in machines):
+    if any("cycle_time" in machine for machine in _with_speeds(data)):
         return "parts"
-    return "fluid" if "slot" not in data and any(map(_has_rate_with_unit, machines)) else None
+    return "fluid" if "slot" not in data and has_rates_with_units(data) else None
 
 
 def has_rates_with_units(data: dict[str, Any]) -> bool:
     """Beside these, the default rate of 1 in a time unit would be a slip."""
-    machines = [*(machine for _, machine in _machines(data)), *_steps(data)]
-    return any(map(_has_rate_with_unit, machines))
+    return any(values.is_rate(rate) for entry in _with_speeds(data) for rate in rates_of(entry))
 
 
 def unitless_laws(node: Any, in_slots: bool, location: Location = ("machines",)) -> Iterator[Fault]:
@@ -62,13 +56,9 @@ def unitless_laws(node: Any, in_slots: bool, location: Location = ("machines",))
         for key in ("moments", "matrix")[: 1 if in_slots else 2]:
             if key in node and "mean" not in node:
                 yield Fault((*location, key), "cannot carry a unit, so the spec needs a time_unit")
-    children = (
-        node.items()
-        if isinstance(node, dict)
-        else enumerate(node if isinstance(node, list) else ())
-    )
-    for step, child in children:
-        yield from unitless_laws(child, in_slots, (*location, step))
+    if isinstance(node, dict | list):
+        for step, child in node.items() if isinstance(node, dict) else enumerate(node):
+            yield from unitless_laws(child, in_slots, (*location, step))
 
 
 def speeds_without_unit(data: dict[str, Any]) -> Iterator[Fault]:
