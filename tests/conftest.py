@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import subprocess
@@ -8,6 +9,8 @@ import pytest
 
 # Tests run side by side, so one BLAS thread each is quickest.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# As in the command. With every library loaded, a search for garbage takes long and finds little.
+gc.set_threshold(200_000)
 ROOT = Path(__file__).parent.parent
 TWO_MACHINES = """machines:
   - {name: a, mttf: 100, mttr: 10}

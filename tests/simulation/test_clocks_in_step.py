@@ -104,3 +104,19 @@ def test_a_service_in_step_with_a_batch_drifts_through_the_week():
 def test_a_machine_that_never_waits_stays_in_step_with_its_shifts():
     """Its service always takes the last four hours of Friday."""
     assert near(first_shift({"shifts": ["early"], "scrap": 0.5} | service(2160, 240)), 240)
+
+
+@pytest.mark.parametrize("cycles", [19.01, 19.97])
+def test_runs_that_all_hold_as_many_stops_allow_for_the_few_that_would_not(cycles):
+    plant = written("fluid", [], service(2400, 240))
+    for seed in range(5):
+        throughput = long_run(plant, run_length=2640 * cycles, seed=seed).throughput
+        assert abs(throughput - 10 / 11) <= half_width(throughput) < 1e-3
+
+
+def test_runs_that_keep_their_phases_are_many():
+    machine = service(2400, {"dist": "uniform", "mean": 240, "cv": 0.001})
+    spec = mrmline.load(written("fluid", [0], machine, machine, failures="time-dependent"))
+    answer = mrmline.steady(spec, bottleneck=False, run_length=100_000, precision=0.05)
+    assert answer.simulation.replications >= 96
+    assert near(answer.results[0].throughput, (10 / 11) ** 2)

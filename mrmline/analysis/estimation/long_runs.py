@@ -35,6 +35,11 @@ from mrmline.spec.document import Spec
 Summary = TypeVar("Summary")
 # Enough for a half-width that is itself steady, and two groups of the recursion's lanes.
 REPLICATIONS = 32
+# Where each run keeps the phases of its clocks, the few whose stops overlap stand out, and a
+# half-width needs this many runs to cover.
+_RUNS_FOR_PHASES = 96
+# By chance alone, the sum of a run's halves varies about as much as their difference.
+_LASTING_SPREAD = 10
 WARMUP_SHARE = 0.2
 # Modelled core seconds: for the first attempt; for it, if the rarest event needs more; and for
 # all attempts, without and with a precision that the user asked for.
@@ -121,6 +126,7 @@ class Batch:
     """Runs of one length. `outputs` and `areas` are per segment of `lengths`.
 
     `beat` is the longest cycle of a regular clock, and `unmet` has the stops that were too rare.
+    See `SlowClocks.unseen_share` for the last.
     """
 
     paths: list[runs.Paths]
@@ -128,6 +134,7 @@ class Batch:
     warmup: float
     beat: float
     unmet: list[Spell]
+    unseen_share: float
 
     @property
     def length(self) -> float:
@@ -182,6 +189,14 @@ class Batch:
             if abs(trend) > 2 * trend.half_width:
                 shares.append(float(abs(trend) / max(early.mean(), late.mean())))
         return max(shares)
+
+    @property
+    def keeps_phases(self) -> bool:
+        """Whether runs differ for good, as where regular clocks hardly move against each other."""
+        if not self.beat or self.length < _CYCLES_PER_RUN * self.beat:
+            return False
+        early, late = (half.sum(axis=1) for half in np.array_split(self.outputs, 2, axis=1))
+        return bool(np.var(early + late) > _LASTING_SPREAD * np.var(early - late) > 0)
 
     def variance_rates(self) -> Array:
         """Each run's estimate of how fast the variance of output grows."""
@@ -329,7 +344,8 @@ class LongRuns:
         else:
             paths = engines.tallied_runs(simulator, request)
         too_rare = self.clocks.unmet(count * length)
-        batch = Batch([*done, *paths], np.diff(marks), warmup, self.clocks.beat, too_rare)
+        unseen = self.clocks.unseen_share(count, float(marks[-1]))
+        batch = Batch([*done, *paths], np.diff(marks), warmup, self.clocks.beat, too_rare, unseen)
         return replace(batch, beat=max(batch.beat, self._turn(batch)))
 
     def _turn(self, batch: Batch) -> float:
@@ -358,7 +374,10 @@ class LongRuns:
             latest.clear()
             latest[size.length] = batch
             summary, means = summarise(batch)
-            return (summary, means), statistics.shortfall(means, precision, 2 * room(size))
+            short = statistics.shortfall(means, precision, 2 * room(size))
+            if batch.keeps_phases and not (settings.get("replications") or is_at_a_glance()):
+                short = max(short, _RUNS_FOR_PHASES / size.runs)
+            return (summary, means), short
 
         def grow(size: RunPlan, _: object, factor: float) -> RunPlan | None:
             settled = latest[size.length].settled

@@ -31,6 +31,8 @@ _JITTER_CYCLES, _JITTER_WEEKS = 2, 8
 # The slowest stops are left to the half-width if together they cost less than this share of
 # output for each modelled core second that it would take to meet them, and never above the most.
 _SHARE_PER_SECOND, _MOST_OVERLOOKED = 5e-5, 1e-3
+# What none of n runs meets has a chance below this over n, with 95% confidence.
+_RULE_OF_THREE = 3
 # Modelled core seconds: below the first nothing is overlooked, above the second nothing is tried.
 _CHEAP_SECONDS, _MOST_SECONDS = 1.0, 600.0
 
@@ -141,6 +143,20 @@ class SlowClocks:
         week = self.plant.week if isinstance(self.plant, Line) else None
         cycles = max(_JITTER_CYCLES, round(about / self.beat))
         return max(cycles * self.beat, _JITTER_WEEKS * (week or 0.0))
+
+    def unseen_share(self, runs: int, length: float) -> float:
+        """The share of output by which the part cycles of such runs may be out, and not show it.
+
+        Where the length is nearly a whole number of cycles, all runs may hold the same number of
+        stops, though a few in a hundred would not.
+        """
+        shares = [0.0]
+        for spell in self._met:
+            if spell.regular and spell.weight < 1:
+                cycles = length / spell.cycle
+                missed = min(2 * abs(cycles - round(cycles)), _RULE_OF_THREE / runs)
+                shares.append(missed * spell.weight / (1 - spell.weight) / cycles)
+        return max(shares)
 
     def unmet(self, exposure: float) -> list[Spell]:
         """The overlooked stops that runs of this total length did not meet often enough."""

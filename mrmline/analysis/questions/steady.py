@@ -256,7 +256,9 @@ def _leak(plant: Plant, batch: Batch) -> float:
 
 
 def _allowing_for_unmet(throughput: Estimate, batch: Batch) -> Estimate:
-    return throughput.widened(throughput * sum(spell.weight for spell in batch.unmet))
+    """For stops that the runs seldom met, and for part cycles that their spread does not show."""
+    unseen = max(throughput * batch.unseen_share - throughput.half_width, 0.0)
+    return throughput.widened(throughput * sum(spell.weight for spell in batch.unmet) + unseen)
 
 
 def _growing(plant: Plant, row: SteadyRow, batch: Batch) -> list[str]:
