@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from mrmline.compiler.compiled import Compiled, compile_chain
+from mrmline.compiler.compiled import Compiled
 from mrmline.compiler.fluid import compile_rigid
 from mrmline.compiler.parts.model import compile_parts
 from mrmline.compiler.size import check_fits, size_of
 from mrmline.compiler.slotted.model import compile_slotted
 from mrmline.errors import InputError
+from mrmline.line.occupancy import Occupancy
 from mrmline.line.plant import Chain, Plant
 from mrmline.markov.core.model import RewardModel
 from mrmline.markov.stationary.steady import long_run
@@ -23,12 +24,22 @@ def compile_plant(plant: Plant, like: Compiled | None = None) -> Compiled:
     The model is factored or flat as `like` is.
     """
     if isinstance(plant, Chain):
-        return compile_chain(plant)
+        return _compile_chain(plant)
     size = size_of(plant)
     check_fits(plant, size)
     if plant.flow == "slotted":
         return compile_slotted(plant, None if like is None else bool(like.whole.factors))
     return (compile_parts if plant.flow == "parts" else compile_rigid)(plant, size.states)
+
+
+def _compile_chain(chain: Chain) -> Compiled:
+    earned = chain.impulses + (chain.rewards[chain.sources] if chain.discrete else 0)
+    triplets = chain.sources, chain.targets, chain.weights
+    rates = None if chain.discrete else chain.rewards
+    model = RewardModel.from_triplets(chain.discrete, chain.initial, triplets, earned, rates)
+    return Compiled(
+        model, lambda: [f"state {i}" for i in range(chain.size)], lambda _: Occupancy.of_nothing()
+    )
 
 
 def started(plant: Plant) -> tuple[Compiled, RewardModel]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from mrmline.compiler.exploring import Event, StateGraph
 from mrmline.line.occupancy import Occupancy
-from mrmline.line.plant import Chain, Line
 from mrmline.markov.core.graph import reachable
 from mrmline.markov.core.model import RewardModel
 from mrmline.runtime.arrays import Array
@@ -45,27 +44,6 @@ class Compiled:
         spread = np.zeros(self.whole.size)
         spread[self.reachable] = values
         return spread
-
-
-def compile_chain(chain: Chain) -> Compiled:
-    earned = chain.impulses + (chain.rewards[chain.sources] if chain.discrete else 0)
-    triplets = chain.sources, chain.targets, chain.weights
-    rates = None if chain.discrete else chain.rewards
-    model = RewardModel.from_triplets(chain.discrete, chain.initial, triplets, earned, rates)
-    return Compiled(
-        model, lambda: [f"state {i}" for i in range(chain.size)], lambda _: Occupancy.of_nothing()
-    )
-
-
-def state_label(line: Line, groups: Sequence[dict[int, str]], levels: Sequence[int]) -> str:
-    """Each station's units, from the labels of their groups, then the buffers that it fills."""
-    texts = {unit: text for group in groups for unit, text in group.items()}
-    words: list[list[str]] = [[] for _ in line.stations]
-    for unit, operation in enumerate(line.network.operations):
-        words[operation.station].append(texts[unit])
-    for buffer, level in zip(line.buffers, levels, strict=False):
-        words[buffer.sources[0]].append(f"{buffer.name}={level}")
-    return " ".join(word for station in words for word in station)
 
 
 def level_figures(levels: Array, chances: Array, capacity: float) -> list[float]:

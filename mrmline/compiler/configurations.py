@@ -18,7 +18,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mrmline.compiler.shelves import Orders, Shelf
+from mrmline.compiler.shelves import Orders, Shelf, lumped
 from mrmline.line.machine import MarkovMachine
 from mrmline.line.occupancy import DOWN, WAITING, WAITING_FOR_SPARE
 from mrmline.line.plant import Line
@@ -57,6 +57,7 @@ class CrewRequest(NamedTuple):
 
 GAP = CrewRequest(-1, Machine(-1))
 Draws: TypeAlias = Callable[[int, Machine], dict[Machine, float]]
+WorkLabel: TypeAlias = Callable[[int, Machine], str]
 
 
 class Configuration(NamedTuple):
@@ -297,7 +298,10 @@ class Group:
         self, fresh: Callable[[int, int], Machine] = lambda unit, state: Machine(state)
     ) -> dict[Configuration, float]:
         """The start of every machine, before it is `settled`."""
-        each = [_sorted_states(self.machines[unit].starts) for unit in self.units]
+        each = [
+            lumped({(state,): p for state, p in law.items()} for law in self.machines[unit].starts)
+            for unit in self.units
+        ]
         starts = {}
         for drawn in product(*(choices.items() for choices in each)):
             pools = tuple(
@@ -330,13 +334,12 @@ class Group:
                 starts[settled] += chance * share
         return starts
 
-    def labels(
-        self, configuration: Configuration, work: Callable[[int, Machine], str] = lambda *_: ""
-    ) -> dict[int, str]:
+    def labels(self, configuration: Configuration, work: WorkLabel | None = None) -> dict[int, str]:
         """For each unit a text such as `mill=2×up+down(queue 1)`."""
 
         def label(unit: int, member: Member) -> str:
-            text = self.machines[unit].labels[member.machine.state] + work(unit, member.machine)
+            text = self.machines[unit].labels[member.machine.state]
+            text += work(unit, member.machine) if work else ""
             if not member.waiting:
                 return text
             queue, position = member.place
@@ -354,18 +357,18 @@ class Group:
         return labels
 
 
+def state_label(line: Line, groups: Sequence[dict[int, str]], levels: Sequence[int]) -> str:
+    """Each station's units, from the labels of their groups, then the buffers that it fills."""
+    texts = {unit: text for group in groups for unit, text in group.items()}
+    words: list[list[str]] = [[] for _ in line.stations]
+    for unit, operation in enumerate(line.network.operations):
+        words[operation.station].append(texts[unit])
+    for buffer, level in zip(line.buffers, levels, strict=False):
+        words[buffer.sources[0]].append(f"{buffer.name}={level}")
+    return " ".join(word for station in words for word in station)
+
+
 def _joint(laws: list[dict[Orders, float]]) -> Iterator[tuple[tuple[Orders, ...], float]]:
     """The orders of all spares, from the independent laws of each."""
     for drawn in product(*(law.items() for law in laws)):
         yield tuple(orders for orders, _ in drawn), math.prod(chance for _, chance in drawn)
-
-
-def _sorted_states(machines: Sequence[dict[int, float]]) -> dict[tuple[int, ...], float]:
-    """The law of the sorted states of independent machines, from that of each."""
-    law: dict[tuple[int, ...], float] = {(): 1.0}
-    for chances in machines:
-        longer: dict[tuple[int, ...], float] = defaultdict(float)
-        for (states, chance), (state, share) in product(law.items(), chances.items()):
-            longer[tuple(sorted((*states, state)))] += chance * share
-        law = longer
-    return law

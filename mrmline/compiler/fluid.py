@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmline.compiler import exploring
-from mrmline.compiler.compiled import Compiled, state_label
-from mrmline.compiler.configurations import Configuration
+from mrmline.compiler.compiled import Compiled
+from mrmline.compiler.configurations import Configuration, Group
 from mrmline.compiler.exploring import MOVE, Activity, Event, EventIndex, Moves, StateGraph
-from mrmline.compiler.rules import Catalogue, Rule, catalogues, mean_stocks, stage_changes
+from mrmline.compiler.rules import Catalogue, Catalogues, Rule, stage_changes
 from mrmline.compiler.size import size_of
 from mrmline.line.occupancy import BLOCKED, SHARES, STARVED, WORKING, Occupancy
 from mrmline.line.plant import Line
@@ -55,12 +55,11 @@ class Speeds(NamedTuple):
 
 class FluidMachines:
     def __init__(self, line: Line) -> None:
-        self.line, self.catalogues, self.events = line, catalogues(line), EventIndex()
+        self.line, self.catalogues, self.events = line, Catalogues(line), EventIndex()
         self._changes = [Rule(c, MOVE, partial(self._stage_changes, c)) for c in self.catalogues]
-        homes = {unit: catalogue for catalogue in self.catalogues for unit in catalogue.group.units}
         self._conditions = [
-            Rule(homes[unit], _CONDITION, partial(self._condition, homes[unit], unit))
-            for unit in sorted(homes)
+            Rule(catalogue, _CONDITION, partial(self._condition, catalogue, unit))
+            for unit, catalogue in enumerate(self.catalogues.of_units)
         ]
 
     def _stage_changes(
@@ -108,28 +107,13 @@ class FluidMachines:
         conditions = [rule.one(states[:, rule.column]) for rule in self._conditions]
         return FluidStates(self.line, np.column_stack(conditions), self.events)
 
-    def crews_at_work(self, states: Array) -> Array:
-        """(states, crews)"""
-        busy = np.zeros((len(states), len(self.line.crews)))
-        for catalogue in (catalogue for catalogue in self.catalogues if catalogue.group.crews):
-            each = np.array(list(map(catalogue.group.busy, catalogue.configurations)))
-            busy += each[states[:, catalogue.column]]
-        return busy
-
-    def stocks(self, states: Array) -> Array:
-        """(states, 3 × spares)"""
-        figures = np.zeros((len(states), 3 * len(self.line.spares)))
-        for catalogue in (catalogue for catalogue in self.catalogues if catalogue.group.spares):
-            each = np.array(list(map(catalogue.group.stocks, catalogue.configurations)))
-            figures += each[states[:, catalogue.column]]
-        return figures
-
-    def labels(self, states: Array) -> list[str]:
-        named = [list(map(c.group.labels, c.configurations)) for c in self.catalogues]
-        return [
-            state_label(self.line, [texts[n] for texts, n in zip(named, row, strict=True)], [])
-            for row in states.tolist()
+    def summed(self, figures: Callable[[Group, Configuration], Array], states: Array) -> Array:
+        """(states, figures), over all groups."""
+        each = [
+            [figures(c.group, c.configurations[number]) for number in states[:, c.column]]
+            for c in self.catalogues
         ]
+        return np.asarray(np.sum(each, axis=0))
 
 
 class FluidStates:
@@ -232,14 +216,14 @@ def compile_rigid(line: Line, expected_states: float) -> Compiled:
             shares.append(np.tensordot(chances[block], flows.shares(running), 1))
             cycles.append(chances[block] @ flows.cycles(running.speeds))
         levels = np.tile([0.0, 1.0, 1.0], (len(line.buffers), 1))
-        crews = chances @ machines.crews_at_work(graph.states)
-        spares = mean_stocks(machines.catalogues, graph.states, chances)
+        crews = machines.catalogues.mean(Group.busy, graph.states, chances)
+        spares = machines.catalogues.mean(Group.stocks, graph.states, chances).reshape(-1, 3)
         return Occupancy(
             np.sum(shares, axis=0), np.sum(cycles, axis=0), levels, crews, spares=spares
         )
 
     return Compiled(
-        model, partial(machines.labels, graph.states), occupancy, graph, machines.events
+        model, partial(machines.catalogues.labels, graph.states), occupancy, graph, machines.events
     )
 
 
@@ -272,8 +256,8 @@ class _FluidLevel:
             _BYTES_PER_PAIR * len(self.graph.states) ** 2, "the exact solution of this fluid line"
         )
         self.flows = flows = machines.at(self.graph.states)
-        self.crews = machines.crews_at_work(self.graph.states)
-        self.stocks = machines.stocks(self.graph.states)
+        self.crews = machines.summed(Group.busy, self.graph.states)
+        self.stocks = machines.summed(Group.stocks, self.graph.states)
         inside = flows.speeds(empty=False, full=False)
         if line.demand:
             rising, falling = line.demand.rate, flows.output(flows.tops)

@@ -1,10 +1,18 @@
 """Rules written for one configuration and remembered, so that many states move by look-up."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
-from mrmline.compiler.configurations import Configuration, Group, Member, crew_groups
+from mrmline.compiler.configurations import (
+    Configuration,
+    Group,
+    Member,
+    WorkLabel,
+    crew_groups,
+    state_label,
+)
 from mrmline.line.machine import markov_machines
 from mrmline.line.plant import Line
 from mrmline.runtime.arrays import Array
@@ -38,16 +46,32 @@ class Catalogue:
         return np.asarray(marginal[seen] @ [figures(self.configurations[n]) for n in seen])
 
 
-def catalogues(line: Line) -> list[Catalogue]:
-    machines = markov_machines(line)
-    groups = (Group(line, units, machines) for units in crew_groups(line))
-    return [Catalogue(group, column) for column, group in enumerate(groups)]
+class Catalogues(list[Catalogue]):
+    """One for each group of a line. `of_units` has that of each unit."""
 
+    def __init__(self, line: Line) -> None:
+        machines = markov_machines(line)
+        for column, units in enumerate(crew_groups(line)):
+            self.append(Catalogue(Group(line, units, machines), column))
+        homes = {unit: catalogue for catalogue in self for unit in catalogue.group.units}
+        self.line, self.of_units = line, [homes[unit] for unit in sorted(homes)]
 
-def mean_stocks(catalogues: list[Catalogue], states: Array, chances: Array) -> Array:
-    """`Occupancy.spares`, over states with these chances."""
-    each = [c.mean(c.group.stocks, states, chances) for c in catalogues if c.group.spares]
-    return np.sum(each, axis=0).reshape(-1, 3) if each else np.zeros((0, 3))
+    def mean(
+        self, figures: Callable[[Group, Configuration], Array], states: Array, chances: Array
+    ) -> Array:
+        """Of the sum of some figures over the groups."""
+        each = [c.mean(partial(figures, c.group), states, chances) for c in self]
+        return np.asarray(np.sum(each, axis=0))
+
+    def labels(self, states: Array, work: WorkLabel | None = None) -> list[str]:
+        named = [
+            {n: c.group.labels(c.configurations[n], work) for n in np.unique(states[:, c.column])}
+            for c in self
+        ]
+        return [
+            state_label(self.line, [named[c.column][row[c.column]] for c in self], row[len(self) :])
+            for row in states.tolist()
+        ]
 
 
 class Rule:

@@ -4,8 +4,9 @@ The machines that wait for it stand in a queue of their group, so the stock on t
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from typing import TypeAlias
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
+from typing import Any, TypeAlias
 
 from mrmline.line.plant import Spare
 
@@ -21,10 +22,8 @@ class Shelf:
 
     def with_new(self, orders: Orders, count: int) -> dict[Orders, float]:
         """After so many more are ordered."""
-        law = {orders: 1.0}
-        for _ in range(count):
-            law = _with_one_more(law, {(phase,): p for phase, p in self.law.start.items()})
-        return law
+        first_phases = {(phase,): chance for phase, chance in self.law.start.items()}
+        return lumped([{orders: 1.0}, *[first_phases] * count])
 
     def moves(self, orders: Orders) -> Iterator[tuple[Orders, float]]:
         """In continuous time: each delivery or change of phase, with its rate."""
@@ -35,13 +34,11 @@ class Shelf:
                 yield tuple(sorted(others + later)), count * rate
 
     def after_slot(self, orders: Orders) -> dict[Orders, float]:
-        law: dict[Orders, float] = {(): 1.0}
-        for phase in orders:
-            fates = self._fates(phase)
+        laws = [self._fates(phase) for phase in orders]
+        for phase, fates in zip(orders, laws, strict=True):
             if (stay := 1 - self.law.leaving(phase)) > 4 * 2**-53:  # else it is only rounding
                 fates[phase,] = stay
-            law = _with_one_more(law, fates)
-        return law
+        return lumped(laws)
 
     def figures(self, orders: Orders, waiting: int) -> list[float]:
         """Those of `Occupancy.spares`, if averaged over the long run.
@@ -59,9 +56,11 @@ class Shelf:
         return {fate: weight for fate, weight in fates.items() if weight > 0}
 
 
-def _with_one_more(law: dict[Orders, float], fates: dict[Orders, float]) -> dict[Orders, float]:
-    longer: dict[Orders, float] = defaultdict(float)
-    for orders, chance in law.items():
-        for fate, share in fates.items():
-            longer[tuple(sorted(orders + fate))] += chance * share
-    return longer
+def lumped(laws: Iterable[Mapping[Any, float]]) -> dict[tuple[int, ...], float]:
+    """The law of independent tuples of states, joined into one and sorted."""
+    joined: dict[tuple[int, ...], float] = {(): 1.0}
+    for law in laws:
+        shorter, joined = joined, defaultdict(float)
+        for (states, chance), (more, share) in product(shorter.items(), law.items()):
+            joined[tuple(sorted(states + more))] += chance * share
+    return joined

@@ -80,11 +80,7 @@ class Duration:
     def scaled(self, factor: float) -> "Duration":
         """A time of the same shape that is this many times as long. Not for slots."""
         samples = tuple(factor * sample for sample in self.samples)
-        phases = self.phases and PhaseType(
-            self.phases.start,
-            tuple({to: rate / factor for to, rate in row.items()} for row in self.phases.moves),
-            tuple(rate / factor for rate in self.phases.exits),
-        )
+        phases = self.phases and self.phases.scaled(factor)
         return replace(self, mean=factor * self.mean, phases=phases, samples=samples)
 
     @property
@@ -116,9 +112,9 @@ class Duration:
             return whole_slots(
                 {whole: 1 - fraction, whole + 1: fraction} if fraction else {whole: 1}
             )
-        with suppress(InputError):
+        if self.scv >= 1 / _STAND_IN_PHASES:
             raw = [self.mean, self.mean**2 * (1 + self.scv), self._third_moment()]
-            if self.scv >= 1 / _STAND_IN_PHASES:
+            with suppress(InputError):
                 return three_moment_fit(raw, self.discrete, _STAND_IN_PHASES // 2)
         least = 1 / _STAND_IN_PHASES
         if self.discrete:
@@ -151,7 +147,7 @@ class Duration:
         # A wide law has its weight far out: the mean of the time that is under way is (1 + scv).
         step = self.mean * (1 + self.scv) * _MEANS_COMPARED / _POINTS_COMPARED
         step = math.ceil(step) if self.discrete else step
-        theirs = self.phase_type.limited_means(step, _POINTS_COMPARED, self.discrete)
+        theirs = self.phase_type.cut_offs(step, _POINTS_COMPARED, self.discrete)[:, 0]
         ours = [np.minimum(values, step * (n + 1)).mean() for n in range(_POINTS_COMPARED)]
         return float(np.abs(theirs - ours).max() / self.mean)
 

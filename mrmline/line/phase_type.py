@@ -47,6 +47,9 @@ class PhaseType:
             matrix[phase, list(row)] = list(row.values())
         return matrix
 
+    def start_vector(self) -> Array:
+        return np.bincount(list(self.start), list(self.start.values()), self.size)
+
     def moments(self, order: int) -> list[float]:
         """Raw moments; in slots, the rising factorial moments E[X(X+1)…]."""
         matrix, vector, moments = -self.generator(), np.ones(self.size), []
@@ -55,27 +58,25 @@ class PhaseType:
             moments.append(float(sum(chance * vector[i] for i, chance in self.start.items())))
         return moments
 
-    def limited_means(self, step: float, count: int, discrete: bool) -> Array:
-        """E[min(X, t)] for t = step, 2 × step, …; in slots the step is whole."""
+    def cut_offs(self, step: float, count: int, discrete: bool) -> Array:
+        """Rows of E[min(X, t)] and P(X ≤ t) for t = step, 2 × step, …; in slots t is whole."""
         from scipy.linalg import expm
 
-        generator, chances = self.generator(), np.zeros(self.size)
-        chances[list(self.start)] = list(self.start.values())
+        generator, start = self.generator(), self.start_vector()
         remaining = np.linalg.solve(-generator, np.ones(self.size))
         if discrete:
             advance = np.linalg.matrix_power(np.eye(self.size) + generator, int(step))
         else:
             advance = expm(generator * step)
-        mean, limited = chances @ remaining, np.empty(count)
-        for index in range(count):
-            chances = chances @ advance
-            limited[index] = mean - chances @ remaining
-        return limited
+        alive, rows = start, []
+        for _ in range(count):
+            alive = alive @ advance
+            rows.append(((start - alive) @ remaining, 1 - alive.sum()))
+        return np.array(rows)
 
     def after(self, age: float, discrete: bool) -> "PhaseType | None":
         """The law of the rest, given that it has lasted `age`; None if it cannot last so long."""
-        generator, chances = self.generator(), np.zeros(self.size)
-        chances[list(self.start)] = list(self.start.values())
+        generator, chances = self.generator(), self.start_vector()
         if discrete:
             advance, steps = np.eye(self.size) + generator, round(age)
         else:

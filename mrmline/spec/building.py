@@ -1,9 +1,7 @@
 """From the data of a spec, as YAML gives it, to a checked document and its plant."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, time
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +9,11 @@ from mrmline.errors import InputError
 from mrmline.line.plant import Line, Plant
 from mrmline.line.timekeeping.calendar import Calendar
 from mrmline.notes import Note
-from mrmline.runtime import limits
 from mrmline.spec import paths, values
 from mrmline.spec.chains.chain_files import ChainFiles
+from mrmline.spec.changes import with_change
 from mrmline.spec.faults import Fault, Faults, Location, Source
-from mrmline.spec.keys import ANCHOR_PREFIX, key_name, unknown_key
+from mrmline.spec.keys import ANCHOR_PREFIX, unknown_key
 from mrmline.spec.one_product import without_book
 from mrmline.spec.plant_terms import defaults
 from mrmline.spec.plant_terms.counted_things import unlike_things, unlike_things_of_products
@@ -30,11 +28,8 @@ from mrmline.spec.resolve.stations import unused_defaults
 from mrmline.spec.schema import Document
 from mrmline.spec.tables_in_place import CALENDAR_START, overriding, with_tables
 from mrmline.spec.validation import Validated, validate
-from mrmline.spec.yaml_text import TOO_DEEP
-from mrmline.tables.frames import NamedFrame, is_frame
 
 EXAMPLE_HINT = "`mrmline init` writes an example"
-_TABLES = {"machines", "products", "orders", "between"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,36 +43,6 @@ class Built:
     plant: Plant
     plant_notes: tuple[str, ...] = ()
     calendar: Calendar | None = None
-
-
-def plain_data(node: Any, location: Location) -> Any:
-    """Python data in the shape that the YAML reader gives."""
-    if len(location) > limits.NESTING:
-        raise InputError(TOO_DEEP)
-    if isinstance(node, Mapping):
-        entries = {}
-        for typed, item in node.items():
-            if item is None and location != ("start", "down"):
-                continue
-            key = key_name(str(typed), location)
-            if key in entries and str(typed).lower() != key:
-                raise InputError(f"{typed} is another name for {key}; keep one of them")
-            entries[key] = plain_data(item, (*location, key))
-        return entries
-    if isinstance(node, date | time):
-        return str(node)
-    if is_frame(node):
-        if not _TABLES.intersection(location[-2:-1] if location[-1] == "file" else location[-1:]):
-            raise InputError(
-                f"{'.'.join(map(str, location))} cannot be a DataFrame; only machines, products, "
-                "orders and between are tables"
-            )
-        return NamedFrame.of(node)
-    if hasattr(node, "tolist"):
-        node = node.tolist()
-    if isinstance(node, list | tuple):
-        return [plain_data(item, (*location, index)) for index, item in enumerate(node)]
-    return os.fspath(node) if isinstance(node, os.PathLike) else node
 
 
 def build(
@@ -104,8 +69,7 @@ def build(
         if value is None and (hint := unknown_key(location)):
             raise InputError(f"{path}: unknown key; {hint}")
         values.refuse_dotted_time(location[-1], value)
-        data = paths.with_inherited(data, location, value)
-        data = paths.changed(data, location, plain_data(value, location))
+        data = with_change(data, location, value)
         data, source = with_tables(data, overriding(source, location), folder, pending)
     data = data if keeps_book else without_book(data)
     data, checked = _validated(_with_flow(data, unchanged), unchanged, source)

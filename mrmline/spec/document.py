@@ -12,15 +12,18 @@ from mrmline.line.plant import Line
 from mrmline.runtime import limits
 from mrmline.runtime.files import decode, encoding_note, read_input, recording
 from mrmline.spec import paths, values, yaml_text
-from mrmline.spec.building import EXAMPLE_HINT, Built, build, plain_data
+from mrmline.spec.building import EXAMPLE_HINT, Built, build
 from mrmline.spec.chains.chain_files import ChainFiles
-from mrmline.spec.faults import Fault, Location, Source
+from mrmline.spec.changes import plain_data
+from mrmline.spec.faults import Fault, Faults, Location, Source, no_such
 from mrmline.spec.keys import unknown_key
+from mrmline.spec.one_product import OneProduct
 from mrmline.spec.plant_terms import dates
 from mrmline.spec.prices import money_faults
-from mrmline.spec.product_view import ProductView
+from mrmline.spec.resolve.line import resolve_line
 from mrmline.spec.schema import FORMAT_VERSION, UnitSection
 from mrmline.spec.tables_in_place import CALENDAR_START
+from mrmline.spec.validation import validate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -231,12 +234,28 @@ class ProductSpec(Spec):
     """One product of the `whole` spec, whose paths it keeps."""
 
     whole: Spec
-    view: ProductView
+    view: OneProduct
 
     @classmethod
     def of(cls, whole: Spec, name: str) -> Spec:
-        view = ProductView(whole, str(name).strip())
-        return cls(**vars(view.built()), whole=whole, view=view)
+        """`whole` has all the products, but was built without its orders and changeovers."""
+        line, origin, name = whole.plant, whole.source.origin, str(name).strip()
+        if not (isinstance(line, Line) and line.products):
+            raise InputError(f"--product {name}: {origin} has no products; leave it out")
+        names = [product.name for product in line.products]
+        if name not in names:
+            raise InputError(f"--product: {no_such('product', name, names)}")
+        view = OneProduct(whole.data, whole.document, line, names.index(name))
+        checked = validate(data := view.data())
+        document, faults = checked.document, Faults(checked.faults)
+        plant = document and resolve_line(document, whole.calendar, False, faults)
+        if faults or not (document and plant):
+            place = f"{origin}: with only {name}"
+            raise InputError("\n".join(f"{place}, {fault.message}" for fault in faults))
+        notes, source, files = (view.note(), *whole.plant_notes), whole.source, whole.files
+        return cls(
+            data, source, files, document, plant, notes, whole.calendar, whole=whole, view=view
+        )
 
     @property
     def owned(self) -> Built:

@@ -1,16 +1,21 @@
-"""From a duration as written to its law."""
+"""From a duration as written to its law, and from its `observations` to an estimate."""
 
 import math
+from dataclasses import replace
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
 from mrmline.errors import InputError
 from mrmline.line.duration import Duration
+from mrmline.line.estimates import EstimatedMean, Role
 from mrmline.line.phase_type import check_scv, from_matrix, three_moment_fit, two_moment_fit
 from mrmline.runtime.text import figure_text
+from mrmline.spec.faults import Location
 from mrmline.spec.fields import PartCount
-from mrmline.spec.schema import DurationSection
+from mrmline.spec.keys import DEFAULT_NAMES, quoted
+from mrmline.spec.schema import Document, DurationSection
 
 # These forms have a mean of their own; a `mean` beside them rescales the law.
 _RESCALABLE = ("moments", "alpha, matrix", "samples")
@@ -25,6 +30,8 @@ _MOST_NORMAL_CV = 1 / 3
 _MOST_UNIFORM_CV = math.sqrt(1 / 3)
 # A law with a smaller scv than this is a constant.
 _NO_SPREAD = 1e-12
+
+_ROLES: dict[str | int, Role] = {"mttf": "up time", "mttr": "repair"}
 
 
 def resolve_duration(section: DurationSection, slot: float | None) -> Duration:
@@ -143,3 +150,38 @@ def _from_phases(section: DurationSection, discrete: bool, unit: float) -> Durat
             least = section.mean * law.fastest
             raise InputError(f"this law cannot keep its shape below a mean of {least:.6g}")
     return Duration.of_phases(law, discrete)
+
+
+def duration_at(
+    document: Document, location: Location, section: DurationSection, slot: float | None = None
+) -> Duration:
+    """The law of the duration that is written at this place, with its estimate if it is one."""
+    law, role = resolve_duration(section, slot), _ROLES.get(location[-1], "other")
+    if section.observations is None:
+        return law
+    if section.observations == 0 and role != "up time":
+        raise InputError(
+            "only an mttf may have 0 observations, and its mean is then the time watched; "
+            "write how many times this mean comes from, or remove `observations`"
+        )
+    estimate = EstimatedMean(_path(document, location), section.observations, law.scv, role)
+    # A time that never varies is known from one observation.
+    if document.estimates == "exact" or not estimate.likely_scv:
+        return law
+    return replace(law, estimate=estimate)
+
+
+def _path(document: Document, location: Location) -> str:
+    """As `--set` takes it, with names in place of numbers."""
+    node: Any = document
+    steps = []
+    for above, key in zip(("", *location), location, strict=False):
+        if isinstance(key, str):
+            node = node.get(key) if isinstance(node, dict) else getattr(node, key, None)
+            steps.append(quoted(key))
+            continue
+        node = node[key] if node else None
+        default = f"{DEFAULT_NAMES[str(above)]}{key + 1}" if above in DEFAULT_NAMES else None
+        name = getattr(node, "name", None) or default
+        steps.append(quoted(name) if name else str(key))
+    return ".".join(steps)

@@ -130,3 +130,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
         best = min(close, key=lambda choice: sorted(choice) != sorted(word))
         return f"did you mean {known[best]}?"
     return f"choose from {', '.join([*known.values()][:30])}" if known else "there are none"
+
+
+def no_such(kind: str, name: str, choices: Iterable[str]) -> str:
+    return f"there is no {kind} named {name}; {suggestion(name, choices)}"

@@ -14,7 +14,7 @@ from mrmline.line.book import Extra
 from mrmline.line.timekeeping.calendar import Calendar
 from mrmline.line.timekeeping.timetable import Holiday, TimeSpan
 from mrmline.runtime import limits
-from mrmline.runtime.text import figure_text
+from mrmline.runtime.text import figure_text, significant
 from mrmline.spec import values
 from mrmline.spec.plant_terms import dates
 
@@ -197,7 +197,7 @@ def _speed(value: Any, reading: FieldContext) -> float:
         return _rate(value, reading)
     if values.is_bare(value):
         return values.quantity(value)
-    return float(f"{_rate(value, reading) * reading.slot:.12g}")
+    return significant(_rate(value, reading) * reading.slot)
 
 
 def _power(value: Any, reading: FieldContext) -> float:
@@ -221,12 +221,8 @@ def _per_buffer(value: Any) -> float | dict[str, float]:
 
 
 def _amount_per_cycle(value: Any) -> float:
-    try:
-        amount = values.quantity(value)
-    except InputError as error:
-        raise ValueError(str(error)) from None
-    if amount < limits.SMALLEST_TIME:
-        raise ValueError(f"{values.shown(value)} must be above 0")
+    if (amount := values.quantity(value)) < limits.SMALLEST_TIME:
+        raise InputError(f"{values.shown(value)} must be above 0")
     return amount
 
 
@@ -308,7 +304,7 @@ Share = Annotated[
 _AMOUNT = {"type": ["number", "string"], "pattern": "^[-+0-9.eE/ ]+$", "exclusiveMinimum": 0}
 PerBuffer = Annotated[
     float | dict[str, float],
-    PlainValidator(_per_buffer),
+    _validator(_plainly(_per_buffer)),
     WithJsonSchema({"anyOf": [_AMOUNT, {"type": "object", "additionalProperties": _AMOUNT}]}),
 ]
 Count = Annotated[int, _parser(_plainly(values.whole), 1), _WHOLE_SCHEMA]

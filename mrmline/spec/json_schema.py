@@ -5,24 +5,6 @@ from typing import Any
 from mrmline.spec import schema
 from mrmline.spec.keys import ANCHOR_PREFIX, SYNONYMS
 
-_SHORT_FORMS = (
-    schema.DurationSection,
-    schema.RepairSection,
-    schema.CycleSection,
-    schema.PauseSection,
-    schema.ChangeoverSection,
-    schema.StepSection,
-    schema.ProductSection,
-    schema.BufferSection,
-    schema.CrewSection,
-    schema.OperatorSection,
-    schema.PalletsSection,
-    schema.StartSection,
-    schema.DownSection,
-    schema.OvertimeSection,
-    schema.ArrivalsSection,
-    schema.TableSection,
-)
 _ONE_OR_MANY = {
     "Document": ("horizon", "lot", "due", "within", "buffers", "pallets", "output"),
     "ChangeoverSection": ("between",),
@@ -70,9 +52,9 @@ def json_schema() -> dict[str, Any]:
     for name in ("MachineSection", "UnitSection", "ModeSection"):
         keys_there = definitions[name]["properties"]
         keys_there |= {synonym: keys_there[key] for synonym, key in SYNONYMS.items()}
-    for section in _SHORT_FORMS:
-        full = definitions[section.__name__]
-        definitions[section.__name__] = {"anyOf": [full["properties"][section.shorthand], full]}
+    for name, full in definitions.items():
+        if shorthand := getattr(schema, name).shorthand:
+            definitions[name] = {"anyOf": [full["properties"][shorthand], full]}
     for name in ("VectorData", "MatrixData"):
         definitions[name] = {
             "anyOf": [{"type": "string"}, definitions[name]["properties"]["values"]]

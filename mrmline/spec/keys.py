@@ -17,6 +17,16 @@ from mrmline.spec.schema import (
 ANCHOR_PREFIX = "x-"
 # IEC 60050 counts the time between failures in operating time, which is what `mttf` is.
 SYNONYMS = {"mtbf": "mttf"}
+# An entry without a name goes by its place in its list: `m1`, `m2`, …
+DEFAULT_NAMES = {
+    "machines": "m",
+    "buffers": "b",
+    "failure_modes": "mode",
+    "parallel": "m",
+    "shifts": "shift",
+    "orders": "o",
+    "products": "",
+}
 _BY_BUFFER = ("takes", "gives", "route")
 _COMPOUND_KEYS = {
     key.replace("_", ""): key

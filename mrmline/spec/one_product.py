@@ -1,16 +1,19 @@
-"""The data of a plant as if it made only one of its products: a spec with no products at all."""
+"""A plant as if it made only one of its products: the data of a spec with no products at all, and
+how the paths of the whole spec lead into it.
+"""
 
 import math
 from typing import Any
 
+from mrmline.errors import InputError
 from mrmline.line.plant import Line
 from mrmline.line.product_route import ProductRoute
-from mrmline.spec import values
-from mrmline.spec.faults import Faults
+from mrmline.notes import Note
+from mrmline.spec import paths, values
+from mrmline.spec.faults import Faults, Location
 from mrmline.spec.fields import listed
-from mrmline.spec.paths import uses_crew
+from mrmline.spec.keys import quoted
 from mrmline.spec.plant_terms.machine_terms import counts_parts, part_time
-from mrmline.spec.product_paths import SPEED_KEYS, with_products
 from mrmline.spec.resolve.products import ONLY_PRODUCT
 from mrmline.spec.resolve.stations import Member, members_of
 from mrmline.spec.schema import BufferSection, Document, ProductSection, StepSection
@@ -18,13 +21,14 @@ from mrmline.spec.schema import BufferSection, Document, ProductSection, StepSec
 # A bypass that must stay is a machine this much quicker than any other: too quick to show in a
 # result, and slow enough for a simulated clock to tell its cycles apart.
 _BYPASS_SPEED = {"parts": 1e7, "fluid": 1e4}
+_SPEED_KEYS = ("cycle_time", "rate")
 _AGE_KEYS = ("mttf", "maintenance", "failure_modes")
 
 
 def without_book(data: dict[str, Any]) -> dict[str, Any]:
     """With the products listed, and no orders, changeovers, or crews that only did those."""
     if "orders" in data:
-        data = {"products": [ONLY_PRODUCT]} | with_products(data)
+        data = {"products": [ONLY_PRODUCT]} | paths.with_products(data)
     rest = _without(data, "orders", "changeover")
     if isinstance(machines := data.get("machines"), list):
         rest["machines"] = [_without_changeovers(machine) for machine in machines]
@@ -37,7 +41,7 @@ def _tidied(data: dict[str, Any], before: dict[str, Any]) -> dict[str, Any]:
     """Without the crews that had work `before` and have none left, nor keys that became empty."""
     if isinstance(crews := data.get("crews"), dict):
         had_work = [before.get("machines"), before.get("changeover")]
-        idle = [n for n in crews if uses_crew(had_work, n) and not uses_crew(data["machines"], n)]
+        idle = paths.named(had_work, "crews") - paths.named(data["machines"], "crews")
         data = data | {"crews": _without(crews, *idle)}
     return _without(data, *(key for key in ("crews", "start") if data.get(key) == {}))
 
@@ -50,7 +54,7 @@ class OneProduct:
 
     def __init__(self, data: dict[str, Any], document: Document, line: Line, number: int) -> None:
         self.whole, self.document, self.line = data, document, line
-        self.number, self.product = number, line.products[number]
+        self.product, self.name = line.products[number], line.products[number].name
         pinned = [name for loop in document.pallets or () for name in (loop.source, loop.sink)]
         pinned.append(document.release.drum if document.release else None)
         self.route = ProductRoute.of(line, self.product, set(filter(None, pinned)))
@@ -144,14 +148,83 @@ class OneProduct:
         for name in (station["name"], member.name):
             entry = self.entries.get(name, {})
             machine |= {key: entry[key] for key in ("scrap", "rework", "batch") if key in entry}
-            speed = {key: entry[key] for key in SPEED_KEYS if key in entry} or speed
+            speed = {key: entry[key] for key in _SPEED_KEYS if key in entry} or speed
         factor = self.product.steps[number].speed
         if speed and self.line.flow == "fluid" and section.states:
             rates = [factor * rate for rate in section.states.rates]
             return machine | {"states": written["states"] | {"rates": rates}}
         if speed and section.rate and len(section.rate) > 1:
             speed = {"rate": [factor * rate for rate in section.rate]}
-        return _without(machine, *SPEED_KEYS) | speed if speed else machine
+        return _without(machine, *_SPEED_KEYS) | speed if speed else machine
+
+    def buffer_path(self, index: int) -> str:
+        """Of the first of those that were joined into this buffer."""
+        return f"buffers.{list(self.route.buffers)[index]}"
+
+    def locate(self, path: str) -> Location:
+        """Where a path leads in the data of this product."""
+        location = self._in_whole(path)
+        stations, joined = list(self.route.stations), self.route.joined
+        match location:
+            case ("machines", int(index), "parallel", int(place), *rest):
+                own = [n for n, member in enumerate(self.members) if member.station == index]
+                left = [number for number in own if number in self.units]
+                if own[place] in left:
+                    place = left.index(own[place])
+                    return ("machines", stations.index(index), "parallel", place, *rest)
+            case ("machines", int(index), *rest):
+                if index in stations:
+                    return ("machines", stations.index(index), *rest)
+            case ("buffers", int(index), *rest):
+                for number, first in enumerate(self.route.buffers):
+                    if index in joined[first]:
+                        return ("buffers", number, *rest)
+            case _:
+                return location
+        raise InputError(f"{path} has no effect on {self.name}, which never goes there")
+
+    def _in_whole(self, path: str) -> Location:
+        first = path.strip().partition(".")[0].lower()
+        location = () if first == "orders" else paths.locate(self.whole, path)
+        if not location or "changeover" in location or location[:2] == ("start", "product"):
+            raise InputError(
+                f"{path} has no effect with --product, which leaves out orders and changeovers"
+            )
+        return location
+
+    def in_force(self, path: str) -> str:
+        """The path of the product's own version of a station's figure, if it has self."""
+        match self._in_whole(path):
+            case ("machines", int(index), "parallel", int(place), str(key), *inner):
+                names = [
+                    self.line.stations[index].name,
+                    self.line.stations[index].units[place].name,
+                ]
+            case ("machines", int(index), str(key), *inner):
+                names = [self.line.stations[index].name]
+            case _:
+                return path
+        said = {said for name in names for said in self.entries.get(name, ())}
+        keys = _SPEED_KEYS if key in _SPEED_KEYS else (key,)
+        if key not in StepSection.model_fields or said.isdisjoint(keys):
+            return path
+        steps = (self.name, "at", names[-1], key, *map(str, inner))
+        return ".".join(["products", *map(quoted, steps)])
+
+    def note(self) -> Note:
+        line, route = self.line, self.route
+        text = f"The plant makes only {self.name} here, with no orders or changeovers."
+        if gone := [s.name for index, s in enumerate(line.stations) if index not in route.stations]:
+            text += f" It does without {', '.join(gone)}."
+        for index in sorted(route.bypasses):
+            text += (
+                f" {line.stations[index].name} stands for its bypass, which takes next to no time."
+            )
+        for index, buffer in route.buffers.items():
+            if others := [line.buffers[other].name for other in route.joined[index][1:]]:
+                bypass = ", and a place on each bypass" * (line.flow == "parts")
+                text += f" Buffer {buffer.name} includes {' and '.join(others)}{bypass}."
+        return Note("one-product", text)
 
 
 def _without(node: dict[str, Any], *keys: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Paths such as `machines.mill.mttr`: reading and changing one value of a spec.
+"""Paths such as `machines.mill.mttr`: where they lead in a spec, and the number that stands there.
 
 The command line gives them as `PATH=VALUE`, after --set and --vary.
 """
@@ -11,13 +11,16 @@ from typing import Any
 from mrmline.errors import InputError
 from mrmline.line.book import Extra
 from mrmline.line.plant import Line, Plant
-from mrmline.spec import product_paths, yaml_text
+from mrmline.line.station import Unit
+from mrmline.runtime.text import significant
+from mrmline.spec import yaml_text
 from mrmline.spec.durations import mean_of
-from mrmline.spec.faults import Location, suggestion
+from mrmline.spec.faults import Location, no_such, suggestion
 from mrmline.spec.fields import listed
-from mrmline.spec.keys import holds_names, key_name
+from mrmline.spec.keys import DEFAULT_NAMES, holds_names, key_name
 from mrmline.spec.plant_terms import dates
 from mrmline.spec.plant_terms.machine_terms import restated
+from mrmline.spec.resolve.products import units_by_name
 from mrmline.spec.resolve.stations import heirs, unit_section
 from mrmline.spec.schema import (
     ChangeoverSection,
@@ -34,32 +37,12 @@ from mrmline.spec.schema import (
     VectorData,
 )
 
-_DEFAULT_NAMES = {
-    "machines": "m",
-    "buffers": "b",
-    "failure_modes": "mode",
-    "parallel": "m",
-    "shifts": "shift",
-    "orders": "o",
-    "products": "",
-}
-_CONSTANT_TIMES = ("cycle_time", "time", "interval", "lead_time")
-_DURATIONS = ("mttf", "mttr", *_CONSTANT_TIMES)
 _ONE_OR_MANY = [
     (key,) for key in ("buffers", "rate", "horizon", "lot", "due", "within", "overtime")
 ]
 _LISTS_OF_MAPPINGS = [("orders",), ("products",), ("between",)]
+_NAMING_KEYS = {"crews": ("crew", "operator"), "spares": ("spare",)}
 _PRICE_LISTS = [("money", "once"), ("money", "yearly")]
-_SHAPE_KEYS = ("cv", "scv", "sd", "phases")
-# Setting a key removes the first of these, if all of them stand beside it.
-_DISPLACED = {
-    "rate": ("cycle_time",),
-    "cycle_time": ("rate",),
-    "mttf": ("availability", "mttr"),
-    "mttr": ("availability", "mttf"),
-    "availability": ("mttf", "mttr"),
-}
-_DISPLACED_ARRIVALS = {"rate": ("interval",), "interval": ("rate",)}
 _RESTATED = {"mttf", "mttr", "maintenance", "cycle_time"}
 _STEP = re.compile(r'"((?:[^"]|"")++)"|([^."]+)')
 
@@ -83,22 +66,22 @@ def locate(data: dict[str, Any], path: str) -> Location:
         if location[-1:] in _ONE_OR_MANY and not isinstance(node, list | dict):
             node = [] if node is None else [node]
         if location == ("start", "down") and (step[1] or not word.isdecimal()):
-            node = _by_name(node)
+            node = down_by_name(node)
         if location == ("orders",) and node is None:
             raise InputError(f"{path}: this spec has no orders")
         if location == ("products",):
-            node = product_paths.with_products(data).get("products", [])
+            node = with_products(data).get("products", [])
         if (
             location[-1:] in _LISTS_OF_MAPPINGS
             and node is not None
             and not holds_names(location[:-1])
         ):
             node = listed(node)
-        if section := product_paths.section_at(location):
+        if section := section_at(location):
             node = {} if node is None else section.in_full(node)
             is_key = step[1] is None and word in StepSection.model_fields
             member = f"{location[-1]}.{word}"
-            if section is StepSection and not is_key and member in _unit_names(data):
+            if section is StepSection and not is_key and member in unit_names(data):
                 location = (*location[:-1], member)
                 continue
             if key_name(word, location) in DurationSection.model_fields and section.shorthand:
@@ -117,12 +100,10 @@ def locate(data: dict[str, Any], path: str) -> Location:
             node = node[key]
         else:
             key = key_name(word, location)
-            named = node if isinstance(node, dict) else {}
-            if location == ("crews",) and key not in named and not uses_crew(data, key):
-                raise InputError(f"{path}: there is no crew named {key}; {suggestion(key, named)}")
-            if location == ("spares",) and key not in named and not _uses_spare(data, key):
-                raise InputError(f"{path}: there is no spare named {key}; {suggestion(key, named)}")
-            node = node.get(key) if isinstance(node, dict) else None
+            known, kind = node if isinstance(node, dict) else {}, ".".join(map(str, location))
+            if kind in _NAMING_KEYS and key not in known and key not in named(data, kind):
+                raise InputError(f"{path}: {no_such(kind.removesuffix('s'), key, known)}")
+            node = known.get(key)
         location = (*location, key)
     return location
 
@@ -135,7 +116,7 @@ def _names_a_member(station: Any, word: str, quoted: bool) -> bool:
     return word in _names(members, "parallel")
 
 
-def _unit_names(data: dict[str, Any]) -> set[str]:
+def unit_names(data: dict[str, Any]) -> set[str]:
     """Those of the machines under `parallel`, as `STATION.NAME`."""
     stations = listed(data.get("machines"))
     return {
@@ -146,18 +127,39 @@ def _unit_names(data: dict[str, Any]) -> set[str]:
     }
 
 
-def uses_crew(node: Any, name: str) -> bool:
+def named(node: Any, kind: str) -> set[str]:
+    """The `crews` or the `spares` that are asked for anywhere in this data."""
     if isinstance(node, dict):
-        return name in (node.get("crew"), node.get("operator")) or uses_crew(
-            list(node.values()), name
-        )
-    return isinstance(node, list) and any(uses_crew(item, name) for item in node)
+        names = {name for key in _NAMING_KEYS[kind] if isinstance(name := node.get(key), str)}
+        return names | named(list(node.values()), kind)
+    items = node if isinstance(node, list) else []
+    return {name for item in items for name in named(item, kind)}
 
 
-def _uses_spare(node: Any, name: str) -> bool:
-    if isinstance(node, dict):
-        return node.get("spare") == name or _uses_spare(list(node.values()), name)
-    return isinstance(node, list) and any(_uses_spare(item, name) for item in node)
+def section_at(location: Location) -> type[Section] | None:
+    """That of a product, of its entry for a station, or of a changeover."""
+    match location:
+        case ("products", int()):
+            return ProductSection
+        case ("products", int(), "at", str()):
+            return StepSection
+        case ("changeover",) | ("machines", *_, int(), "changeover"):
+            return ChangeoverSection
+    return None
+
+
+def with_products(data: dict[str, Any]) -> dict[str, Any]:
+    """The data, with the products listed if only the orders name them."""
+    if "products" in data:
+        return data
+    orders = (order for order in listed(data.get("orders")) if isinstance(order, dict))
+    names = dict.fromkeys(str(order["product"]).strip() for order in orders if "product" in order)
+    return data | {"products": [{"name": name} for name in names]} if names else data
+
+
+def down_by_name(down: Any) -> dict[str, Any]:
+    """`start.down` as a mapping, where it is a name or a list of them."""
+    return down if isinstance(down, dict) else {str(name): {} for name in listed(down or [])}
 
 
 def _names(items: list[Any], kind: str) -> list[str]:
@@ -165,8 +167,8 @@ def _names(items: list[Any], kind: str) -> list[str]:
         items = [ProductSection.in_full(item) for item in items]
     return [
         str(item.get("name", "") if isinstance(item, dict) else "").strip()
-        or f"{_DEFAULT_NAMES.get(kind)}{i + 1}"
-        for i, item in enumerate(items if kind in _DEFAULT_NAMES else [])
+        or f"{DEFAULT_NAMES.get(kind)}{i + 1}"
+        for i, item in enumerate(items if kind in DEFAULT_NAMES else [])
     ]
 
 
@@ -186,129 +188,12 @@ def _index(items: list[Any], word: str, quoted: bool, location: Location, path: 
     return names.index(word)
 
 
-def with_inherited(data: dict[str, Any], location: Location, value: Any) -> dict[str, Any]:
-    """The data, with a machine under `parallel` given its own copy of the key about to change.
-
-    So the machine keeps the rest of what it takes from its station, such as the shape of a law.
-    """
-    match location:
-        case ("products", int(), *_):
-            return _with_station_entry(product_paths.with_products(data), location)
-        case ("machines", int(index), "parallel", int(number), str(key), *inner) if key != "name":
-            station = data["machines"][index]
-            member = station["parallel"][number]
-        case _:
-            return data
-    if not isinstance(member, dict) or key in member or key not in station:
-        return data
-    if key in _DISPLACED and member.keys() >= set(_DISPLACED[key]):
-        return data
-    if value is None and not inner:
-        raise InputError(
-            f"this machine takes {key} from its station; remove it there, and give it to the "
-            "machines that keep it"
-        )
-    return dict(changed(data, location[:5], station[key]))
-
-
-def _with_station_entry(data: dict[str, Any], location: Location) -> dict[str, Any]:
-    """Likewise, a product's entry for one unlike machine starts from its station's cycle time."""
-    match location:
-        case ("products", int(index), "at", str(name), "cycle_time", *_):
-            at = ProductSection.in_full(listed(data["products"])[index]).get("at")
-            if isinstance(at, dict) and name not in at and name in _unit_names(data):
-                inherited = StepSection.in_full(at.get(name.rpartition(".")[0], {}))
-                return dict(changed(data, location[:5], inherited.get("cycle_time")))
-    return data
-
-
-def changed(node: Any, location: Location, value: Any, above: Location = ()) -> Any:
-    """A copy of `node` with one value replaced, or with its key removed if the value is None."""
-    if not location:
-        if above == ("buffers",) and _are_capacities(value, node):
-            return [
-                changed(old, (), new, (*above, 0)) for old, new in zip(node, value, strict=True)
-            ]
-        if isinstance(value, list | dict):
-            return value
-        if node is not None and product_paths.section_at(above) in (StepSection, ChangeoverSection):
-            return changed(*product_paths.with_short_form(node, value, above), above)
-        return _with_number(node, value, above)
-    key, rest = location[0], location[1:]
-    if isinstance(key, int):
-        items = list(node) if isinstance(node, list) else [node]
-        items[key] = changed(items[key], rest, value, (*above, key))
-        return items
-    if above == ("start", "down"):
-        node = _by_name(node)
-    if node is not None and (section := product_paths.section_at(above)):
-        node = {name: item for name, item in section.in_full(node).items() if name != "skip"}
-    if not isinstance(node, dict):
-        main = _main_key(above)
-        node = {main: node} if main and node is not None else {}
-    if value is None and not rest:
-        return {name: item for name, item in node.items() if name != key}
-    rivals = (_DISPLACED_ARRIVALS if above == ("arrivals",) else _DISPLACED).get(key, ())
-    if rivals and not rest and key not in node and node.keys() >= set(rivals):
-        node = {name: item for name, item in node.items() if name != rivals[0]}
-    if key in _SHAPE_KEYS and above[-1:] and above[-1] in _DURATIONS:
-        # The new shape replaces the old one, and a constant time becomes the mean.
-        kept = ((name, item) for name, item in node.items() if name not in _SHAPE_KEYS)
-        node = {"mean" if name == "constant" else name: item for name, item in kept}
-    return {**node, key: changed(node.get(key), rest, value, (*above, key))}
-
-
-def _by_name(down: Any) -> dict[str, Any]:
-    """`start.down` as a mapping, where it is a name or a list of them."""
-    return down if isinstance(down, dict) else {str(name): {} for name in listed(down or [])}
-
-
-def _are_capacities(value: Any, buffers: Any) -> bool:
-    """Whether a new list holds just a capacity for each old buffer, which has more to keep."""
-    if not (isinstance(value, list) and isinstance(buffers, list)):
-        return False
-    keys = {key for buffer in buffers if isinstance(buffer, dict) for key in buffer}
-    bare = not any(isinstance(item, dict) for item in value)
-    return bare and len(value) == len(buffers) and bool(keys - {"name", "capacity"})
-
-
-def _with_number(node: Any, value: Any, location: Location) -> Any:
-    if location in (("buffers",), ("pallets",)) and isinstance(node, list):
-        return [_with_number(item, value, (*location, 0)) for item in node]
-    main = _main_key(location)
-    if main is None or not isinstance(node, dict) or _is_no_time(value, location):
-        return value
-    if location[-1] in _DURATIONS:
-        main = "constant" if "constant" in node else "mean"
-    return {**node, main: value}
-
-
-def _is_no_time(value: Any, location: Location) -> bool:
-    """A changeover or a repair of 0 has no shape to keep."""
-    return location[-1] in ("time", "mttr") and bool(re.fullmatch(r"0+\.?0* *[a-z]*", str(value)))
-
-
-def _main_key(location: Location) -> str | None:
-    """The key that a bare number stands for at this place."""
-    if len(location) == 2 and location[0] == "spares":
-        return "stock"
-    if len(location) == 2 or location == ("pallets",):
-        return {"buffers": "capacity", "crews": "size", "pallets": "count"}.get(str(location[0]))
-    if len(location) == 3 and location[:2] in (("start", "down"), ("calendar", "overtime")):
-        return "count" if location[0] == "start" else "when"
-    if location[-1:] == ("operator",):
-        return "crew"
-    if location and location[-1] in _DURATIONS:
-        return "constant" if location[-1] in _CONSTANT_TIMES else "mean"
-    return "rate" if location == ("arrivals",) else None
-
-
 def number_at(document: Document, location: Location, plant: Plant) -> float | None:
     """The number that a path stands for, with defaults and units resolved."""
     match location:
         case ("products", int(index), "at", str(name), *keys) if isinstance(plant, Line):
             if keys[:1] != ["cycle_time"] or len(keys) == 1:
-                return product_paths.product_number(plant, index, name, tuple(keys))
+                return _product_number(plant, index, name, tuple(keys))
         case ("machines", int(index), str(shared), *inner) if (
             shared in UnitSection.model_fields and (document.machines or [])[index].parallel
         ):
@@ -393,6 +278,33 @@ def _default(line: Line, location: Location) -> float | None:
         case ("slot",) if line.discrete:
             return line.slot
     return None
+
+
+def _product_number(line: Line, product: int, name: str, steps: Location) -> float | None:
+    """The figure that holds for a product at a station, be it the station's own.
+
+    None where it skips the station, or has different figures at its machines.
+    """
+    stations = line.products[product].figures_at(line.stations)
+    units = [(station, unit) for station in stations for unit in station.units]
+    numbers = set[float | None]()
+    for number in set(units_by_name(stations).get(name, ())) - line.products[product].skips:
+        station, unit = units[number]
+        match steps:
+            case ("takes" | "gives" | "route" as key, *names):
+                amounts = station.routes if key == "route" else getattr(station, key)
+                numbers |= {n for b, n in amounts.items() if names in ([], [line.buffers[b].name])}
+            case () | (str(),):
+                numbers.add(_figure(unit, str(steps[0]) if steps else "cycle_time"))
+    return numbers.pop() if len(numbers) == 1 else None
+
+
+def _figure(unit: Unit, key: str) -> float | None:
+    cycle = unit.cycle.mean if unit.cycle else unit.count / unit.top_speed
+    figures = {"cycle_time": cycle, "rate": 1 / cycle, "scrap": unit.scrap, "rework": unit.rework}
+    figure = (figures | {"batch": unit.load}).get(key)
+    # A rate that has been a cycle time on the way is given back as it was typed.
+    return figure and significant(figure, 14)
 
 
 def is_whole(location: Location, plant: Plant) -> bool:

@@ -7,12 +7,10 @@ from mrmline.errors import InputError
 from mrmline.line.plant import Line
 from mrmline.spec import paths
 from mrmline.spec.building import Built
+from mrmline.spec.changes import MAIN_KEYS
 from mrmline.spec.faults import Faults, Location
 from mrmline.spec.keys import quoted, unknown_key
 from mrmline.spec.resolve.products import product_sections
-
-# `buffers.0` and `buffers.0.capacity` are one number.
-_MAIN_KEYS = {"buffers": "capacity", "crews": "size", "pallets": "count", "spares": "stock"}
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,8 @@ def place_of(design: Built, path: str) -> Location:
     location = paths.locate(design.data, path)
     if location == ("pallets",):
         return ("pallets", 0)
-    if len(location) == 3 and _MAIN_KEYS.get(str(location[0])) == location[2]:
+    # `buffers.0` and `buffers.0.capacity` are one number.
+    if len(location) == 3 and MAIN_KEYS.get(str(location[0])) == location[2]:
         return location[:2]
     return location
 

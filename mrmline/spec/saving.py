@@ -17,14 +17,14 @@ import yaml
 from mrmline.errors import InputError
 from mrmline.runtime import feedback, files, limits, overwriting
 from mrmline.spec import paths, values, yaml_text
-from mrmline.spec.building import build, plain_data
+from mrmline.spec.building import build
+from mrmline.spec.changes import with_change
 from mrmline.spec.document import Spec
 from mrmline.spec.faults import Source
 from mrmline.spec.tables_in_place import read_tables, table_names, with_names, with_value
 
 # A spec with one of these misspelt is still known by another, or by the `measure` of a check.
 TELLING_KEYS = ("machines", "buffers", "chain", "measure")
-_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _IMPLIED_KEYS = ("flow", "time_unit")
 _FILE_KEYS = ("matrix", "rewards", "impulses", "initial")
 _WITH_UNIT = re.compile(r"(\d+(?:\.\d+)?)( ?[^\d.:,]+)")
@@ -56,7 +56,7 @@ def is_spec(content: bytes, telling_keys: tuple[str, ...] = TELLING_KEYS) -> boo
 def _outer_keys(text: str) -> Iterator[str]:
     """The top-level keys of every document, and `measure` if a check has that key."""
     depth, is_mapping, top_key, entries = 0, False, "", 0
-    for event in yaml.parse(text, Loader=_LOADER):
+    for event in yaml.parse(text, Loader=yaml_text.LOADER):
         word = event.value.lower() if isinstance(event, yaml.ScalarEvent) else ""
         if depth == 0:
             is_mapping, entries = isinstance(event, yaml.MappingStartEvent), 0
@@ -126,9 +126,7 @@ def _changed(spec: Spec, saved: dict[str, Any], changes: Mapping[str, Any]) -> d
     folder = Path(spec.files.folder)
     data, tables = read_tables(saved, spec.source, folder)
     for path, value in changes.items():
-        location = paths.locate(data, path)
-        data = paths.with_inherited(data, location, value)
-        new = paths.changed(data, location, plain_data(value, location))
+        new = with_change(data, paths.locate(data, path), value)
         data, more = read_tables(_as_typed(spec, path, value, data, new), spec.source, folder)
         tables += more
     return with_names(data, tables)

@@ -11,7 +11,7 @@ from mrmline.line.timekeeping.calendar import Calendar
 from mrmline.line.timekeeping.units import SECONDS, UNIT_NAMES
 from mrmline.notes import Note
 from mrmline.runtime import limits
-from mrmline.runtime.text import figure_text
+from mrmline.runtime.text import figure_text, significant
 from mrmline.tables.cells import time_amounts
 from mrmline.tables.text import ANY_PART, singular
 
@@ -141,7 +141,7 @@ def money(value: Any) -> float:
     """A sum of money or a year's sales, where `40k` is 40,000 and `1.2M` is 1,200,000."""
     text = _number_text(value)
     if parts := re.fullmatch(rf"({_DECIMAL}) *([kKM])", text):
-        return number(float(f"{number(parts[1]) * (1e6 if parts[2] == 'M' else 1e3):.15g}"))
+        return number(significant(number(parts[1]) * (1e6 if parts[2] == "M" else 1e3), 15))
     if re.fullmatch(r"[^\d\s.+-]+ *\d[\d.,]*[kKM]?|[\d.,]+ *[^\d\s.,%]+", text):
         raise InputError(
             f"{shown(value)} is not an amount; write one such as 1.20, 40000, 40k or 1.2M, and "
@@ -287,8 +287,8 @@ def share(value: Any) -> float:
     """A number, where `2%` is 0.02."""
     if not is_percentage(value):
         return number(value)
-    # Through text, so that 0.7% is the very number that 0.007 is.
-    return float(f"{number(_number_text(value)[:-1]) / 100:.15g}")
+    # Rounded, so that 0.7% is the very number that 0.007 is.
+    return significant(number(_number_text(value)[:-1]) / 100, 15)
 
 
 def part_count(value: Any) -> float | None:
@@ -350,4 +350,4 @@ def number_range(text: str, read: Callable[[str], float]) -> list[float]:
     steps = (high - low) / step
     if steps >= limits.GRID_POINTS:
         raise InputError(f"a range has a limit of {limits.GRID_POINTS:,} entries")
-    return [float(f"{low + index * step:.15g}") for index in range(int(steps + 1e-9) + 1)]
+    return [significant(low + index * step, 15) for index in range(int(steps + 1e-9) + 1)]

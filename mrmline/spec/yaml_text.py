@@ -18,7 +18,7 @@ from mrmline.spec import values
 from mrmline.spec.faults import Fault, Location, Source
 from mrmline.spec.keys import SYNONYMS, key_name
 
-_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _COMMA_HINT = "a comma splits this number; use a decimal point and no thousands separator"
 _NAMING_KEYS = ("name", "crew", "drum", "down", "product", "products", "family", "details")
 # No rule on their length would show that a comma has split one of their numbers.
@@ -84,7 +84,7 @@ class _Builder:
         self.count = self.deepest = 0
 
     def document(self, text: str, root: Location) -> Any:
-        self.events, content = yaml.parse(text, Loader=_LOADER), None
+        self.events, content = yaml.parse(text, Loader=LOADER), None
         for event in self.events:
             if isinstance(event, yaml.NodeEvent) and (value := self.node(event, root)) is not None:
                 if content is not None:

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from mrmline.compiler import exploring
-from mrmline.compiler.compiled import Compiled, level_figures, state_label
-from mrmline.compiler.configurations import Configuration, Machine
+from mrmline.compiler.compiled import Compiled, level_figures
+from mrmline.compiler.configurations import Configuration, Group, Machine
 from mrmline.compiler.exploring import MOVE, EventIndex, Moves, StateGraph
 from mrmline.compiler.parts.machines import UnitRules
 from mrmline.compiler.parts.settling import Settler
-from mrmline.compiler.rules import Catalogue, Rule, catalogues, mean_stocks
+from mrmline.compiler.rules import Catalogue, Catalogues, Rule
 from mrmline.errors import JamError
 from mrmline.line.network.jams import jam_among
 from mrmline.line.occupancy import Occupancy
@@ -23,9 +23,10 @@ _FLAG = np.dtype([("set", bool)])
 
 class _PartsLine:
     def __init__(self, line: Line) -> None:
-        self.line, self.catalogues, self.events = line, catalogues(line), EventIndex()
-        homes = {unit: catalogue for catalogue in self.catalogues for unit in catalogue.group.units}
-        self.units = [UnitRules(line, unit, homes[unit], self.events) for unit in sorted(homes)]
+        self.line, self.catalogues, self.events = line, Catalogues(line), EventIndex()
+        self.units = [
+            UnitRules(line, *one, self.events) for one in enumerate(self.catalogues.of_units)
+        ]
         self.first_level = len(self.catalogues)
         self.settler = Settler(line, self.units, self.first_level)
         self.draws = [
@@ -77,21 +78,7 @@ class _PartsLine:
             raise JamError(str(jam_among(self.line.network, waits)))
 
     def labels(self, states: Array) -> list[str]:
-        def work(unit: int, machine: Machine) -> str:
-            return self.units[unit].work_label(machine)
-
-        named = [
-            {n: c.group.labels(c.configurations[n], work) for n in np.unique(states[:, c.column])}
-            for c in self.catalogues
-        ]
-        return [
-            state_label(
-                self.line,
-                [texts[n] for texts, n in zip(named, row, strict=False)],
-                row[self.first_level :],
-            )
-            for row in states.tolist()
-        ]
+        return self.catalogues.labels(states, lambda unit, one: self.units[unit].work_label(one))
 
     def occupancy(self, states: Array, chances: Array) -> Occupancy:
         levels = [
@@ -102,9 +89,9 @@ class _PartsLine:
             shares=np.array([u.catalogue.mean(u.shares, states, chances) for u in self.units]),
             cycles=np.array([u.catalogue.mean(u.cycle_rate, states, chances) for u in self.units]),
             levels=np.array(levels).reshape(-1, 3),
-            crews=np.sum([c.mean(c.group.busy, states, chances) for c in self.catalogues], axis=0),
+            crews=self.catalogues.mean(Group.busy, states, chances),
             on_machines=float(sum(u.catalogue.mean(u.held, states, chances) for u in self.units)),
-            spares=mean_stocks(self.catalogues, states, chances),
+            spares=self.catalogues.mean(Group.stocks, states, chances).reshape(-1, 3),
         )
 
 

@@ -17,7 +17,7 @@ from mrmline.runtime.arrays import Array
 from mrmline.runtime.resources import allows_machine_code
 
 if TYPE_CHECKING:
-    from mrmline.compiler.parts.settling_kernel import Handovers
+    from mrmline.compiler.kernels import Handovers
 
 # In the kernel, each place takes a bit of a signed 64-bit number.
 _MOST_PLACES = 63
@@ -45,7 +45,7 @@ class Settler:
         if self.rows_seen < COMPILED_AFTER_ROWS or not compilable or not allows_machine_code():
             self.settle(states, touched.take(events, axis=1))
             return
-        from mrmline.compiler.parts.settling_kernel import handovers, settle_rows
+        from mrmline.compiler.kernels import handovers, settle_rows
 
         self.tables = self.tables or handovers(self.line, self.units, self.first_level)
         marks = ((1 << np.arange(len(touched))) @ touched)[events]

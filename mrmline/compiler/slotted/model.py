@@ -7,7 +7,8 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from mrmline.compiler.compiled import Compiled, level_figures, state_label
+from mrmline.compiler.compiled import Compiled, level_figures
+from mrmline.compiler.configurations import state_label
 from mrmline.compiler.slotted.layout import SlotLayout
 from mrmline.compiler.slotted.turns import Turn, slot_turns
 from mrmline.line.machine import markov_machines

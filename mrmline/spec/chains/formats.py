@@ -11,8 +11,7 @@ import numpy as np
 
 from mrmline.errors import InputError
 from mrmline.runtime.arrays import Array
-from mrmline.spec.chains.model_file import Entries, ModelFile
-from mrmline.spec.chains.number_files import Lines, read_text
+from mrmline.spec.chains.model_file import Entries, Lines, ModelFile, read_text
 from mrmline.spec.chains.prism import PrismFile
 from mrmline.spec.chains.storm import DrnFile, StormFile, is_drn, is_storm
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from mrmline.errors import InputError
 from mrmline.runtime.arrays import Array
-from mrmline.spec.chains.model_file import Entries, ModelFile
-from mrmline.spec.chains.number_files import INDEX, VALUE, Lines
+from mrmline.spec.chains.model_file import INDEX, VALUE, Entries, Lines, ModelFile
 
 _TITLE = re.compile(
     r'(?m)^ *(?:# *Reward structure(?: +"(?P<structure>.*)")? *\n\s*)?'

@@ -8,8 +8,7 @@ import numpy as np
 
 from mrmline.errors import InputError
 from mrmline.runtime.arrays import Array
-from mrmline.spec.chains.model_file import Entries, ModelFile
-from mrmline.spec.chains.number_files import INDEX, Lines
+from mrmline.spec.chains.model_file import INDEX, Entries, Lines, ModelFile
 
 _MODEL_TYPE = re.compile(r"(?i) *(dtmc|ctmc|mdp|pomdp|ma) *")
 _DECLARATION = re.compile(r"\A\s*#DECLARATION\b[^#]*#END *$", re.MULTILINE)

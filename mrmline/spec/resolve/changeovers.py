@@ -6,11 +6,11 @@ from itertools import islice
 
 from mrmline.line.book import Product
 from mrmline.line.duration import Duration
-from mrmline.line.stages import NO_CREW
 from mrmline.line.station import Changeover
 from mrmline.notes import Note
+from mrmline.spec.durations import duration_at
 from mrmline.spec.faults import MOST_SHOWN, Faults, Location, suggestion
-from mrmline.spec.resolve.estimates import duration_at
+from mrmline.spec.resolve.machines import number_of
 from mrmline.spec.schema import ChangeoverSection, Document, PairSection, PauseSection
 
 _MOST_NAMED = 3
@@ -57,15 +57,10 @@ class ChangeoverResolver:
 
     def rule(self, section: ChangeoverSection | None, home: Location) -> Changeover | None:
         if section and home not in self.resolved:
-            self.resolved[home] = Changeover(self._times(section, home), self._crew(section, home))
+            times = self._times(section, home)
+            crew = number_of(self.document, section.crew, (*home, "crew"), self.faults)
+            self.resolved[home] = Changeover(times, crew)
         return self.resolved.get(home)
-
-    def _crew(self, section: ChangeoverSection, home: Location) -> int:
-        name, crews = section.crew, list(self.document.crews or {})
-        if name is not None and name not in crews:
-            hint = suggestion(name, crews) if crews else f"add `crews: {{{name}: 1}}`"
-            self.faults.add((*home, "crew"), f"there is no crew named {name}; {hint}", absent=True)
-        return crews.index(name) if name in crews else NO_CREW
 
     def _times(
         self, section: ChangeoverSection, home: Location

@@ -10,9 +10,9 @@ from mrmline.line.network.layout import Layout
 from mrmline.line.plant import Arrivals, Crew, Demand, Line, Release, Spare
 from mrmline.line.timekeeping.calendar import Calendar
 from mrmline.notes import Note
+from mrmline.spec.durations import duration_at
 from mrmline.spec.faults import Fault, Faults, Location
 from mrmline.spec.plant_terms.calendars import resolve_roster
-from mrmline.spec.resolve.estimates import duration_at
 from mrmline.spec.resolve.network import NetworkResolver, check_names, stations_named
 from mrmline.spec.resolve.orders import with_book
 from mrmline.spec.resolve.products import ProductResolver

@@ -9,9 +9,9 @@ from mrmline.line.phase_type import split_rows
 from mrmline.line.stages import NO_CREW, NO_SPARE, Maintenance, Stage, WearOut, cut_off, life_before
 from mrmline.line.station import Operator, Unit
 from mrmline.runtime import limits
+from mrmline.spec.durations import duration_at
 from mrmline.spec.faults import Faults, Location, suggestion
 from mrmline.spec.plant_terms.machine_terms import restated
-from mrmline.spec.resolve.estimates import duration_at
 from mrmline.spec.schema import (
     Document,
     DurationSection,
@@ -20,9 +20,21 @@ from mrmline.spec.schema import (
     UnitSection,
 )
 
+_EXAMPLES = {"crew": "1", "spare": "{stock: 1, lead_time: ...}"}
 _PLACEHOLDER_MEAN = 1e9
 # A maintenance that fewer lives reach than this share is hardly what the spec's author meant.
 _LEAST_REACHED = 0.01
+
+
+def number_of(document: Document, name: str | None, place: Location, faults: Faults) -> int:
+    """That of the crew or the spare that is named at a place whose key is `crew` or `spare`."""
+    kind = str(place[-1])
+    names = list(getattr(document, f"{kind}s") or {})
+    if name is not None and name not in names:
+        example = f"add `{kind}s: {{{name}: {_EXAMPLES[kind]}}}`"
+        hint = suggestion(name, names) if names else example
+        faults.add(place, f"there is no {kind} named {name}; {hint}", absent=True)
+    return names.index(name) if name in names else NO_CREW if kind == "crew" else NO_SPARE
 
 
 @dataclass
@@ -150,28 +162,17 @@ class UnitResolver:
         return law
 
     def crew(self, name: str | None, path: Location) -> int:
-        crews = list(self.document.crews or {})
-        if name is not None and name not in crews:
-            hint = suggestion(name, crews) if crews else f"add `crews: {{{name}: 1}}`"
-            location = self.location((*path, "crew"))
-            self.faults.add(location, f"there is no crew named {name}; {hint}", absent=True)
-        return crews.index(name) if name in crews else NO_CREW
-
-    def spare(self, name: str | None, path: Location) -> int:
-        spares = list(self.document.spares or {})
-        if name is not None and name not in spares:
-            example = f"add `spares: {{{name}: {{stock: 1, lead_time: ...}}}}`"
-            hint = suggestion(name, spares) if spares else example
-            location = self.location((*path, "spare"))
-            self.faults.add(location, f"there is no spare named {name}; {hint}", absent=True)
-        return spares.index(name) if name in spares else NO_SPARE
+        return number_of(self.document, name, self.location((*path, "crew")), self.faults)
 
     def repair(
         self, name: str, failure: UnitSection | ModeSection, path: Location, crew: int
     ) -> Stage:
         is_swap = failure.spare and failure.mttr and failure.mttr.mean == 0
         stay = None if is_swap else self.duration(failure.mttr, (*path, "mttr"))
-        return Stage(name, 0, stay, {0: 1.0}, crew, spare=self.spare(failure.spare, path))
+        spare = number_of(
+            self.document, failure.spare, self.location((*path, "spare")), self.faults
+        )
+        return Stage(name, 0, stay, {0: 1.0}, crew, spare=spare)
 
     def with_stages(self, unit: Unit, rates: list[float]) -> Unit:
         machine = self.machine

@@ -11,7 +11,7 @@ from mrmline.line.network.lowering import PalletLoop, Pallets
 from mrmline.line.station import Station
 from mrmline.runtime.text import figure_text
 from mrmline.spec import values
-from mrmline.spec.faults import Faults, Location, suggestion
+from mrmline.spec.faults import Faults, Location, no_such, suggestion
 from mrmline.spec.schema import BufferSection, Document, MachineSection, PalletsSection, StepSection
 
 
@@ -31,7 +31,7 @@ def stations_named(
     known = [station.name for station in stations]
     for name, uses in Counter(names).items():
         if name not in known:
-            faults.add(location, f"there is no machine named {name}; {suggestion(name, known)}")
+            faults.add(location, no_such("machine", name, known))
         elif uses > 1:
             faults.add(location, f"names {name} twice; keep one")
     return tuple(known.index(name) for name in dict.fromkeys(names) if name in known)
@@ -165,8 +165,7 @@ class NetworkResolver:
         names = [buffer.name for buffer in buffers]
         for name in written:
             if isinstance(name, str) and name not in names:
-                message = f"there is no buffer named {name}; {suggestion(name, names)}"
-                self.faults.add(("start", "buffers", name), message)
+                self.faults.add(("start", "buffers", name), no_such("buffer", name, names))
         levels = [written.get(i, written.get(b.name, b.start)) for i, b in enumerate(buffers)]
         for index, (section, level) in enumerate(zip(self.sections, levels, strict=False)):
             if section.start not in (None, level):
@@ -289,7 +288,7 @@ class NetworkResolver:
         ):
             known = [station.name for station in layout.stations]
             if name is not None and name not in known:
-                raise InputError(f"there is no machine named {name}; {suggestion(name, known)}")
+                raise InputError(no_such("machine", name, known))
             if name is None and len(usual) != 1:
                 raise InputError(
                     f"this line has no single {'first' if key == 'from' else 'last'} station; "

@@ -9,7 +9,7 @@ from mrmline.line.plant import Line
 from mrmline.line.station import Changeover
 from mrmline.runtime import limits
 from mrmline.runtime.text import figure_text
-from mrmline.spec.faults import Faults, Location, suggestion
+from mrmline.spec.faults import Faults, Location, no_such
 from mrmline.spec.resolve.changeovers import ChangeoverResolver, brief_suggestion, check_pairs
 from mrmline.spec.resolve.network import check_names
 from mrmline.spec.resolve.products import units_by_name
@@ -165,7 +165,7 @@ def _set_at_start(
         if name == WHOLE_LINE and book.clearance and name not in units:
             book = replace(book, line_set_for=products.number(given[name], place))
         elif name not in units:
-            faults.add(place, f"there is no machine named {name}; {suggestion(name, units)}")
+            faults.add(place, no_such("machine", name, units))
         elif not any(line.units[number].changeover for number in units[name]):
             message = f"has no effect, since {name} has no `changeover`; add one, or remove this"
             faults.add(place, message, absent=True)

@@ -12,10 +12,10 @@ from mrmline.line.duration import Duration
 from mrmline.line.plant import Line
 from mrmline.line.routing import OrderFlow, Routing
 from mrmline.line.station import Station, Unit
-from mrmline.spec.faults import Faults, Location, suggestion
+from mrmline.spec.durations import duration_at
+from mrmline.spec.faults import Faults, Location, no_such
 from mrmline.spec.plant_terms.machine_terms import counts_parts
 from mrmline.spec.resolve.changeovers import changeover_sections, paired_names
-from mrmline.spec.resolve.estimates import duration_at
 from mrmline.spec.resolve.network import check_names, check_shares, with_amounts
 from mrmline.spec.resolve.stations import Member, with_units
 from mrmline.spec.schema import Document, ProductSection, StepSection
@@ -79,8 +79,7 @@ class ProductResolver:
         for name in sorted(at, key=lambda name: name not in self.station_names):
             entry = _Entry(at[name], ("products", index, "at", name))
             if name not in self.numbers:
-                message = f"there is no machine named {name}; {suggestion(name, self.numbers)}"
-                self.faults.add(entry.home, message)
+                self.faults.add(entry.home, no_such("machine", name, self.numbers))
                 continue
             self._check_keys(entry, is_station=name in self.station_names)
             for number in self.numbers[name]:

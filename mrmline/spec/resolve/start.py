@@ -10,7 +10,7 @@ from mrmline.line.stages import NO_CREW, Stage
 from mrmline.line.start import Outage, Start
 from mrmline.line.station import Station, Unit
 from mrmline.line.timekeeping.calendar import Calendar
-from mrmline.spec.faults import Faults, Location, suggestion
+from mrmline.spec.faults import Faults, Location, no_such, suggestion
 from mrmline.spec.resolve.stations import unit_section
 from mrmline.spec.schema import Document, DownSection
 
@@ -28,8 +28,7 @@ def resolve_start(
     written = document.start.down or {}
     names = [name for s in stations for name in (s.name, *(unit.name for unit in s.units))]
     for name in (name for name in written if name not in names):
-        hint = suggestion(name, dict.fromkeys(names))
-        faults.add(("start", "down"), f"there is no machine named {name}; {hint}")
+        faults.add(("start", "down"), no_such("machine", name, names))
     down = {}
     for index, station in enumerate(stations):
         for number, unit in enumerate(station.units):

@@ -1,6 +1,9 @@
-"""A compiled short cut for settling the states of a large model.
+"""Compiled short cuts for listing the states of a large model.
 
-It does a row at a time what `settling.py` does in NumPy, for the reasons in `index_kernel.py`.
+They do a row at a time what `parts/settling.py` and `state_index.py` do in NumPy. Those stay the
+definition: they serve small models without loading numba, and machines that forbid executable
+memory. Without the kernels, the `kanban` benchmark takes two thirds longer to list its states, and
+so about a third longer in all.
 """
 
 from collections.abc import Sequence
@@ -8,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrmline.compiler.index_kernel import copy_row
 from mrmline.compiler.parts.machines import NO_CLAIM, UnitRules
 from mrmline.line.plant import Line
 from mrmline.runtime.arrays import Array
@@ -84,14 +86,14 @@ def settle_rows(states: Array, marks: Array, tables: Handovers, state: Array) ->
         marked, rank = marks[row], 0
         if not marked:
             continue
-        copy_row(states[row], state)
+        _copy_row(states[row], state)
         while marked > 0:
             if marked >> rank & 1:
                 marked, rank = _settle_place(state, marked, rank, tables), 0
             else:
                 rank += 1
         if not marked:
-            copy_row(state, states[row])
+            _copy_row(state, states[row])
             marks[row] = 0
 
 
@@ -146,3 +148,34 @@ def _hand_over(state: Array, rule: int, tables: Handovers) -> int:
     column = tables.columns[rule]
     state[column] = tables.targets[rule, state[column]]
     return int(tables.marks[rule])
+
+
+@kernel
+def number_rows(
+    rows: Array, homes: Array, table: Array, stored: Array, count: int, numbers: Array
+) -> int:
+    """Look the rows up from their home slots, storing new ones. Returns the new count."""
+    for row in range(len(rows)):
+        slot = homes[row]
+        while table[slot] >= 0 and not _same(stored[table[slot]], rows[row]):
+            slot = (slot + 1) & (len(table) - 1)
+        if table[slot] < 0:
+            table[slot] = count
+            _copy_row(rows[row], stored[count])
+            count += 1
+        numbers[row] = table[slot]
+    return count
+
+
+@inlined
+def _same(first: Array, second: Array) -> bool:
+    differences = 0
+    for column in range(len(first)):
+        differences |= first[column] ^ second[column]
+    return differences == 0
+
+
+@inlined
+def _copy_row(source: Array, target: Array) -> None:
+    for column in range(len(source)):
+        target[column] = source[column]
