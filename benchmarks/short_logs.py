@@ -5,7 +5,7 @@ its date holds is read from many runs of the true plant.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from mrmline.logs.laws import fit_time
 from mrmline.runtime.arrays import Array
 from mrmline.simulation.request import RunRequest
 
-LOGS, TRUE_RUNS = 200, 4000
+LOGS, TRUE_RUNS = 400, 8000
+# Dates from the means as they stand miss by so much that fewer logs show it.
+LOGS_AS_KNOWN = 50
 # A further run ends before the 95th of 99 with a chance of exactly 95%.
 RUNS, RANK = 99, 95
 # Minutes, with two shifts on five days a week.
@@ -28,13 +30,18 @@ LOTS = {"a day": DAY // CYCLE, "a week": 5 * DAY // CYCLE, "a month": 21 * DAY /
 
 
 class Case(NamedTuple):
-    """Each station expects so many `stops` in the log, and is `down` for this share of up time."""
+    """Each station expects so many `stops` in the log, and is `down` for this share of up time.
+
+    `cycles` are each station's, as shares of the slowest; by default all are alike.
+    """
 
     flow: str
     stops: tuple[int, ...]
     repair_cv: float
     down: float = 0.08
     buffer: int = 5
+    cycles: tuple[float, ...] = ()
+    repair_law: Literal["lognormal", "gamma"] = "lognormal"
 
 
 CASES = [
@@ -48,6 +55,14 @@ CASES = [
     Case("fluid", (5, 5, 5, 5, 5, 7, 8, 10, 10, 10), 1.0, down=0.04),
     Case("fluid", (5, 5, 10, 10, 20, 20, 30, 40, 60, 100), 0.5, down=0.04),
 ]
+# These had no part in the choice of the law.
+FURTHER_CASES = [
+    Case("fluid", (15, 25, 30), 2.0, down=0.1, buffer=20),
+    Case("fluid", (8, 12, 20, 30), 1.5, down=0.12, buffer=40, cycles=(0.8, 1, 0.8, 0.8)),
+    Case("parts", (10, 10, 20, 30), 0.5, down=0.06, buffer=2, cycles=(0.9, 0.85, 1, 0.95)),
+    Case("fluid", (6, 8, 10, 12, 14, 20), 1.0, down=0.05, buffer=10, repair_law="gamma"),
+    Case("fluid", (5, 6, 7, 8, 9, 10, 12, 13), 1.5, down=0.05, cycles=(0.9, 1, 0.95, 0.85) * 2),
+]
 
 
 class Outcome(NamedTuple):
@@ -58,25 +73,28 @@ class Outcome(NamedTuple):
 
 
 def plant_of(case: Case, failures: list[dict[str, Any]]) -> Plant:
-    machines = [{"cycle_time": CYCLE} | figures for figures in failures]
+    cycles = case.cycles or [1] * len(failures)
+    machines = [
+        {"cycle_time": CYCLE * cycle} | figures
+        for cycle, figures in zip(cycles, failures, strict=True)
+    ]
     buffers = [case.buffer] * (len(machines) - 1)
     return mrmline.load({"flow": case.flow, "machines": machines, "buffers": buffers}).plant
 
 
 def true_figures(case: Case, stops: int) -> dict[str, Any]:
     mttf = WATCHED / stops
-    repair = {"dist": "lognormal", "mean": case.down * mttf, "cv": case.repair_cv}
+    repair = {"dist": case.repair_law, "mean": case.down * mttf, "cv": case.repair_cv}
     return {"mttf": mttf, "mttr": repair}
 
 
 def logged_figures(case: Case, random: np.random.Generator) -> list[dict[str, Any]]:
     """A machine that never stopped gets repairs like those of the others."""
-    repairs = []
+    repairs, law = [], Duration(case.repair_law, 1.0, case.repair_cv**2, False).law
     for stops in case.stops:
         mean = true_figures(case, stops)["mttr"]["mean"]
-        law = Duration("lognormal", mean, case.repair_cv**2, False).law
-        repairs.append(fit_time(law.rvs(random.poisson(stops), random_state=random)))
-    borrowed = figures.borrowed_repair([repair for repair in repairs if repair])
+        repairs.append(fit_time(mean * law.rvs(random.poisson(stops), random_state=random)))
+    borrowed = figures.borrowed_repair(repairs)
     return [
         {
             "mttf": figures.memoryless(WATCHED / repair.count, repair.count),
@@ -98,7 +116,7 @@ def study(case: Case, lots: list[int], logs: int, as_known: bool = False) -> Out
     """With `as_known`, the fitted means are taken as they stand."""
     true_plant = plant_of(case, [true_figures(case, stops) for stops in case.stops])
     truth = lot_times(true_plant, lots, TRUE_RUNS, seed=0)
-    random = np.random.default_rng(1)
+    random = np.random.default_rng(2)
     plants = [plant_of(case, logged_figures(case, random)) for _ in range(logs)]
     dates = np.array(
         [
@@ -115,8 +133,9 @@ def percents(shares: Array) -> str:
 
 
 def measure() -> Iterator[tuple[str, str, str]]:
-    for case in CASES:
-        drawn, known = (study(case, list(LOTS.values()), LOGS, flag) for flag in (False, True))
+    for case in CASES + FURTHER_CASES:
+        lots = list(LOTS.values())
+        drawn, known = study(case, lots, LOGS), study(case, lots, LOGS_AS_KNOWN, as_known=True)
         half_width = 1.96 * drawn.holds.std(axis=0).max() / np.sqrt(LOGS)
         yield (
             f"{case.flow}, stops {case.stops}, cv {case.repair_cv}: {', '.join(LOTS)}",

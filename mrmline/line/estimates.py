@@ -1,10 +1,15 @@
 """Means that come from a few observed times, and the true means that may lie behind them.
 
-The constants were chosen with `benchmarks/short_logs.py`, so that 95% dates hold as often.
+A date rests on the sum of all stops, which is skewed: a short log has most often seen too little of
+it. To second order, an upper limit for such a sum must add half of a stop that is chosen by its
+squared length (Hall, 1992). It must do so once for the whole line, so the estimates share that
+allowance. Each taking it in full would make long lines too cautious.
 """
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -16,14 +21,12 @@ Role = Literal["up time", "repair", "other"]
 _FEWEST_FOR_SPREAD = 3
 # Jeffreys' prior for a rate gives half a stop to a machine that never stopped.
 _LEAST_STOPS = 0.5
-# Noise makes like stations look unlike, and so a fitted line slower. Fewer stops offset that.
-_DISCOUNTED_STOPS = 0.25
 # No machine is drawn to fail more rarely than this share of its estimate, so moments are finite.
 _LEAST_PACE = 0.05
-# Up to this many observations the variance of their mean is doubled, as the spread is in doubt too.
+# Up to this many times of a skewed law show about half of its variance, as a rule.
 _FEW = 20
-# A sample with a larger scv than this has met its long times, and needs no further allowance.
-_MOST_MISSED_SCV = 2.5
+# A sample that points to a larger scv than this has met its long times, and needs no more for them.
+_MOST_MISSED_SCV = 4.0
 
 
 @dataclass(frozen=True)
@@ -31,12 +34,14 @@ class EstimatedMean:
     """The mean at the path `parameter`, of so many `observations` of a time with this `scv`.
 
     An up time may have none, and its mean is then the time for which the machine was watched.
+    `peers` is the number of the line's estimates that have this `role`, itself included.
     """
 
     parameter: str
     observations: int
     scv: float
     role: Role = "other"
+    peers: int = field(default=1, compare=False)
 
     @property
     def likely_scv(self) -> float:
@@ -46,16 +51,25 @@ class EstimatedMean:
 
     def factors(self, scores: Array) -> Array:
         """True means over this one, for standard normal `scores`. Each rises with its score."""
-        count, scv = self.observations, self.likely_scv
+        count, scv, share = self.observations, self.likely_scv, 1 / self.peers
         if self.role == "up time":
             stops = count / scv
-            paces = _gamma(max(stops - _DISCOUNTED_STOPS, _LEAST_STOPS), -scores) / (stops or 1.0)
+            # Noise makes like stations look unlike, and so a line slower, both in the fit and in
+            # the draw. Half a stop less offsets that, except in the share that is a station's own.
+            shape = max(stops + share / 2 - (1 - share) / 2, _LEAST_STOPS)
+            paces = _gamma(shape, -scores) / (stops or 1.0)
             return np.asarray(1 / np.maximum(paces, _LEAST_PACE))
-        doubt = 1 + min(math.sqrt(_FEW / count), 1.0)
-        variance = math.log1p(doubt * scv / count)
-        # A short sample of a skewed time has most often missed the long ones.
-        missed = min(scv, _MOST_MISSED_SCV) / (count + 1)
-        return np.asarray(np.exp(missed - variance / 2 + math.sqrt(variance) * scores))
+        scv *= 1 + min(math.sqrt(_FEW / count), 1.0)
+        # In a lognormal law, the time that is chosen by its square is (1 + scv)² times the mean.
+        missed = share * ((1 + min(scv, _MOST_MISSED_SCV)) ** 2 - 1) / 2 / (count + 1)
+        variance = math.log1p(scv / count)
+        return np.asarray((1 + missed) * np.exp(math.sqrt(variance) * scores - variance / 2))
+
+
+def among_peers(estimates: Collection[EstimatedMean]) -> tuple[EstimatedMean, ...]:
+    """All the estimates of a line, each with its number of `peers`."""
+    counts = Counter(estimate.role for estimate in estimates)
+    return tuple(replace(estimate, peers=counts[estimate.role]) for estimate in estimates)
 
 
 def _gamma(shape: float, scores: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 from mrmline.line.book import Book, Product
 from mrmline.line.book_plan import BookPlan
 from mrmline.line.duration import Duration
-from mrmline.line.estimates import EstimatedMean
+from mrmline.line.estimates import EstimatedMean, among_peers
 from mrmline.line.features import Feature
 from mrmline.line.network.balance import Balance, balance
 from mrmline.line.network.layout import Buffer, Layout, closure
@@ -199,7 +199,7 @@ class Line:
         found = [estimate for unit in self.units for estimate in unit.estimates]
         found += [law.estimate for law in laws if law and law.estimate]
         by_path = {one.parameter: one for one in found if one.parameter not in self.known}
-        return tuple(by_path.values())
+        return among_peers(by_path.values())
 
     def as_known(self, but: Collection[str] = ()) -> "Line":
         """With every estimated mean taken as it stands, `but` those at these paths."""
