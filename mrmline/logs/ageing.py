@@ -13,7 +13,7 @@ import numpy as np
 
 from mrmline.errors import InputError
 from mrmline.logs.histories import Histories, StopHistory
-from mrmline.logs.maintenance import REGULAR_CV, up_times_between
+from mrmline.logs.maintenance import REGULAR_CV
 from mrmline.logs.records import Coverage
 from mrmline.notes import Note
 from mrmline.runtime.arrays import Array
@@ -225,7 +225,7 @@ def _planned_stops_halt_all(machines: list[StopHistory], stoppages: _Stoppages) 
 
 def _random_failures(history: StopHistory) -> Array:
     """Those that end a known up time, if the times vary. Regular ones keep step with others."""
-    lives = up_times_between(history, ~history.planned)
+    lives = history.up_times(~history.planned)
     random = len(lives) > 1 and lives.std() > REGULAR_CV * lives.mean()
     return np.asarray(np.isfinite(history.lives) & ~history.planned & random)
 

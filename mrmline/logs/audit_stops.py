@@ -222,7 +222,8 @@ def _check_mostly_down(log: StopLog, events: LogEvents, histories: list[StopHist
 
 def _down_share(history: StopHistory, said_to_be_stops: bool, shows_work: bool) -> float:
     """The share of its time that a machine is down, if that is suspect; else 0."""
-    lives, repairs = history.up_times(), np.sort(history.repair_times())
+    stops = np.ones(len(history.lives), bool)
+    lives, repairs = history.up_times(stops), np.sort(history.repair_times(stops))
     if len(repairs) < _FEWEST_STOPS or not len(lives):
         return 0.0
     # One long outage is no sign of a wrong reading.

@@ -4,12 +4,14 @@ The test is that of Pettitt (1979). It works on ranks, so it holds for any law o
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from mrmline.logs.figures import rounded
 from mrmline.logs.histories import StopHistory
+from mrmline.logs.intervals import date_of
+from mrmline.notes import Note
 from mrmline.runtime.arrays import Array
 
 # The chance of any false alarm in a whole log, however many machines it has.
@@ -42,11 +44,18 @@ class StopDrift:
     after: float
     change: float
 
+    def note(self, machine: str, unit: str) -> Note:
+        before, after = (f"{rounded(mean, 1):,} {unit}" for mean in (self.before, self.after))
+        text = f"The {self.figure} of {machine} changes from about {before} to {after}"
+        if self.date:
+            text += f" around {self.date}. For the later figures, add --period {self.date}.."
+        else:
+            text += " within the log, and its figures are those of the whole."
+        return Note("stops-drift", text)
 
-def find_drift(
-    history: StopHistory, machines: int, unit: float, date_of: Callable[[int], str | None]
-) -> StopDrift | None:
-    """`machines` are all that are tested, `unit` is in seconds, and `date_of` takes a row."""
+
+def find_drift(history: StopHistory, machines: int, unit: float) -> StopDrift | None:
+    """`machines` are all that are tested, and `unit` is in seconds."""
     failures = ~history.planned
     ages = np.nancumsum(history.lives)[failures]
     lives = np.where(np.isfinite(history.lives[failures]), np.diff(ages, prepend=np.nan), np.nan)
@@ -59,7 +68,9 @@ def find_drift(
         before, after = (float(part.mean()) / unit for part in np.split(times[seen], [split]))
         is_large = max(before, after) > _LEAST_RATIO * min(before, after) > 0
         if chance < _FALSE_ALARMS / (2 * machines) and is_large:
-            date = date_of(int(history.rows[failures][seen][split]))
+            date = None
+            if history.moments is not None:
+                date = date_of(history.moments[failures][seen][split], history.clock)
             found.append((chance, StopDrift(figure, date, before, after, after / before - 1)))
     return min(found, key=lambda entry: entry[0])[1] if found else None
 

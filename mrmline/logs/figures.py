@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mrmline.logs.laws import LEAST_PHASED_SCV, FittedTime, fit_time
+from mrmline.logs.laws import LEAST_PHASED_SCV, FittedTime
 
 # A law of samples with this many values is within 1% of the data's CDF.
 _MOST_SAMPLES = 100
@@ -41,11 +41,10 @@ def never_seen(up_time: float) -> dict[str, Any]:
     return memoryless(up_time, 0)
 
 
-def borrowed_repair(others: list[FittedTime]) -> dict[str, Any] | None:
+def borrowed_repair(others: list[FittedTime | None], factor: float = 1) -> dict[str, Any] | None:
     """The mttr of a machine that never stopped: that of the others, worth one observation."""
-    times = [time.data for time in others if time.data is not None]
-    pooled = fit_time(np.concatenate(times)) if times else None
-    return memoryless(pooled.mean, 1) if pooled else None
+    times = [time.data for time in others if time]
+    return memoryless(factor * float(np.concatenate(times).mean()), 1) if times else None
 
 
 def written_repair(time: FittedTime, named_laws: bool, factor: float = 1) -> dict[str, Any]:
@@ -66,7 +65,6 @@ def written(time: FittedTime, named_laws: bool, factor: float = 1) -> dict[str, 
         return {"constant": mean}
     keys: dict[str, Any] = {"mean": mean}
     if law == "samples":
-        assert time.data is not None
         slices = np.array_split(factor * time.data, min(time.count, _MOST_SAMPLES))
         keys = {"samples": [float(f"{part.mean():.3g}") for part in slices], **keys}
     elif law != "memoryless":

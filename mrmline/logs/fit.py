@@ -1,4 +1,4 @@
-"""Failure and repair laws from a stop log: the steps in their order, and the answer."""
+"""Failure and repair laws from a stop log: the arguments, and the answer."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -12,41 +12,29 @@ from mrmline.analysis.results import Answer, optional
 from mrmline.errors import InputError
 from mrmline.line.timekeeping.units import SECONDS
 from mrmline.logs.ageing import BY_TIME, BY_WORK, find_ageing
-from mrmline.logs.audit_columns import audit_columns, refuse_unused_flags
-from mrmline.logs.audit_stops import audit_availability, audit_stops
-from mrmline.logs.columns import ROLES, LogOptions, find_log
+from mrmline.logs.columns import ROLES, LogOptions
 from mrmline.logs.drift import StopDrift, find_drift
-from mrmline.logs.events import LogEvents, read_events
-from mrmline.logs.figures import rounded
-from mrmline.logs.histories import Histories, StopHistory, find_histories
+from mrmline.logs.histories import StopHistory
 from mrmline.logs.laws import FittedTime, fit_time
-from mrmline.logs.logged_time import LoggedHours, in_working_time
+from mrmline.logs.logged_time import LoggedHours
 from mrmline.logs.maintenance import (
     FittedMaintenance,
     fit_maintenance,
-    up_times_between,
     with_regular_stops_planned,
 )
-from mrmline.logs.planned_stops import with_planned_stops
-from mrmline.logs.records import clean_records, within_period
-from mrmline.logs.stop_log import StopLog, split_by
-from mrmline.notes import Note
+from mrmline.logs.reading import read_log
+from mrmline.logs.stop_log import BLANK
 from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
-from mrmline.runtime.files import encoding_note
 from mrmline.spec import values
 from mrmline.spec.document import Spec
-from mrmline.spec.working_hours import WorkingHours, working_hours
-from mrmline.tables.doubts import refuse, some
+from mrmline.spec.working_hours import working_hours
 from mrmline.tables.frames import source_name
 from mrmline.tables.periods import read_period
-from mrmline.tables.sheets import read_sheets
 from mrmline.tables.zones import check_zone
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-_IN_DOUBT = "this log can be read in more than one way; add the flags that are true of it."
 
 # The part of a long log's time that reading it takes, as a rule.
 _READING_SHARE = 0.7
@@ -92,8 +80,8 @@ class FitRow:
         A clear change in its mttf or mttr within the log.
     up_time : float or None
         Of a machine that never failed: for how long it was seen to be up.
-    repairs : dict
-        The length of each failure, by reason.
+    history : StopHistory
+        Each of its stops.
     elapsed : float
         The time between stops for each unit of up time, where overlaps showed the waiting.
     """
@@ -106,9 +94,7 @@ class FitRow:
     maintenance: FittedMaintenance | None = optional()
     drift: StopDrift | None = None
     up_time: float | None = optional()
-    repairs: dict[str, Array] = field(
-        default_factory=dict, repr=False, compare=False, metadata={"hidden": True}
-    )
+    history: StopHistory = field(kw_only=True, repr=False, compare=False, metadata={"hidden": True})
     elapsed: float = field(default=1.0, repr=False, metadata={"hidden": True})
 
 
@@ -265,24 +251,22 @@ def fit(
     stretch = None if period is None else read_period(period)
     logged_hours = LoggedHours(longest_gap, round_the_clock, needs_dates=hours_are_given)
     with feedback.task("Reading the log", _READING_SHARE):
-        stop_log, events, histories = _read(log, options, logged_hours, plant_hours, stretch)
-    reasons = events.reasons.names
+        stop_log, histories = read_log(log, options, logged_hours, plant_hours, stretch)
     if by_reason and "reason" not in stop_log.roles:
         raise InputError(
             f"{source_name(log)} has no column of reasons; name it with --reason-column"
         )
     names = [history.machine for history in histories.machines]
-    hours = _calendar_keys(plant_hours, names)
-    shifts = {frozenset(hours.get("shifts", {}).get(name, ())) for name in names}
-    ageing = find_ageing(histories, failures, same_hours=len(shifts) == 1)
+    shifts = {name: plant_hours.shifts_of(name) if plant_hours else [] for name in names}
+    ageing = find_ageing(histories, failures, len(set(map(frozenset, shifts.values()))) == 1)
     machines = ageing.machines
     if not planned_states:
         machines = [with_regular_stops_planned(history) for history in machines]
-    plans = fit_maintenance(machines, reasons, SECONDS[unit])
+    plans = fit_maintenance(machines, SECONDS[unit])
     rows = []
     for history, logged in zip(machines, histories.machines, strict=True):
-        row = _row(history, plans.get(history.machine), reasons, by_reason, SECONDS[unit])
-        drift = find_drift(history, len(machines), SECONDS[unit], events.times.date_of)
+        row = _row(history, plans.get(history.machine), by_reason, SECONDS[unit])
+        drift = find_drift(history, len(machines), SECONDS[unit])
         # A machine with no stop at all was up for at least as long as any other.
         aged, whole = (
             _up_time([history] if len(history.lives) else machines),
@@ -292,6 +276,8 @@ def fit(
         elapsed = whole / aged if aged and ageing.at_line_pace else 1.0
         rows.append(replace(row, drift=drift, up_time=up_time, elapsed=elapsed))
     counts_work = histories.counts_work and ageing.failures == BY_WORK and not ageing.at_line_pace
+    own_shifts = {name: own for name, own in shifts.items() if own}
+    hours = {"calendar": plant_hours.section, "shifts": own_shifts} if plant_hours else {}
     return Answer(
         command="fit",
         name="stdin" if source_name(log) == "-" else Path(source_name(log)).stem,
@@ -303,10 +289,10 @@ def fit(
             *stop_log.notes,
             *stop_log.notes_on_rows(),
             *ageing.notes,
-            *_drift_notes(rows, unit),
+            *(row.drift.note(row.machine, unit) for row in rows if row.drift),
         ],
         extra={
-            **_account(stop_log),
+            **stop_log.account(),
             "failures": ageing.failures,
             "at_line_pace": ageing.at_line_pace,
             "counts_work": counts_work,
@@ -319,146 +305,23 @@ def _up_time(machines: list[StopHistory]) -> float:
     return max(float(np.nansum(history.lives)) for history in machines)
 
 
-def _drift_notes(rows: list[FitRow], unit: str) -> list[Note]:
-    notes = []
-    for row in rows:
-        if drift := row.drift:
-            before, after = (f"{rounded(mean, 1):,} {unit}" for mean in (drift.before, drift.after))
-            text = f"The {drift.figure} of {row.machine} changes from about {before} to {after}"
-            if drift.date:
-                text += f" around {drift.date}. For the later figures, add --period {drift.date}.."
-            else:
-                text += " within the log, and its figures are those of the whole."
-            notes.append(Note("stops-drift", text))
-    return notes
-
-
-def _read(
-    source: "str | os.PathLike[str] | DataFrame",
-    options: LogOptions,
-    hours: LoggedHours,
-    calendar: WorkingHours | None,
-    period: tuple[float, float] | None,
-) -> tuple[StopLog, LogEvents, Histories]:
-    """The log with its account, its rows, and each machine's history."""
-    chosen: dict[str, str] = {}
-    path = source_name(source)
-    try:
-        sheets = read_sheets(
-            Path(source) if isinstance(source, str | os.PathLike) else source,
-            options.encoding,
-            options.separator,
-            chosen,
-        )
-        guess = None if options.encoding else encoding_note("The log", chosen.get("encoding"))
-        hints = (
-            [Note(guess.code, f"{guess} If names look wrong, give --encoding.")] if guess else []
-        )
-        try:
-            log = StopLog(find_log(sheets, options), options, chosen)
-            log.notes += hints
-            events = with_planned_stops(log, read_events(log))
-            return log, events, _audited_histories(log, events, hours, calendar, period)
-        except InputError as error:
-            raise InputError("\n".join([f"{path}: {error}", *hints])) from None
-    except MemoryError:
-        raise InputError(
-            f"{path}: the computer ran out of memory while reading this log; export a shorter "
-            "period, or only the columns for the machine, the times and the reason"
-        ) from None
-
-
-def _audited_histories(
-    log: StopLog,
-    events: LogEvents,
-    hours: LoggedHours,
-    calendar: WorkingHours | None,
-    period: tuple[float, float] | None,
-) -> Histories:
-    """The log is refused at the first step that leaves a doubt."""
-    refuse_unused_flags(log, events)
-    audit_columns(log, events)
-    audit_stops(log, events)
-    refuse(log.doubts, _IN_DOUBT)
-    records = clean_records(log, events)
-    if not log.kept.any() and not log.options.where:
-        raise InputError(_why_no_stops(log, events))
-    if period:
-        records = within_period(log, events, records, period)
-    if not hours.needs_dates and (not events.times.dated or records.up_times is not None):
-        calendar = None
-    if not events.times.dated:
-        hours = replace(hours, round_the_clock=True)
-    by_calendar: list[str] = []
-    if calendar and log.kept.any():
-        records, logged, by_calendar = in_working_time(log, events, records, calendar)
-        refuse(log.doubts, _IN_DOUBT)
-        hours = replace(hours, by_calendar=logged)
-    histories = find_histories(records, events, hours)
-    histories.assumptions.extend(by_calendar)
-    audit_availability(log, events, histories.machines)
-    refuse(log.doubts, _IN_DOUBT)
-    return histories
-
-
-def _why_no_stops(log: StopLog, events: LogEvents) -> str:
-    names = some(name for labels in log.naming_labels() for name in labels.names)
-    if not events.state.any():
-        return f"no row is a stop that lasts: {'; '.join(log.left_out)}"
-    return (
-        "no row is a stop that lasts; name the states that are stops with --stop-states "
-        f"(the log has {names})"
-    )
-
-
-def _calendar_keys(hours: WorkingHours | None, machines: list[str]) -> dict[str, Any]:
-    """What a spec needs to keep the same hours."""
-    if hours is None:
-        return {}
-    shifts = {name: shifts for name in machines if (shifts := hours.shifts_of(name))}
-    return {"calendar": hours.section, "shifts": shifts}
-
-
-def _account(log: StopLog) -> dict[str, Any]:
-    return {
-        "chosen": log.chosen,
-        "left_out": [
-            {"reason": why, "count": len(lines), "lines": lines}
-            for why, lines in log.left_out.items()
-        ],
-        "columns": [
-            {"column": column.name, "used": column in log.used, "as": log.uses[column]}
-            for column in log.table.columns
-        ],
-    }
-
-
 def _row(
-    history: StopHistory,
-    maintenance: FittedMaintenance | None,
-    reasons: list[str],
-    each_reason: bool,
-    unit: float,
+    history: StopHistory, maintenance: FittedMaintenance | None, each_reason: bool, unit: float
 ) -> FitRow:
-    """`reasons` are the names of the codes, and `unit` is in seconds."""
+    """`unit` is in seconds."""
 
     def fitted(stops: Array) -> tuple[int, FittedTime | None, FittedTime | None]:
-        lives, repairs = up_times_between(history, stops), history.repair_times(stops)
+        lives, repairs = history.up_times(stops), history.repair_times(stops)
         return int(stops.sum()), fit_time(lives / unit), fit_time(repairs / unit)
 
-    failures, by_reason = ~history.planned, None
+    failures, reasons, by_reason = ~history.planned, history.reasons, None
     if each_reason:
         by_reason = [
-            ReasonRow(reasons[code] or "(blank)", *fitted(failures & (history.reasons == code)))
-            for code in np.unique(history.reasons[failures])
+            ReasonRow(reasons.names[code] or BLANK, *fitted(failures & (reasons.codes == code)))
+            for code in np.unique(reasons.codes[failures])
         ]
         by_reason.sort(key=lambda row: -row.stops)
-    in_order = np.flatnonzero(failures)[np.argsort(history.reasons[failures], kind="stable")]
-    repairs = {
-        reasons[history.reasons[stops[0]]]: history.repairs[stops] / unit
-        for stops in split_by(in_order, history.reasons)
-    }
-    return FitRow(history.machine, *fitted(failures), by_reason, maintenance, repairs=repairs)
+    return FitRow(history.machine, *fitted(failures), by_reason, maintenance, history=history)
 
 
 def _columns(columns: Mapping[str, str | Sequence[str]]) -> dict[str, list[str]]:

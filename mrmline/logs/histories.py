@@ -4,7 +4,7 @@ Up time comes from the best source that a machine has: a column of up times, its
 else the gaps between its stops, less the time in which nothing was logged.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -13,6 +13,7 @@ from mrmline.logs.events import LogEvents
 from mrmline.logs.logged_time import LoggedHours, find_logged_time
 from mrmline.logs.records import Coverage, Records
 from mrmline.logs.states import RowState
+from mrmline.logs.stop_log import Labels
 from mrmline.logs.time_off import (
     SpannedClosures,
     closed_within_stops,
@@ -20,6 +21,7 @@ from mrmline.logs.time_off import (
     working_lengths,
 )
 from mrmline.runtime.arrays import Array
+from mrmline.tables.zones import WallClock
 
 _HALTS = (RowState.STOP, RowState.IDLE, RowState.OFF)
 # Clocks are often cut to the minute, so a stop this near a row's end follows on from it.
@@ -36,38 +38,42 @@ class StopHistory:
     ----------
     repairs, lives : array
         Each stop's length and the up time before it, both without time off; NaN if not seen.
+    reasons : Labels
+        The reason of each.
     planned : array of bool
         The stops that are no failures.
     starts : array or None
         On a clock that all machines share, which stands still in unlogged time.
     span : float
         From the start of the first stop to the end of the last; infinity if the log does not tell.
-    rows : array of int
-        The row of the table in which each stop begins.
+    moments : array or None
+        When each stop began, in seconds since 1970, if the log has dates. `clock` gives local time.
     over_holidays : array of int
         The rows of the table whose stops may span a holiday, which cannot be told from an outage.
     """
 
     machine: str
     repairs: Array
-    reasons: Array
+    reasons: Labels
     lives: Array
     span: float
     planned: Array
     starts: Array | None
-    rows: Array
-    over_holidays: Array = field(default_factory=lambda: np.zeros(0, int))
+    moments: Array | None
+    clock: WallClock
+    over_holidays: Array
 
-    def repair_times(self, stops: Array | None = None) -> Array:
-        """Those that were seen, of all stops or of the chosen ones."""
-        repairs = self.repairs if stops is None else self.repairs[stops]
-        return np.asarray(repairs[np.isfinite(repairs)])
+    def repair_times(self, stops: Array) -> Array:
+        """Of the chosen stops, those that were seen."""
+        return np.asarray(self.repairs[stops & np.isfinite(self.repairs)])
 
-    def up_times(self, stops: Array | None = None) -> Array:
-        """Before each stop, or between the chosen stops only."""
+    def up_times(self, stops: Array) -> Array:
+        """From each of the chosen stops to the next. A lone one has all the machine's up time."""
         seen = np.isfinite(self.lives)
-        if stops is None:
+        if stops.all():
             return np.asarray(self.lives[seen])
+        if stops.sum() == 1:
+            return np.array([np.nansum(self.lives)])
         between = np.diff(np.nancumsum(self.lives)[stops], prepend=0)[int(not seen[0]) :]
         return np.asarray(between[between > 0])
 
@@ -131,6 +137,7 @@ def find_histories(records: Records, events: LogEvents, hours: LoggedHours) -> H
         logged = dict.fromkeys(machines, coverage)
         said += assumed
     histories, shortened, resumed = [], 0, 0
+    moments = events.times.starts if events.times.dated else None
     for code, rows in machines.items():
         name, stops = events.machines.names[code], rows.subset(rows.state == RowState.STOP)
         source, lives = sources.get(code), np.full(len(stops.rows), np.nan)
@@ -146,15 +153,22 @@ def find_histories(records: Records, events: LogEvents, hours: LoggedHours) -> H
         shortened += int(np.sum(~(repairs > stops.lengths - 1)))
         if events.are_instants:
             repairs = np.full(len(repairs), np.nan)
-        starts = _logged_starts(stops, logged[code] if logged else None, closed, hours)
         history = StopHistory(
-            name, repairs, stops.reason, lives, _span(stops), stops.planned, starts, stops.rows
+            name,
+            repairs,
+            Labels(stops.reason, events.reasons.names),
+            lives,
+            _span(stops),
+            stops.planned,
+            _logged_starts(stops, logged[code] if logged else None, closed, hours),
+            None if moments is None else moments[stops.rows],
+            events.times.clock,
+            over_holidays[events.machines.codes[over_holidays] == code],
         )
         if source is _Source.GAPS or (source is _Source.WORKING_ROWS and events.is_history):
             history = _with_pieces_joined(history, stops)
             resumed += len(lives) - len(history.lives)
-        own = over_holidays[events.machines.codes[over_holidays] == code]
-        histories.append(replace(history, over_holidays=own))
+        histories.append(history)
     if resumed:
         said.append(
             f"{resumed:,} rows take up a stop again with no up time between, and are part of it."
@@ -187,11 +201,11 @@ def _with_pieces_joined(history: StopHistory, stops: Records) -> StopHistory:
     return replace(
         history,
         repairs=np.add.reduceat(history.repairs, firsts),
-        reasons=history.reasons[firsts],
+        reasons=replace(history.reasons, codes=history.reasons.codes[firsts]),
         lives=history.lives[firsts],
         planned=history.planned[firsts],
         starts=history.starts[firsts],
-        rows=history.rows[firsts],
+        moments=None if history.moments is None else history.moments[firsts],
     )
 
 

@@ -50,11 +50,10 @@ class Intervals:
     up_times: Array | None = None
     clock: WallClock = field(default_factory=WallClock)
 
-    def date_of(self, row: int) -> str | None:
-        """The local date on which a row begins."""
-        if self.starts is None or not self.dated:
-            return None
-        return str(np.datetime64(int(self.clock.local(self.starts[[row]])[0] // DAY), "D"))
+
+def date_of(moment: float, clock: WallClock) -> str:
+    """In local time."""
+    return str(np.datetime64(int(clock.local(np.array([moment]))[0] // DAY), "D"))
 
 
 def read_intervals(log: StopLog, machine: Array) -> Intervals:

@@ -68,7 +68,9 @@ class FittedTime:
     memoryless_fits: bool | None = None
     law: str | None = None
     law_distance: float | None = None
-    data: Array | None = field(default=None, repr=False, compare=False, metadata={"hidden": True})
+    data: Array = field(
+        default_factory=lambda: np.zeros(0), repr=False, compare=False, metadata={"hidden": True}
+    )
 
     def cdf(self, law: str, times: Array) -> Array:
         """The CDF at `times` of a law with this mean and cv, or of the `memoryless` one."""
@@ -78,7 +80,6 @@ class FittedTime:
         if law == "memoryless":
             return np.asarray(-np.expm1(-times / self.mean))
         if law == "samples":
-            assert self.data is not None
             return np.asarray(np.searchsorted(self.data, times, "right") / self.count)
         if law == "constant":
             return np.asarray((times >= self.mean * (1 - 1e-9)) * 1.0)
@@ -92,7 +93,6 @@ class FittedTime:
 
     def distance(self, law: str) -> float:
         """Of a law from the data."""
-        assert self.data is not None
         if law in ("constant", "samples"):
             return 0.0
         ranks = np.unique(np.linspace(0, self.count - 1, _COMPARED_POINTS).astype(int))

@@ -139,7 +139,7 @@ def in_working_time(
         if shifts := hours.shifts_of(name):
             said.append(f"{name} works only in these shifts: {', '.join(shifts)}.")
         if (calendar := hours.calendar_of(name)) not in spells:
-            spells[calendar] = _spells(calendar, extent, events.times.clock)
+            spells[calendar] = working_spells(calendar, extent, events.times.clock)
         until = spells[calendar].until
         begins[rows], ends[rows] = until(begins[rows]), until(ends[rows])
         logged[code] = Coverage.of_intervals(until(extent[:1]), until(extent[1:]))
@@ -151,7 +151,7 @@ def in_working_time(
     return within.subset(lengths > 0), logged, said
 
 
-def _spells(calendar: Calendar, extent: Array, clock: WallClock) -> Coverage:
+def working_spells(calendar: Calendar, extent: Array, clock: WallClock) -> Coverage:
     """The working time from a little before the log to a little after it."""
     spells = calendar.spells(_day(extent[0] - 2 * DAY), _day(extent[1] + 2 * DAY))
     edges = np.array([(edge - _EPOCH).total_seconds() for spell in spells for edge in spell])

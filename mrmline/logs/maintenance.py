@@ -9,7 +9,6 @@ from mrmline.logs.histories import StopHistory
 from mrmline.logs.laws import FittedTime, fit_time
 from mrmline.logs.records import Coverage
 from mrmline.logs.stop_log import split_by
-from mrmline.runtime.arrays import Array
 
 # Stops whose intervals have a smaller cv are regular. That of wear is seldom below 0.2.
 REGULAR_CV = 0.1
@@ -47,31 +46,23 @@ class FittedMaintenance:
     shared: float | None = optional()
 
 
-def up_times_between(history: StopHistory, stops: Array) -> Array:
-    """From each of the chosen stops to the next. A lone one has all the machine's up time."""
-    if stops.all():
-        return history.up_times()
-    return np.array([np.nansum(history.lives)]) if stops.sum() == 1 else history.up_times(stops)
-
-
 def with_regular_stops_planned(history: StopHistory) -> StopHistory:
     """A reason that recurs at a steady age, as a tool change does, is no failure.
 
     If all of a machine's failures are regular, their law shows that by itself.
     """
     failures = np.flatnonzero(~history.planned & np.isfinite(history.repairs))
-    failures = failures[np.argsort(history.reasons[failures], kind="stable")]
+    reasons = history.reasons.codes
+    failures = failures[np.argsort(reasons[failures], kind="stable")]
     ages, planned = np.nancumsum(history.lives), history.planned.copy()
-    for stops in split_by(failures, history.reasons):
+    for stops in split_by(failures, reasons):
         intervals = np.diff(ages[stops])
         if len(intervals) >= _FEWEST_INTERVALS and intervals.std() < REGULAR_CV * intervals.mean():
             planned[stops] = True
     return history if planned.all() else replace(history, planned=planned)
 
 
-def fit_maintenance(
-    machines: list[StopHistory], reasons: list[str], unit: float
-) -> dict[str, FittedMaintenance]:
+def fit_maintenance(machines: list[StopHistory], unit: float) -> dict[str, FittedMaintenance]:
     """For each machine that has planned stops. `unit` is in seconds."""
     rows: dict[str, FittedMaintenance] = {}
     leaders: dict[str, Coverage] = {}
@@ -81,8 +72,8 @@ def fit_maintenance(
         lengths = history.repairs[stops]
         if (time := fit_time(lengths / unit)) is None:
             continue
-        names = [reasons[code] for code in np.unique(history.reasons[stops]) if reasons[code]]
-        every = fit_time(up_times_between(history, stops) / unit)
+        names = list(filter(None, history.reasons.among(stops)))
+        every = fit_time(history.up_times(stops) / unit)
         row = FittedMaintenance(len(lengths), names, every, time)
         if history.starts is not None:
             begins, ends = history.starts[stops], history.starts[stops] + lengths

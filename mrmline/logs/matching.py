@@ -8,6 +8,7 @@ from typing import Any
 
 from mrmline.errors import InputError
 from mrmline.line.plant import Line
+from mrmline.line.stages import NO_CREW
 from mrmline.line.station import Unit
 from mrmline.logs.fit import FitRow
 from mrmline.notes import Note, warning
@@ -35,7 +36,10 @@ class SpecMode:
 
 @dataclass(frozen=True, eq=False)
 class SpecMachine:
-    """A station, or machine `member` under its `parallel`. `mode_entries` are as written."""
+    """A station, or machine `member` under its `parallel`. `mode_entries` are as written.
+
+    `crew` is the number of the one that repairs it, unless a failure mode has its own.
+    """
 
     station: int
     member: int | None
@@ -43,6 +47,7 @@ class SpecMachine:
     section: UnitSection
     modes: list[SpecMode]
     mode_entries: list[dict[str, Any]]
+    crew: int
 
     @property
     def name(self) -> str:
@@ -135,7 +140,7 @@ def _letters(name: str) -> str:
 def _machines(spec: Spec) -> list[SpecMachine]:
     if not isinstance(spec.plant, Line):
         raise InputError(f"{spec.source.origin} has no machines to refresh")
-    machines = []
+    machines, crews = [], [crew.name for crew in spec.plant.crews]
     for index, station in enumerate(spec.plant.stations):
         for number, unit in enumerate(station.units):
             member = number if station.is_parallel else None
@@ -144,7 +149,8 @@ def _machines(spec: Spec) -> list[SpecMachine]:
             if member is not None:
                 entry = entry | entry["parallel"][member]
             modes, entries = _modes(spec, section), entry.get("failure_modes") or []
-            machines.append(SpecMachine(index, member, unit, section, modes, entries))
+            crew = crews.index(section.crew) if section.crew in crews else NO_CREW
+            machines.append(SpecMachine(index, member, unit, section, modes, entries, crew))
     return machines
 
 

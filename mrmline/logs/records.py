@@ -6,6 +6,7 @@ import numpy as np
 
 from mrmline.errors import InputError
 from mrmline.logs.events import LogEvents
+from mrmline.logs.intervals import date_of
 from mrmline.logs.states import RUNNING_STATES, RowState
 from mrmline.logs.stop_log import StopLog, split_by
 from mrmline.runtime.arrays import Array
@@ -149,7 +150,7 @@ def within_period(
     inside = (edges[0] <= records.starts) & (records.starts < edges[1])
     stops = records.state == RowState.STOP
     if log.kept.any() and not (inside & stops).any():
-        first, last = map(events.times.date_of, records.rows[records.starts.argsort()[[0, -1]]])
+        first, last = (date_of(at(records.starts), events.times.clock) for at in (min, max))
         raise InputError(f"--period holds no stop; the log runs from {first} to {last}")
     log.drop(np.isin(np.arange(len(log)), records.rows[~inside]), "it begins outside --period")
     if records.up_times is not None:

@@ -106,7 +106,7 @@ def _spec_data(
         raise InputError(f"--buffer: {figure_text(buffer)} must be finite and at least 0")
     cycles = _cycles(cycle_time, list(rows), fitted.time_unit)
     slowest = max(cycle or 0 for cycle in cycles.values())
-    repair = figures.borrowed_repair([row.mttr for row in fitted.results if row.mttr])
+    repair = figures.borrowed_repair([row.mttr for row in fitted.results])
     machines = []
     for name, cycle in cycles.items():
         # A faster machine is held to the line's pace, and so ages for only a part of its time.

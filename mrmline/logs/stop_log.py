@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -267,6 +268,20 @@ class StopLog:
         if (rows := rows & self.kept).any():
             self.left_out[why] = sorted(self.left_out.get(why, []) + self.lines[rows].tolist())
             self.kept &= ~rows
+
+    def account(self) -> dict[str, Any]:
+        """For an answer's `extra`."""
+        return {
+            "chosen": self.chosen,
+            "left_out": [
+                {"reason": why, "count": len(lines), "lines": lines}
+                for why, lines in self.left_out.items()
+            ],
+            "columns": [
+                {"column": column.name, "used": column in self.used, "as": self.uses[column]}
+                for column in self.table.columns
+            ],
+        }
 
     def notes_on_rows(self) -> list[str]:
         return [

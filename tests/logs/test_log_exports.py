@@ -234,5 +234,5 @@ def test_running_out_of_memory_is_told_in_words_for_a_log(log, monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr("mrmline.logs.fit.read_sheets", exhausted)
+    monkeypatch.setattr("mrmline.logs.reading.read_sheets", exhausted)
     assert "export a shorter period" in log.refusal("start,end\n")
