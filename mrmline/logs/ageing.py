@@ -10,6 +10,7 @@ done in it, whatever the buffers.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import bdtr, bdtrc
 
 from mrmline.errors import InputError
 from mrmline.logs.histories import Histories, StopHistory
@@ -57,16 +58,12 @@ class _Overlaps:
 
     @property
     def are_rare(self) -> bool:
-        from scipy.special import bdtr
-
         if self.seen >= _CLEARLY_FEWER * self.by_chance:
             return False
         return bool(bdtr(self.seen, self.failures, self.share) < _BY_CHANCE)
 
     @property
     def are_frequent(self) -> bool:
-        from scipy.special import bdtrc
-
         if self.seen <= _COMMON_CAUSE * self.by_chance + _NEGLIGIBLE_SHARE * self.failures:
             return False
         return bool(bdtrc(self.seen - 1, self.failures, self.share) < _BY_CHANCE)

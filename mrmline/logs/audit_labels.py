@@ -9,6 +9,7 @@ import re
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr
 
 from mrmline.logs.columns import downtime_rank
 from mrmline.logs.events import MOST_DISTINCT_SHARE, LogEvents, names_a_place, splits
@@ -258,8 +259,6 @@ def _may_split(log: StopLog, events: LogEvents, column: Column, finding: str) ->
 
 def separates_overlaps(events: LogEvents, labels: Labels) -> bool:
     """Whether stops overlap between the column's values and too seldom within one for chance."""
-    from scipy.special import bdtr
-
     if events.times.starts is None:
         return False
     stops, least = events.stops, events.least_overlap
@@ -293,14 +292,10 @@ def _follows_the_clock(events: LogEvents, labels: Labels) -> bool:
 
 def _sorts_lengths(events: LogEvents, labels: Labels) -> bool:
     """Whether rows last far longer with one value than with another, beyond chance."""
-    from scipy.special import chdtrc
+    from scipy.stats import kruskal
 
-    lengths = pd.Series(events.lengths[events.stops])
-    codes = labels.codes[events.stops]
-    medians = lengths.groupby(codes).median()
-    if medians.max() < _UNLIKE_LENGTHS * medians.min():
+    lengths = pd.Series(events.lengths[events.stops]).groupby(labels.codes[events.stops])
+    medians = lengths.median()
+    if not medians.max() or medians.max() < _UNLIKE_LENGTHS * medians.min():
         return False
-    # The Kruskal–Wallis statistic: the share of the ranks' variance that lies between the values.
-    ranks = lengths.rank()
-    statistic = (len(ranks) - 1) * ranks.groupby(codes).transform("mean").var() / ranks.var()
-    return bool(chdtrc(len(medians) - 1, statistic) < _BY_CHANCE)
+    return bool(kruskal(*(own for _, own in lengths)).pvalue < _BY_CHANCE)

@@ -42,6 +42,15 @@ def worked_by(plan: ShiftPlan | None, moments: Array) -> Array:
     return np.reshape([table.worked_by(instant) for instant in instants], moments.shape)
 
 
+def refuse_cells(table: Table, rows: Array, column: Column, what: str) -> None:
+    """If there are any `rows` whose cell in this column is not `what` it should be."""
+    for row in rows[:1]:
+        raise InputError(
+            f"{table.place(row, column)}, under {column.name}: {some([table.cells(column)[row]])} "
+            f"is not {what}; mend it, or give --ignore-lines {table.lines[row]}"
+        )
+
+
 @dataclass
 class PeriodReader:
     """Reads these `rows` of a table. What had two readings goes to the table's inferences."""
@@ -74,15 +83,6 @@ class PeriodReader:
     def _cells(self, column: Column) -> list[str]:
         return list(self.table.cells(column)[self.rows])
 
-    def _checked(self, values: Array, column: Column, what: str) -> Array:
-        for index in np.flatnonzero(np.isnan(values))[:1]:
-            raise InputError(
-                f"{self.table.place(self.rows[index], column)}, under {column.name}: "
-                f"{some([self._cells(column)[index]])} is not {what}; mend it, or give "
-                f"--ignore-lines {self.table.lines[self.rows[index]]}"
-            )
-        return values
-
     def _moments(self, column: Column) -> Array:
         cells = self._cells(column)
         if column is self.table.roles.get("date") and self.table.roles.keys() & {"start", "shift"}:
@@ -92,7 +92,8 @@ class PeriodReader:
         roles = (self.table.roles.get(role) for role in ("date", "start", "end"))
         dated = [cell for other in roles if other for cell in self.table.cells(other)]
         order = find_date_order(dated, self.date_order)
-        moments = self._checked(read_moments(cells, order), column, "a date")
+        moments = read_moments(cells, order)
+        refuse_cells(self.table, self.rows[np.isnan(moments)], column, "a date")
         zones = read_zones(cells)
         if not all(zones) or column is self.table.roles.get("date"):
             return moments
@@ -114,9 +115,9 @@ class PeriodReader:
             cell = re.sub(r"[.,]0$| ?h$", "", cell)
             return time_of_day(cell) if np.isnan(clock_time(cell)) else clock_time(cell)
 
-        return self._checked(
-            np.array(list(map(read, self._cells(column)))), column, "a time of day"
-        )
+        clocks = np.array(list(map(read, self._cells(column))))
+        refuse_cells(self.table, self.rows[np.isnan(clocks)], column, "a time of day")
+        return clocks
 
     def _from_starts(self, start: Column) -> tuple[Array, Array]:
         roles = self.table.roles

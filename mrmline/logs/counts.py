@@ -13,7 +13,7 @@ from mrmline.errors import InputError
 from mrmline.line.timekeeping.calendar import Calendar
 from mrmline.line.timekeeping.units import SECONDS
 from mrmline.logs.count_columns import counter_refusal, find_counts
-from mrmline.logs.count_times import PeriodReader, as_datetime, worked_by
+from mrmline.logs.count_times import PeriodReader, as_datetime, refuse_cells, worked_by
 from mrmline.notes import Note, warning
 from mrmline.runtime import files
 from mrmline.runtime.arrays import Array
@@ -184,12 +184,8 @@ def _is_summary(filled: list[str]) -> bool:
 
 def _checked(table: Table, rows: Array, column: Column, values: Array, what: str) -> Array:
     """NaN for an empty cell."""
-    for row in rows[~(values >= 0)]:
-        if not is_empty(cell := table.cells(column)[row]):
-            raise InputError(
-                f"{table.place(row, column)}, under {column.name}: {some([cell])} is not {what}; "
-                f"mend it, or give --ignore-lines {table.lines[row]}"
-            )
+    unread = [row for row in rows[~(values >= 0)] if not is_empty(table.cells(column)[row])]
+    refuse_cells(table, np.array(unread), column, what)
     return values
 
 

@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from mrmline.logs.figures import rounded
 from mrmline.logs.histories import StopHistory
@@ -78,8 +79,7 @@ def find_drift(history: StopHistory, machines: int, unit: float) -> StopDrift | 
 def _change_point(times: Array) -> tuple[float, int]:
     """The chance of so clear a change where there is none, and the number of times before it."""
     count = len(times)
-    _, places, ties = np.unique(times, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(ties) - (ties - 1) / 2)[places] - (count + 1) / 2
+    ranks = pd.Series(times).rank().to_numpy() - (count + 1) / 2
     splits = np.arange(_FEWEST_ON_EACH_SIDE, count - _FEWEST_ON_EACH_SIDE + 1)
     sums = np.abs(np.cumsum(ranks))[splits - 1]
     split = int(splits[np.argmax(sums / np.sqrt(splits * (count - splits)))])

@@ -18,8 +18,6 @@ from mrmline.spec.document import Spec
 from mrmline.spec.plant_terms.machine_terms import counts_parts, part_time
 from mrmline.tables.text import name_key
 
-_FAILURE_KEYS = ("mttf", "mtbf", "mttr", "availability")
-
 
 @dataclass(frozen=True)
 class LoggedFailures:
@@ -130,55 +128,43 @@ class KeyWriter:
             if logged.mttf:
                 law = self._law(logged.mttf, self.life_factor, self.machine.needs_memoryless_life)
                 keys["mttf"] = self._age(law, section.mttf)
-            if logged.waits.why_untold:
+            if logged.waits.why_untold and self.machine.modes:
                 keys["mttr"] = self._kept_repair(section.mttr, self.machine.modes[0].mttr)
         return {f"{self.machine.path}.{key}": value for key, value in keys.items() if value}
 
     def _mode_keys(self) -> dict[str, Any]:
-        """A mode takes the stops whose reason is its name. The other modes share the rest."""
+        """A mode takes the stops whose reason is its name. The other modes share the rest.
+
+        If every mode has its own stops, the rest go to one named `other`.
+        """
         logged, modes = self.logged, self.machine.modes
         sections = self.machine.section.failure_modes or []
         names = [name_key(mode.name) for mode in modes]
         rest = [reason for reason in logged.repairs if reason not in names]
         heirs = [mode for mode in modes if name_key(mode.name) not in logged.repairs]
-        if rest and not heirs:
-            return self._with_other_mode(rest)
         keys: dict[str, Any] = {}
+        if rest and not heirs and "other" not in names:
+            mttf, mttr = self._mode(rest)
+            usual = self._timed(logged.usual_repair or {})
+            other = {"name": "other", "mttf": self._timed(mttf), "mttr": mttr or usual}
+            keys["failure_modes"] = [*self.machine.mode_entries, other]
         rate = sum(1 / mode.mttf for mode in heirs)
         for number, (mode, section) in enumerate(zip(modes, sections, strict=True)):
             if mode not in heirs:
-                mttf, mttr = self._mode([names[number]])
+                takes_rest = names[number] == "other" and not heirs
+                mttf, mttr = self._mode([names[number], *(rest if takes_rest else [])])
             elif rest:
                 mean_repair = sum(heir.mttr / heir.mttf for heir in heirs) / rate
                 mttf, mttr = self._mode(rest, 1 / mode.mttf / rate, mode.mttr / mean_repair)
             elif self._is_belied(mode.mttf):
-                mttf = figures.never_seen(self.life_factor * logged.up_time)
-                mttr = self._kept_repair(section.mttr, mode.mttr)
+                mttf, mttr = figures.never_seen(self.life_factor * logged.up_time), None
             else:
                 continue
-            if logged.waits.why_untold:
+            if mttr is None or logged.waits.why_untold:
                 mttr = self._kept_repair(section.mttr, mode.mttr)
             keys[f"failure_modes.{number}.mttf"] = self._age(mttf, section.mttf)
             keys[f"failure_modes.{number}.mttr"] = mttr
         return keys
-
-    def _with_other_mode(self, rest: list[str]) -> dict[str, Any]:
-        """Every mode has its stops, and those that are left over go to one named `other`."""
-        mttf, mttr = self._mode(rest)
-        entries = []
-        sections = self.machine.section.failure_modes or []
-        for mode, section, entry in zip(
-            self.machine.modes, sections, self.machine.mode_entries, strict=True
-        ):
-            own = [name_key(mode.name)]
-            life, repair = self._mode(own + rest * (own == ["other"]))
-            if self.logged.waits.why_untold or repair is None:
-                repair = self._kept_repair(section.mttr, mode.mttr) or entry["mttr"]
-            kept = {key: value for key, value in entry.items() if key not in _FAILURE_KEYS}
-            entries.append(kept | {"mttf": self._age(life, section.mttf), "mttr": repair})
-        if all(name_key(mode.name) != "other" for mode in self.machine.modes):
-            entries.append({"name": "other", "mttf": self._timed(mttf), "mttr": mttr})
-        return {"failure_modes": entries}
 
     def _mode(
         self, reasons: list[str], share: float = 1, length: float = 1

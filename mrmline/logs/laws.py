@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+from scipy.special import gammainc, stdtrit
 
 from mrmline.line.duration import Duration
 from mrmline.line.phase_type import two_moment_fit
@@ -74,8 +75,6 @@ class FittedTime:
 
     def cdf(self, law: str, times: Array) -> Array:
         """The CDF at `times` of a law with this mean and cv, or of the `memoryless` one."""
-        from scipy.special import gammainc
-
         scv = (self.cv or 0) ** 2
         if law == "memoryless":
             return np.asarray(-np.expm1(-times / self.mean))
@@ -115,8 +114,6 @@ def _is_near_one(cv: float) -> bool:
 
 def fit_time(data: Array) -> FittedTime | None:
     """None if no time above 0 was seen."""
-    from scipy.special import stdtrit
-
     data, count = np.sort(data), len(data)
     if not data.any():
         return None

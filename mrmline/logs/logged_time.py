@@ -5,7 +5,6 @@ The hours come from a spec's calendar, from the user's flags, or else from the l
 
 import math
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -29,7 +28,6 @@ _SHORTEST_DAY_OFF = 6 * HOUR
 # If more than this share of the nights are unusually long, the hours differ from day to day.
 _IRREGULAR_SHARE = 0.25
 
-_EPOCH = datetime(1970, 1, 1)
 # Some stops fall in overtime. If more than this share do, it may be the wrong calendar or zone.
 _MOST_OUTSIDE = 0.25
 
@@ -153,13 +151,9 @@ def in_working_time(
 
 def working_spells(calendar: Calendar, extent: Array, clock: WallClock) -> Coverage:
     """The working time from a little before the log to a little after it."""
-    spells = calendar.spells(_day(extent[0] - 2 * DAY), _day(extent[1] + 2 * DAY))
-    edges = np.array([(edge - _EPOCH).total_seconds() for spell in spells for edge in spell])
+    first, last = (extent // DAY + [-2, 2]).astype(int).astype("datetime64[D]").tolist()
+    edges = np.array(calendar.spells(first, last), "datetime64[ms]").astype(float).ravel() / 1000
     return Coverage.of_intervals(clock.universal(edges[::2]), clock.universal(edges[1::2]))
-
-
-def _day(moment: float) -> date:
-    return (_EPOCH + timedelta(seconds=moment)).date()
 
 
 def _leave_out(log: StopLog, stops: Array, rows_outside: Array) -> None:

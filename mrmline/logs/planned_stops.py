@@ -7,6 +7,7 @@ machine's starts, as local times in seconds since 1970. A slot is half an hour o
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import pdtrc
 
 from mrmline.logs.events import LogEvents
 from mrmline.logs.states import RowState, listed, named_planned, rows_named
@@ -227,8 +228,6 @@ def _are_scattered(starts: Array) -> bool:
 
 def _timetabled(starts: Array, period: float, fewest: float) -> Array:
     """The indices of one stop a period in each slot that is far busier than the time around it."""
-    from scipy.special import pdtrc
-
     chosen = []
     for slot in _busiest_slots(starts, period, fewest):
         apart = np.abs(_from_slot(starts, slot, period))

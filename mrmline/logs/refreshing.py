@@ -15,7 +15,7 @@ import numpy as np
 
 from mrmline.analysis.questions.steady import steady
 from mrmline.analysis.results import Answer
-from mrmline.analysis.rows import MachineRow
+from mrmline.analysis.steady_rows import MachineRow
 from mrmline.errors import InputError
 from mrmline.line.plant import Line
 from mrmline.line.stages import NO_CREW

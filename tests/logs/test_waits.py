@@ -117,6 +117,32 @@ def test_the_wait_behind_a_station_that_is_not_logged_comes_from_the_model(tmp_p
     assert spec.value("machines.saw.mttr") == pytest.approx(repairs["saw"], rel=0.06)
 
 
+def test_the_wait_for_an_operator_who_also_repairs_comes_from_the_model(tmp_path):
+    loading = {"operator": {"crew": "fitters", "time": 3}, "cycle_time": {"mean": 9, "cv": 0.5}}
+    line = plant(1, dict.fromkeys(FIGURES, loading), flow="parts")
+    run, repairs = logged(line, 30)
+    assert mttrs(refreshed(tmp_path, run, line)) == pytest.approx(repairs, rel=0.1)
+
+
+def test_each_failure_mode_waits_for_its_own_crew(tmp_path):
+    """The die waits ten minutes for the fitter at the saw, and the jams need no fitter."""
+    cycle = (("saw", 0, 30, "fault"), ("press", 5, 8, "jam"), ("press", 20, 50, "die"))
+    starts = np.cumsum(np.random.default_rng(0).uniform(200, 400, 12))
+    rows = [(name, at + a, at + b, why) for at in starts for name, a, b, why in cycle]
+    stale = {"mttf": 999, "mttr": 7}
+    modes = [{"name": "jam"} | stale, {"name": "die", "crew": "fitters"} | stale]
+    machines = [
+        {"name": "saw", "crew": "fitters"} | stale,
+        {"name": "press", "failure_modes": modes},
+    ]
+    line = plant(failures="time-dependent") | {"machines": machines, "buffers": [5]}
+    log = logs.write(tmp_path / "log.csv", rows)
+    fitted = mrmline.fit(log, round_the_clock=True, planned_states="none")
+    spec = mrmline.refreshed_spec(fitted, mrmline.load(line))
+    names = ["saw", "press.failure_modes.jam", "press.failure_modes.die"]
+    assert list(mttrs(spec, names).values()) == pytest.approx([30, 3, 20], rel=0.01)
+
+
 def test_one_fitter_may_take_the_jobs_in_another_order_than_the_spec_says(tmp_path):
     run, repairs = logged(REPLAYED["priority"], 60)
     assert mttrs(refreshed(tmp_path, run, plant())) == pytest.approx(repairs, rel=0.01)
