@@ -1,5 +1,7 @@
 """Every way in which mrmline declines to answer."""
 
+from importlib.util import find_spec
+
 
 class MrmlineError(Exception):
     """A refusal whose message is meant for the user.
@@ -117,3 +119,9 @@ class InfeasibleError(MrmlineError):
     """
 
     exit_status = 1
+
+
+def require_extra(module: str, extra: str, purpose: str) -> None:
+    """Refuse to go on without an optional dependency."""
+    if find_spec(module) is None:
+        raise InputError(f'{purpose} needs an extra: in a clone, run pip install ".[{extra}]"')

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import mrmline
 from mrmline.notes import NORMAL_PROMISES_TOO_MUCH, SIMULATED, UNSETTLED, code_of, is_warning
 from mrmline.runtime import feedback
-from mrmline.runtime.progress import JobListener, Progress
+from mrmline.runtime.feedback import JobListener, Progress
 from mrmline.runtime.text import printable
 
 if TYPE_CHECKING:

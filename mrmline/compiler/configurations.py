@@ -6,24 +6,81 @@ for a crew stands in that crew's queue instead, and the first `size` of a queue 
 Crews are assigned only when an instant or a slot is over, by `Group.settled`. Until then a machine
 that leaves a queue leaves a gap, and one with a new request stays in its pool.
 
-A machine that lacks a spare stands in that spare's queue, in which nobody is being served.
+A machine that lacks a spare stands in that spare's queue, in which nobody is being served. The
+orders on their way are a sorted tuple of their phases. The stock on the shelf follows from the two.
 """
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from itertools import product
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mrmline.compiler.shelves import Orders, Shelf, lumped
 from mrmline.line.machine import MarkovMachine
 from mrmline.line.occupancy import DOWN, WAITING, WAITING_FOR_SPARE
-from mrmline.line.plant import Line
+from mrmline.line.plant import Line, Spare
 from mrmline.line.stages import NO_CREW
 from mrmline.runtime.arrays import Array
+
+Orders: TypeAlias = tuple[int, ...]
+
+
+class Shelf:
+    """The rules of one spare's orders."""
+
+    def __init__(self, spare: Spare) -> None:
+        self.spare, self.law = spare, spare.lead_time.phase_type
+
+    def on_shelf(self, orders: Orders, waiting: int) -> int:
+        return self.spare.stock - len(orders) + waiting
+
+    def with_new(self, orders: Orders, count: int) -> dict[Orders, float]:
+        """After so many more are ordered."""
+        first_phases = {(phase,): chance for phase, chance in self.law.start.items()}
+        return lumped([{orders: 1.0}, *[first_phases] * count])
+
+    def moves(self, orders: Orders) -> Iterator[tuple[Orders, float]]:
+        """In continuous time: each delivery or change of phase, with its rate."""
+        for phase, count in Counter(orders).items():
+            at = orders.index(phase)
+            others = orders[:at] + orders[at + 1 :]
+            for later, rate in self._fates(phase).items():
+                yield tuple(sorted(others + later)), count * rate
+
+    def after_slot(self, orders: Orders) -> dict[Orders, float]:
+        laws = [self._fates(phase) for phase in orders]
+        for phase, fates in zip(orders, laws, strict=True):
+            if (stay := 1 - self.law.leaving(phase)) > 4 * 2**-53:  # else it is only rounding
+                fates[phase,] = stay
+        return lumped(laws)
+
+    def figures(self, orders: Orders, waiting: int) -> list[float]:
+        """Those of `Occupancy.spares`, if averaged over the long run.
+
+        Every failure has its delivery, and every failure that waits one that ends a wait.
+        """
+        lead_time = self.spare.lead_time
+        following = self.after_slot(orders).items() if lead_time.discrete else self.moves(orders)
+        unfilled = sum(p * min(len(orders) - len(later), waiting) for later, p in following)
+        return [self.on_shelf(orders, waiting), len(orders) / lead_time.mean, unfilled]
+
+    def _fates(self, phase: int) -> dict[Orders, float]:
+        fates: dict[Orders, float] = {(later,): p for later, p in self.law.moves[phase].items()}
+        fates[()] = self.law.exits[phase]
+        return {fate: weight for fate, weight in fates.items() if weight > 0}
+
+
+def lumped(laws: Iterable[Mapping[Any, float]]) -> dict[tuple[int, ...], float]:
+    """The law of independent tuples of states, joined into one and sorted."""
+    joined: dict[tuple[int, ...], float] = {(): 1.0}
+    for law in laws:
+        shorter, joined = joined, defaultdict(float)
+        for (states, chance), (more, share) in product(shorter.items(), law.items()):
+            joined[tuple(sorted(states + more))] += chance * share
+    return joined
 
 
 class MachineTask(IntEnum):

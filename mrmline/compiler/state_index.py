@@ -34,7 +34,7 @@ class StateIndex:
         open_rows, slots = np.arange(len(rows)), self._home(rows)
         self._rows_seen += len(rows)
         if self._rows_seen >= COMPILED_AFTER_ROWS and allows_machine_code():
-            from mrmline.compiler.kernels import number_rows
+            from mrmline.compiler.index_kernel import number_rows
 
             self.count = number_rows(rows, slots, self._table, self._rows, self.count, numbers)
             return numbers

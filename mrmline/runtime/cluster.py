@@ -9,8 +9,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from mrmline.errors import InputError, ModelError
-from mrmline.runtime import extras
+from mrmline.errors import InputError, ModelError, require_extra
 from mrmline.runtime.resources import allowance, safe_memory
 from mrmline.runtime.threads import Call, Item, Result, drain, on_one_core
 
@@ -69,7 +68,7 @@ def connection(address: str) -> Iterator[DaskExecutor]:
     ModelError
         If the scheduler or a worker lacks this release of mrmline.
     """
-    extras.require("distributed", "cluster", "--scheduler")
+    require_extra("distributed", "cluster", "--scheduler")
     from distributed import Client
 
     _silence_dask()

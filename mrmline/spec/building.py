@@ -157,7 +157,7 @@ def _ambiguities(
 
 def _doubts(document: Document, plant: Plant, saw_days: bool) -> list[str]:
     """Notes on what is valid, but may not be what was meant."""
-    notes: list[str] = [values.DAY_NOTE] * (saw_days or document.time_unit == "d")
+    notes: list[str] = [values.DAY_NOTE] if saw_days or document.time_unit == "d" else []
     notes += unused_defaults(document)
     calendar = document.calendar
     if calendar and calendar.start is None and calendar.zone:

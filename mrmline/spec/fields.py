@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo, WithJsonSchema
 
@@ -368,5 +368,7 @@ NameOrEach = Annotated[
     PlainValidator(_name_or_each),
     WithJsonSchema({"anyOf": [_NAME, {"type": "object", "additionalProperties": _NAME}]}),
 ]
+_Item = TypeVar("_Item")
+OneOrMany = Annotated[list[_Item], BeforeValidator(listed)]
 ANY_CASE = BeforeValidator(_word)
 ANY_SPELLING = BeforeValidator(_unit)

@@ -222,7 +222,7 @@ class OneProduct:
             )
         for index, buffer in route.buffers.items():
             if others := [line.buffers[other].name for other in route.joined[index][1:]]:
-                bypass = ", and a place on each bypass" * (line.flow == "parts")
+                bypass = ", and a place on each bypass" if line.flow == "parts" else ""
                 text += f" Buffer {buffer.name} includes {' and '.join(others)}{bypass}."
         return Note("one-product", text)
 

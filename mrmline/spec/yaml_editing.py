@@ -244,7 +244,7 @@ def _replacement(text: str, node: _Node, new: Any) -> _Edit:
     quoted = quote in ("'", '"') and isinstance(new, str) and not re.search(r"""['"\\\n]""", new)
     written = f"{quote}{new}{quote}" if quoted else _flow(new)
     # A block list may stand as far left as its key, and a list in brackets may not.
-    indent = "  " * (node.is_block and isinstance(node.event, events.SequenceStartEvent))
+    indent = "  " if node.is_block and isinstance(node.event, events.SequenceStartEvent) else ""
     return node.start, node.end, indent + anchor + written
 
 

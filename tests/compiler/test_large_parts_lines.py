@@ -8,7 +8,6 @@ import mrmline
 from mrmline.analysis.bottleneck import probes, slopes_by_clock
 from mrmline.compiler import state_index
 from mrmline.compiler.build import compile_plant
-from mrmline.compiler.parts import settling
 from mrmline.markov.stationary.steady import long_run
 
 
@@ -64,11 +63,10 @@ def transitions(line):
 
 
 @pytest.mark.parametrize("name", LINES)
-def test_the_kernels_list_the_same_chain_as_numpy(name, monkeypatch):
+def test_the_kernel_lists_the_same_chain_as_numpy(name, monkeypatch):
     line = mrmline.load({"flow": "parts"} | LINES[name]).plant
     labels, expected = transitions(line)
-    for module in (state_index, settling):
-        monkeypatch.setattr(module, "COMPILED_AFTER_ROWS", 0)
+    monkeypatch.setattr(state_index, "COMPILED_AFTER_ROWS", 0)
     compiled_labels, matrices = transitions(line)
     assert compiled_labels == labels and len(set(labels)) == len(labels)
     assert np.abs(np.array(matrices) - expected).max() < 1e-14

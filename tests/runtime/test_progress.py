@@ -7,7 +7,7 @@ import pytest
 
 import mrmline
 from mrmline.runtime import feedback
-from mrmline.runtime.progress import JobListener
+from mrmline.runtime.feedback import JobListener
 
 
 class Recorder(JobListener):

@@ -13,12 +13,12 @@ from mrmline.analysis.results import Answer
 from mrmline.analysis.settings import Numbers, amounts, in_clock, single, times
 from mrmline.compiler.build import compile_plant
 from mrmline.compiler.symbolic import SymbolicChain, Variant, fraction, symbolic_chain
-from mrmline.errors import ModelError
+from mrmline.errors import ModelError, require_extra
 from mrmline.line.clocks import in_long_run
 from mrmline.line.plant import Chain, Line
 from mrmline.markov.core.graph import closed_classes
 from mrmline.notes import Note
-from mrmline.runtime import extras, feedback
+from mrmline.runtime import feedback
 from mrmline.runtime.text import figure_text
 from mrmline.spec.document import Spec
 from mrmline.spec.keys import quoted
@@ -113,7 +113,7 @@ def formula(
     if not transient:
         asked = {"horizon": horizon, "lot": lot}
         settings.refuse(asked, asked, "on the formulas of the long run; add --transient")
-    extras.require("sympy", "formula", "formula")
+    require_extra("sympy", "formula", "formula")
     from mrmline.analysis.symbolic import closed_forms
 
     if isinstance(spec.plant, Line) and spec.plant.products:

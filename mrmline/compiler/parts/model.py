@@ -62,7 +62,7 @@ class _PartsLine:
         moves = exploring.moves_by((unit.events for unit in self.units), states)
         touched = self.settler.touched[:, [event.unit for event in self.events]]
         touched &= np.array([event.ends_cycle for event in self.events], bool)
-        self.settler.settle_moves(moves.states, moves.events, touched)
+        self.settler.settle(moves.states, touched.take(moves.events, axis=1))
         return exploring.drawn(moves, self.draws)
 
     def refuse_standstill(self, states: Array) -> None:

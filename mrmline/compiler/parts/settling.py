@@ -5,22 +5,13 @@ settling order is dealt with until nothing moves there, which may mark others.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mrmline.compiler.parts.machines import NO_CLAIM, UnitRules
 from mrmline.compiler.rules import Rule
-from mrmline.compiler.state_index import COMPILED_AFTER_ROWS
 from mrmline.line.plant import Line
 from mrmline.runtime.arrays import Array
-from mrmline.runtime.resources import allows_machine_code
-
-if TYPE_CHECKING:
-    from mrmline.compiler.kernels import Handovers
-
-# In the kernel, each place takes a bit of a signed 64-bit number.
-_MOST_PLACES = 63
 
 
 class Settler:
@@ -35,26 +26,6 @@ class Settler:
             bool,
         ).reshape(len(self.order), len(units))
         self.rank = {place: rank for rank, place in enumerate(self.order)}
-        self.rows_seen = 0
-        self.tables: Handovers | None = None
-
-    def settle_moves(self, states: Array, events: Array, touched: Array) -> None:
-        """Settle in place the states that follow these events, each of which marks `touched`."""
-        self.rows_seen += len(states)
-        compilable = 0 < len(self.order) <= _MOST_PLACES and not self.line.before_service
-        if self.rows_seen < COMPILED_AFTER_ROWS or not compilable or not allows_machine_code():
-            self.settle(states, touched.take(events, axis=1))
-            return
-        from mrmline.compiler.kernels import handovers, settle_rows
-
-        self.tables = self.tables or handovers(self.line, self.units, self.first_level)
-        marks = ((1 << np.arange(len(touched))) @ touched)[events]
-        settle_rows(states, marks, self.tables, np.empty(states.shape[1], states.dtype))
-        if len(rows := np.flatnonzero(marks)):
-            unsettled = states[rows]
-            self.settle(unsettled, touched.take(events[rows], axis=1))
-            states[rows] = unsettled
-            self.tables = handovers(self.line, self.units, self.first_level, self.tables)
 
     def settle(self, states: Array, marked: Array) -> None:
         """Change the states in place. `marked[rank, row]` follows the settling order."""

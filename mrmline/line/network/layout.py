@@ -1,6 +1,7 @@
 """Stations and buffers as a directed graph.
 
-Every command loads a layout, so its searches do without SciPy, whose import would delay them all.
+Every command loads a layout, so its searches do without SciPy, whose import would add a
+quarter of a second to each.
 """
 
 from collections.abc import Callable, Collection, Iterable

@@ -136,7 +136,7 @@ class Lines:
     def require_form(self, row: str, expected: str) -> None:
         """Refuse the first filled line that does not match the pattern `row`."""
         if wrong := self.search(rf"(?m)^(?! *+(?:{row}|[%#].*)? *+$).+"):
-            hint = "; use a decimal point, and spaces between numbers" * ("," in wrong[0])
+            hint = "; use a decimal point, and spaces between numbers" if "," in wrong[0] else ""
             raise self.fault(wrong, f"expected {expected}{hint}")
 
     def table(self, layout: str, ending: str = "") -> Array:

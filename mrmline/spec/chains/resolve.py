@@ -49,7 +49,7 @@ def resolve_chain(
         faults.add((key,), "has no meaning beside a chain; remove one of them")
     with closing(files), faults.at("chain", "matrix"):
         reader = _ChainArrays(section, files, notes)
-        return _chain(reader, faults, document.slot or 1.0, steady)
+        return _chain(reader, faults, document.slot_length, steady)
     return None
 
 

@@ -34,7 +34,7 @@ def unordered_names(document: Document, products: Sequence[Product]) -> list[Not
     known = {name for product in products for name in product.names}
     if not (names := sorted(paired_names(sections) - known)):
         return []
-    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     text = f"No order is for {', '.join(names[:_MOST_NAMED])}{more}, which `between` names."
     return [Note("unordered-products", text)]
 
@@ -119,7 +119,7 @@ def check_pairs(
     missing = list(islice(_missing_pairs(rule, before, after), _MOST_NAMED + 1))
     if missing:
         pairs = ", ".join(f"from {one} to {other}" for one, other in missing[:_MOST_NAMED])
-        more = ", among others" * (len(missing) > _MOST_NAMED)
+        more = ", among others" if len(missing) > _MOST_NAMED else ""
         faults.add(
             (*home, "between"),
             f"has no time {pairs}{more}; add what is missing, or a `time` beside `between` for "

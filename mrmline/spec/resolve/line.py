@@ -69,7 +69,7 @@ def resolve_line(
             for name, crew in (document.crews or {}).items()
         ),
         pallets=pallets,
-        slot=document.slot or 1.0,
+        slot=document.slot_length,
         slot_rule=document.slot_rule,
         before_service=document.blocking == "before-service",
         start=at_time_zero,
@@ -142,7 +142,7 @@ def _check_deadlocks(line: Line, faults: Faults) -> None:
 
 
 def _spares(document: Document, faults: Faults) -> tuple[Spare, ...]:
-    slot = (document.slot or 1.0) if document.flow == "slotted" else None
+    slot = document.slot_length if document.discrete else None
     spares = []
     for name, section in (document.spares or {}).items():
         if section.on_order > section.stock:

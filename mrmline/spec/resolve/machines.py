@@ -53,7 +53,7 @@ class UnitResolver:
 
     @property
     def discrete(self) -> bool:
-        return self.document.flow == "slotted"
+        return self.document.discrete
 
     def location(self, path: Location) -> Location:
         return (*self.homes[str(path[0])], *path)
@@ -149,7 +149,7 @@ class UnitResolver:
         if section is None:
             self.faults.add(self.location(path), "is required; add it", absent=True)
             return law
-        slot = (self.document.slot or 1.0) if self.discrete else None
+        slot = self.document.slot_length if self.discrete else None
         with self.faults.at(*self.location(path)):
             if self.phases <= limits.SPEC_PHASES:
                 law = duration_at(self.document, self.location(path), section, slot)

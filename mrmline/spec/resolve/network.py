@@ -186,9 +186,8 @@ class NetworkResolver:
             listed = self.document.start and 0 in (self.document.start.buffers or ())
             entry = index if listed else buffer.name
             location = ("buffers", index, "start") if on_buffer else ("start", "buffers", entry)
-            rule = (
-                f"{'a whole number ' * whole}within the capacity of {figure_text(buffer.capacity)}"
-            )
+            rule = f"within the capacity of {figure_text(buffer.capacity)}"
+            rule = f"a whole number {rule}" if whole else rule
             self.faults.add(location, f"{figure_text(buffer.start)} must be {rule}")
         if buffer.fifo and self.flow != "parts":
             self.faults.add(("buffers", index, "policy"), "fifo needs flow: parts")

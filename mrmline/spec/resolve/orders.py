@@ -52,7 +52,7 @@ def with_book(document: Document, members: list[Member], line: Line, faults: Fau
 
 def _check_company(document: Document, members: list[Member], faults: Faults) -> None:
     """Keys that cannot stand beside products or orders, or have no meaning without them."""
-    if document.flow == "slotted" and (document.orders or document.products):
+    if document.discrete and (document.orders or document.products):
         faults.add(
             ("orders",) if document.orders else ("products",),
             "needs flow: parts or fluid, but the flow is slotted; write one of the two, and give "
@@ -60,8 +60,8 @@ def _check_company(document: Document, members: list[Member], faults: Faults) ->
         )
     if not (document.products or any(order.product for order in document.orders or ())):
         places = [member.location("changeover") for member in members if member.section.changeover]
-        places += [("changeover",)] * bool(document.changeover)
-        places += [_START_PRODUCT] * bool(document.start and document.start.product)
+        places += [("changeover",)] if document.changeover else []
+        places += [_START_PRODUCT] if document.start and document.start.product else []
         for place in dict.fromkeys(places):
             faults.add(
                 place,

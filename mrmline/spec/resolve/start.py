@@ -56,10 +56,6 @@ class _OutageResolver:
     section: DownSection
     faults: Faults
 
-    @property
-    def discrete(self) -> bool:
-        return self.document.flow == "slotted"
-
     def outage(self, location: Location, unlike: Station | None) -> Outage | None:
         """None if the unit is up. `unlike` is its station, if that is what was named."""
         unit, section = self.unit, self.section
@@ -108,7 +104,7 @@ class _OutageResolver:
             crews = list((self.document.crews or {}).values())
             of_crew = crews[stop.crew].shifts if stop and stop.crew != NO_CREW else None
             since = self.dated().time_since(since, self.shifts, of_crew)
-        age = self.whole(since / (self.document.slot or 1.0))
+        age = self.whole(since / self.document.slot_length)
         is_open = self.section.until is None
         if is_open and age and stop and stop.stay and not _may_outlast(stop.stay, age):
             raise InputError(
@@ -122,14 +118,14 @@ class _OutageResolver:
         if isinstance(until, datetime):
             calendar = self.dated()
             until = calendar.time_at(max(until, calendar.plan.origin))
-        time = until / (self.document.slot or 1.0)
+        time = until / self.document.slot_length
         # A stop stands still while its station is off, so only the station's own hours count.
         time = self.whole(self.unit.roster.dated.time_on(time) if self.unit.roster else time)
-        return Duration("constant", time, 0.0, self.discrete) if time else None
+        return Duration("constant", time, 0.0, self.document.discrete) if time else None
 
     def whole(self, time: float) -> float:
         """In slotted flow, the nearest end of a slot."""
-        return float(math.floor(time + 0.5) if self.discrete else time)
+        return float(math.floor(time + 0.5) if self.document.discrete else time)
 
     def dated(self) -> Calendar:
         if self.calendar is None:

@@ -81,7 +81,7 @@ def _members(
         full_name = f"{name}.{member.name or f'm{number + 1}'}"
         if any(full_name == earlier.name for earlier in members):
             faults.add((*place, "name"), f"two machines are named {full_name}; rename one")
-        defaults = station_defaults(station, member, document.flow == "slotted")
+        defaults = station_defaults(station, member, document.discrete)
         places = {key: home if key in defaults else place for key in UnitSection.model_fields}
         members.append(Member(full_name, index, member.model_copy(update=defaults), places))
     return members
@@ -93,7 +93,7 @@ def unit_section(document: Document, index: int, number: int | None) -> UnitSect
     if number is None or station.parallel is None:
         return station
     member = station.parallel[number]
-    return member.model_copy(update=station_defaults(station, member, document.flow == "slotted"))
+    return member.model_copy(update=station_defaults(station, member, document.discrete))
 
 
 def station_defaults(
@@ -102,7 +102,7 @@ def station_defaults(
     """The keys that a machine under `parallel` takes from its station, with their values."""
     given = member.model_fields_set
     keys = _shared_keys(station) - given
-    speeds = [({"rate"}, {"batch"})] * discrete
+    speeds = [({"rate"}, {"batch"})] if discrete else []
     for ways in (*_ALTERNATIVES, ({"rate"}, {"states"}), *speeds):
         if any(way & given for way in ways):
             keys = keys.difference(*(way for way in ways if not way & given))
@@ -118,7 +118,7 @@ def heirs(document: Document, index: int, key: str) -> list[int]:
     return [
         number
         for number, member in enumerate(station.parallel or [])
-        if key in station_defaults(station, member, document.flow == "slotted")
+        if key in station_defaults(station, member, document.discrete)
     ]
 
 
@@ -130,7 +130,7 @@ def unused_defaults(document: Document) -> list[str]:
             continue
         name, unused = station.name or f"m{index + 1}", _shared_keys(station)
         for member in station.parallel:
-            unused -= station_defaults(station, member, document.flow == "slotted").keys()
+            unused -= station_defaults(station, member, document.discrete).keys()
         text = "The {} of station {} is not used, since each of its machines has its own."
         notes += [Note("unused-default", text.format(key, name)) for key in sorted(unused)]
     return notes

@@ -15,6 +15,7 @@ from mrmline.spec.fields import (
     Moment,
     Money,
     Name,
+    OneOrMany,
     Rate,
     Ratio,
     Sales,
@@ -22,7 +23,6 @@ from mrmline.spec.fields import (
     Time,
     WorkingYear,
     Years,
-    listed,
 )
 from mrmline.spec.schema.durations import Matrix, Names, Section
 from mrmline.spec.schema.line import (
@@ -151,10 +151,6 @@ class CheckSection(Section):
     )
 
 
-Times = Annotated[list[Moment], BeforeValidator(listed)]
-Deadlines = Annotated[list[Deadline], BeforeValidator(listed)]
-
-
 class Document(Section):
     """A production line for mrmline."""
 
@@ -173,26 +169,30 @@ class Document(Section):
     calendar: CalendarSection | None = Field(
         None, description="When the plant works. Default: no dates"
     )
-    horizon: Deadlines | None = Field(
+    horizon: OneOrMany[Deadline] | None = Field(
         None, description="One or several, where `--horizon` is not given"
     )
-    lot: Annotated[list[Lot], BeforeValidator(listed)] | None = Field(
+    lot: OneOrMany[Lot] | None = Field(
         None, description="One or several, where `--lot` is not given"
     )
-    due: Deadlines | None = Field(None, description="One or several, where `--due` is not given")
-    within: Times | None = Field(None, description="One or several, where `--within` is not given")
+    due: OneOrMany[Deadline] | None = Field(
+        None, description="One or several, where `--due` is not given"
+    )
+    within: OneOrMany[Moment] | None = Field(
+        None, description="One or several, where `--within` is not given"
+    )
     machines: list[MachineSection] | None = Field(
         None,
         min_length=1,
         max_length=limits.STATIONS,
         description="The stations from first to last, or a table of them",
     )
-    buffers: Annotated[list[BufferSection], BeforeValidator(listed)] | None = Field(
+    buffers: OneOrMany[BufferSection] | None = Field(
         None,
         description="One for each gap between stations, or the edges of a network. Default: with "
         "`arrivals`, all unlimited",
     )
-    pallets: Annotated[list[PalletsSection], BeforeValidator(listed)] | None = Field(
+    pallets: OneOrMany[PalletsSection] | None = Field(
         None, description="A limit on the parts in the line, or in loops of it"
     )
     output: Names | None = Field(
@@ -200,13 +200,13 @@ class Document(Section):
     )
     crews: dict[Name, CrewSection] | None = Field(None, description="Each crew, by name")
     spares: dict[Name, SpareSection] | None = Field(None, description="Each spare part, by name")
-    products: Annotated[list[ProductSection], BeforeValidator(listed)] | None = Field(
+    products: OneOrMany[ProductSection] | None = Field(
         None,
         min_length=1,
         max_length=limits.PRODUCTS,
         description="What the plant makes, or a table of it. Default: those that the orders name",
     )
-    orders: Annotated[list[OrderSection], BeforeValidator(listed)] | None = Field(
+    orders: OneOrMany[OrderSection] | None = Field(
         None,
         min_length=1,
         max_length=limits.ORDERS,
@@ -262,3 +262,11 @@ class Document(Section):
     money: MoneySection | None = Field(None, description="Margins and prices, for `profit`")
     chain: ChainSection | None = Field(None, description="A Markov reward model in place of a line")
     checks: list[CheckSection] | None = Field(None, description="What `mrmline check` verifies")
+
+    @property
+    def discrete(self) -> bool:
+        return self.flow == "slotted"
+
+    @property
+    def slot_length(self) -> float:
+        return self.slot or 1.0

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from mrmline.spec.fields import (
     ANY_CASE,
@@ -12,16 +12,16 @@ from mrmline.spec.fields import (
     Name,
     Number,
     Observations,
+    OneOrMany,
     PhaseCount,
     Power,
     Ratio,
     TimeOrParts,
-    listed,
 )
 
 LawName = Literal["exponential", "normal", "triangular", "uniform", "weibull", "lognormal", "gamma"]
 Matrix = list[list[Number]]
-Names = Annotated[list[Name], BeforeValidator(listed), Field(min_length=1)]
+Names = Annotated[OneOrMany[Name], Field(min_length=1)]
 
 
 class Section(BaseModel):

@@ -18,6 +18,7 @@ from mrmline.spec.fields import (
     Moment,
     Name,
     NameOrEach,
+    OneOrMany,
     Period,
     Rate,
     Ratio,
@@ -27,7 +28,6 @@ from mrmline.spec.fields import (
     Time,
     Until,
     Weekdays,
-    listed,
     with_names_as_keys,
 )
 from mrmline.spec.schema.durations import CycleSection, Names, Section
@@ -173,9 +173,7 @@ class ShiftSection(Section):
     end: ClockTime = Field(
         alias="to", description="When it ends; on the next day, if at or before `from`"
     )
-    breaks: Annotated[list[Break], BeforeValidator(listed)] | None = Field(
-        None, description="Such as `10:00-10:30`"
-    )
+    breaks: OneOrMany[Break] | None = Field(None, description="Such as `10:00-10:30`")
 
 
 class OvertimeSection(Section):
@@ -197,15 +195,15 @@ class CalendarSection(Section):
         None,
         description="A date, or a date and time. Time 0 is the first working moment from then on",
     )
-    shifts: Annotated[list[ShiftSection], BeforeValidator(listed)] = Field(
+    shifts: OneOrMany[ShiftSection] = Field(
         min_length=1, max_length=limits.SHIFTS, description="A list of shifts"
     )
-    holidays: Annotated[list[Days], BeforeValidator(listed)] | None = Field(
+    holidays: OneOrMany[Days] | None = Field(
         None,
         max_length=limits.LIST_LENGTH,
         description="Days, or ranges of days. Each cancels the shifts that begin on it",
     )
-    overtime: Annotated[list[OvertimeSection], BeforeValidator(listed)] | None = Field(
+    overtime: OneOrMany[OvertimeSection] | None = Field(
         None, max_length=limits.LIST_LENGTH, description="Extra periods of work, each on a date"
     )
     zone: Name | None = Field(

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from mrmline.runtime import limits
 from mrmline.spec.fields import (
@@ -10,12 +10,12 @@ from mrmline.spec.fields import (
     Count,
     MachineCount,
     Name,
+    OneOrMany,
     PerBuffer,
     Share,
     Speed,
     SpeedOrDown,
     TimeOrParts,
-    listed,
 )
 from mrmline.spec.schema.durations import (
     CycleSection,
@@ -51,7 +51,7 @@ class ChangeoverSection(Section):
         "each pair must be listed",
     )
     crew: Name | None = Field(None, description="Who does it. Default: it begins at once")
-    between: Annotated[list[PairSection], BeforeValidator(listed)] | None = Field(
+    between: OneOrMany[PairSection] | None = Field(
         None, description="A list of pairs with their times, or a table of them"
     )
 
@@ -113,7 +113,7 @@ class UnitSection(Section):
         None, description="Any text, different for each station. Default: `m1`, `m2`, …"
     )
     count: MachineCount = Field(1, description="How many identical machines work side by side")
-    rate: Annotated[list[Speed], BeforeValidator(listed)] | None = Field(
+    rate: OneOrMany[Speed] | None = Field(
         None,
         min_length=1,
         max_length=limits.PHASES,
