@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,14 @@ TWO_MACHINES = """machines:
   - {name: b, mttf: 100, mttr: 10}
 buffers: [5]
 """
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        quick = item.get_closest_marker("exhaustive_but")
+        if quick and not any(fnmatchcase(item.callspec.id, case) for case in quick.args):
+            item.add_marker("exhaustive")
 
 
 class Shell:

@@ -243,7 +243,8 @@ def test_other_analyses_respect_arrivals_and_release():
     spec = constant_line([1, 3], 0.2, policy="conwip", limit=1)
     row = mrmline.steady(spec).results[0]
     assert (row.throughput, row.wip, row.machines[1].working) == approx((0.2, 0.8, 0.6), rel=0.01)
-    assert mrmline.moments(spec.with_changes({"arrivals.rate": 50}), 401).results[0].mean == 100
+    flooded = spec.with_changes({"arrivals.rate": 50})
+    assert mrmline.moments(flooded, 401, replications=100).results[0].mean == 100
 
 
 def test_a_wait_too_rare_to_pin_down_does_not_hold_back_the_other_means():

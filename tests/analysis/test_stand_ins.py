@@ -34,6 +34,7 @@ def test_constant_cycles_are_simulated_to_their_true_rate():
         {"dist": "triangular", "min": 0.3, "mode": 0.5, "max": 2.2},
     ],
 )
+@pytest.mark.exhaustive_but("cycle2")
 def test_a_stand_in_that_is_taken_is_close(cycle):
     fitted = mrmline.steady(three_machines(cycle), method="exact")
     simulated = mrmline.steady(three_machines(cycle), precision=0.002)

@@ -71,7 +71,7 @@ def test_a_wheel_with_no_chance_in_it_is_averaged_fairly():
 def test_each_product_has_its_own_scrap():
     products = [{"name": "A"}, {"name": "B", "at": {"press": {"scrap": 0.5}}}]
     data = book({"name": "press", "rate": 1}, products=products) | {"flow": "fluid"}
-    row = long_run(data)
+    row = long_run(data, bottleneck=False, run_length=30_000)
     assert (row.throughput, row.scrap_rate) == approx((100 / 150, 50 / 150), rel=0.005)
 
 

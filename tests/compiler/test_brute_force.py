@@ -58,6 +58,7 @@ def test_exact_method_equals_brute_force(flow, rich):
 
 @pytest.mark.parametrize("rich", [False, True], ids=["lines", "whole plants"])
 @pytest.mark.parametrize("flow", FLOWS)
+@pytest.mark.exhaustive_but("*-whole plants")
 def test_spares_equal_brute_force(flow, rich):
     assert len(compared_lines(flow, 8, rich, spares=True)) >= 5
 

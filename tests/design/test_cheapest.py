@@ -52,6 +52,7 @@ def optimum(new=True, **arguments):
 
 @pytest.mark.parametrize("target", [0.55, 0.8, 0.95, 1.1, 1.3, 1.5])
 @pytest.mark.parametrize("new", [True, False])
+@pytest.mark.exhaustive_but("True-0.8", "False-1.1")
 def test_the_search_finds_the_least_investment(every_design, target, new):
     row = optimum(
         new, minimize="investment", require=f"takt<={1 / target}", strategy="search"

@@ -53,6 +53,7 @@ def test_a_change_without_effect_is_called_about_one_time_in_twenty(monkeypatch)
         ("completion.q90", {"lot": 20}, {"replications": 400, "run_length": None}),
     ],
 )
+@pytest.mark.exhaustive_but("throughput-*")
 def test_intervals_of_differences_cover_the_exact_difference(measure, question, runs):
     spec, asked = mrmline.load(PAIR), {"measure": measure, **question}
     exact = mrmline.compare(spec, "buffers.0=4", **asked).results[1].difference

@@ -75,6 +75,7 @@ def bielecki_kumar():
     ],
     ids=["throughput", "dispersion", "batches", "parts"],
 )
+@pytest.mark.exhaustive_but("throughput-*")
 def test_a_total_of_buffer_space_goes_where_enumeration_puts_it(line, low, goal, measure, strategy):
     total = 2 * low + 6
     designs = [design for design in product(range(low, low + 7), repeat=2) if sum(design) <= total]

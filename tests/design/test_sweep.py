@@ -121,6 +121,7 @@ def test_a_file_cut_anywhere_loses_only_the_unfinished_point(tmp_path, ending, c
     ("ending", "stop", "status"),
     [("csv", "SIGINT", 130), ("csv", "SIGKILL", -9), ("json", "SIGKILL", -9)],
 )
+@pytest.mark.exhaustive_but("csv-SIGKILL*")
 def test_a_stopped_command_resumes_with_nothing_lost_or_repeated(
     shell, ending, stop, status, computed
 ):

@@ -35,6 +35,7 @@ def refreshed(tmp_path, rows, *machines):
 @pytest.mark.parametrize(
     ("truth", "clock"), [(BY_WORK, BY_WORK), (BY_TIME, BY_WORK), (BY_WORK, BY_TIME)]
 )
+@pytest.mark.exhaustive_but("operation-dependent-time*")
 def test_the_refreshed_spec_stops_as_often_as_the_log(tmp_path, truth, clock):
     """The saw works for under half of its up time, so the wrong clock would double its stops."""
     figures = {"saw": (0.3, 30, 4), "mill": (0.5, 60, 8), "drill": (0.4, 70, 12)}

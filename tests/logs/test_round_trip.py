@@ -66,6 +66,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("kind", "failures"), CASES)
+@pytest.mark.exhaustive_but("coupled-operation*")
 def test_the_fitted_spec_gives_the_throughput_of_the_log(tmp_path, kind, failures):
     shape, keep_log = KINDS[kind]
     truth = line(failures, **shape)

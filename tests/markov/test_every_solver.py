@@ -175,6 +175,7 @@ def test_probabilities(kind, solvers):
 
 @pytest.mark.parametrize("basis", [1, 2, 5, 64])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.exhaustive_but("*-64", "[!r]*")
 def test_a_stepped_transform_is_right_however_small_its_basis(kind, basis, monkeypatch):
     """The chain is slowed down, so that a small basis must start again several times."""
     monkeypatch.setattr(TUNING, "largest_transform_basis", basis)

@@ -218,6 +218,7 @@ def test_an_exact_answer_names_its_solvers_and_a_simulated_one_none():
     assert mrmline.moments(spec, 9, method="simulation", replications=20).to_dict()["solvers"] == []
 
 
+@pytest.mark.exhaustive
 def test_krylov_declines_a_transform_that_batches_keep_turning():
     """At the angle π it never dies away, and a Krylov basis would see nothing of it."""
     first = {"mttf": {"mean": 46, "phases": 2}, "mttr": 11, "batch": 2}

@@ -114,6 +114,7 @@ def test_one_chain_of_events_equals_restarted_uniformisation(time):
 
 
 @pytest.mark.parametrize("lot", [300, 420], ids=["counting", "inversion"])
+@pytest.mark.exhaustive_but("inversion")
 def test_a_distribution_that_is_bound_to_overrun_is_given_up_before_it_is_begun(lot, monkeypatch):
     monkeypatch.setattr(TUNING, "flat_entries", 0)
     line = mrmline.load({"machines": [{"mttf": 100, "mttr": 10}] * 4, "buffers": [5] * 3}).plant

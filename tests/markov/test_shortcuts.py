@@ -33,6 +33,7 @@ def solved(model, order, spans, solver, by_level=False):
 
 @pytest.mark.parametrize("by_level", [False, True])
 @pytest.mark.parametrize("flow", ["slotted", "parts"])
+@pytest.mark.exhaustive_but("*-False")
 def test_a_projection_serves_all_times_from_few_steps(flow, by_level):
     model = model_of([AGEING, PLAIN], [4], flow)
     spans, order = [3, *range(150, 1200, 37), 5000, 9000], 6 if by_level else 20
@@ -113,6 +114,7 @@ def test_a_panel_finds_a_peak_that_is_as_narrow_as_its_gap_allows(place):
 
 
 @pytest.mark.parametrize("batch", [1, 2])
+@pytest.mark.exhaustive_but("2")
 def test_a_later_band_scans_only_where_an_earlier_one_found_life(batch, monkeypatch):
     model, scans = model_of([PLAIN, PLAIN | {"batch": batch}, PLAIN], [4, 4]), []
     law, counted = OutputLaw(model), OutputLaw(model)

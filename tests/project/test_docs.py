@@ -23,6 +23,7 @@ from mrmline.cli.main import mrmline as commands
 from mrmline.spec import schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SLOW_PAGES = [ROOT / f"docs/guides/{name}.md" for name in ("orders", "plants", "reports")]
 BENCHMARKS = runpy.run_path(str(ROOT / "benchmarks/__main__.py"))["NAMES"]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
@@ -45,7 +46,13 @@ def load_yaml(block, folder):
         mrmline.load(path)
 
 
-@every_page
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[pytest.mark.exhaustive] * (page in SLOW_PAGES))
+        for page in PAGES
+    ],
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     for name in ("examples", "specs"):
         shutil.copytree(ROOT / name, tmp_path / name)

@@ -115,7 +115,8 @@ def test_the_sketch_of_a_line_that_never_fails_is_one_step():
     [
         "describe awkward.yaml",
         "steady awkward.yaml",
-        "moments --horizon 10,1e9 --order 8 --target 5",
+        "moments --horizon 10,100 --order 8 --target 5",
+        pytest.param("moments --horizon 10,1e9 --order 8 --target 5", marks=pytest.mark.exhaustive),
         "moments --horizon 10 --by-start",
         "completion --lot 10,100000 --quantile 0.1..0.9:0.05",
         "completion --lot 10,100 --method simulation --replications 50",

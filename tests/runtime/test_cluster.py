@@ -165,6 +165,7 @@ def steady(**settings):
     ],
     ids=["points", "simulated points", "candidates", "replications", "actions", "scenarios"],
 )
+@pytest.mark.exhaustive_but("replications", "scenarios")
 def test_a_cluster_gives_the_local_results(cluster, analysis, settings):
     before = sum(cluster.tasks_done())
     assert analysis(scheduler=cluster.address, **settings) == analysis(jobs=1, **settings)
@@ -291,10 +292,9 @@ def fill_the_disk(_):
     raise OSError(28, "No space left on device")
 
 
-def test_a_task_that_fails_is_no_lost_scheduler(tmp_path):
+def test_a_task_that_fails_is_no_lost_scheduler(cluster):
     with (
-        running_cluster(tmp_path) as running,
-        executors.connected(running.address),
+        executors.connected(cluster.address),
         pytest.raises(mrmline.ModelError, match=r"task failed on the worker .* No space left"),
     ):
         executors.run_all(fill_the_disk, [1, 2], "Writing")

@@ -85,6 +85,7 @@ def toy(tmp_path, monkeypatch):
         ("records.py", " a: int\n b: int", " b: int\n a: int", 22),
     ],
 )
+@pytest.mark.exhaustive_but("helpers*")
 def test_a_kernel_is_reused_until_its_source_changes(toy, name, old, new, result):
     assert [toy.run(), toy.run()] == [(22, False), (22, True)]
     toy.edit(name, old, new)

@@ -1,9 +1,11 @@
 """Exact answers where executable memory is forbidden, and where LLVM's pointers are opaque."""
 
+import io
 import json
 import os
 import subprocess
 import sys
+from contextlib import redirect_stdout
 
 import pytest
 
@@ -62,7 +64,9 @@ def printed(program, **environment):
 
 @pytest.fixture(scope="module")
 def usual():
-    allowed, figures, solvers = json.loads(printed(QUESTIONS))
+    with redirect_stdout(io.StringIO()) as output:
+        exec(QUESTIONS, {})
+    allowed, figures, solvers = json.loads(output.getvalue())
     assert allowed
     assert "occupation" in solvers
     return figures
@@ -78,6 +82,7 @@ def test_a_simulation_says_that_it_needs_executable_memory():
     assert printed(FORBID + SIMULATION).count("forbids executable memory") == 2
 
 
+@pytest.mark.exhaustive
 def test_opaque_pointers_change_no_digit(usual):
     opaque = printed(QUESTIONS, LLVMLITE_ENABLE_IR_LAYER_TYPED_POINTERS="0")
     assert json.loads(opaque)[1] == usual

@@ -35,6 +35,7 @@ FIGURES = ("mean", "variance", "sd", "dispersion", "skewness")
 
 @pytest.mark.parametrize("ask", [output, lot])
 @pytest.mark.parametrize("stops", [2, 20, 100])
+@pytest.mark.exhaustive_but("20-output")
 def test_moments_are_covered_over_seeds(ask, stops):
     spec = one_machine(2000 * 100 / stops)
     exact = ask(spec, method="exact")
@@ -69,6 +70,7 @@ def test_a_stop_at_an_age_that_no_run_reaches_adds_no_doubt():
     assert (row.mean, half_width(row.mean), half_width(row.variance)) == (100, 0, 0)
 
 
+@pytest.mark.exhaustive
 def test_the_skewness_of_lead_times_is_covered_behind_a_hundred_stops():
     """Takács's recursion gives the wait of this M/G/1 queue."""
     arrivals, mttf, mttr = 0.5, 2000, 20

@@ -71,7 +71,7 @@ def parts_of(row):
     "first", [True, pytest.param(False, marks=pytest.mark.exhaustive)], ids=["first", "further"]
 )
 def test_generated_plants(flow, rich, first):
-    chosen = (0, 10) if first else (10, 36 if rich else 20)
+    chosen = (0, 4) if first else (4, 36 if rich else 20)
     for written, spec in islice(plants(flow, chosen[1], 1500, rich), *chosen):
         print(written)
         for analysis, argument, more in (
@@ -91,6 +91,7 @@ def test_generated_plants(flow, rich, first):
 
 @pytest.mark.parametrize("rich", [False, True], ids=["lines", "whole plants"])
 @pytest.mark.parametrize("flow", ["slotted", "parts", "fluid"])
+@pytest.mark.exhaustive_but("parts-whole plants")
 def test_generated_plants_with_spares(flow, rich):
     for written, spec in plants(flow, 8, 3000, rich, spares=True):
         print(written)
@@ -106,6 +107,7 @@ def test_generated_plants_with_spares(flow, rich):
 
 
 @pytest.mark.parametrize("rich", [False, True], ids=["lines", "whole plants"])
+@pytest.mark.exhaustive_but("whole plants")
 def test_generated_two_station_fluid_lines(rich):
     pairs = [
         written
@@ -134,6 +136,7 @@ def test_failure_modes_with_memory(flow):
     )
 
 
+@pytest.mark.exhaustive
 def test_intervals_cover_the_exact_answers():
     spec = mrmline.load({"flow": "fluid", "machines": [{"mttf": 10, "mttr": 3, "count": 2}]})
 

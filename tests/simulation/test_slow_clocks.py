@@ -35,6 +35,7 @@ def test_a_yearly_overhaul_counts():
 
 
 @pytest.mark.parametrize("has_overhaul", [True, False], ids=["removed", "added"])
+@pytest.mark.exhaustive_but("added")
 def test_a_comparison_sees_an_overhaul_that_only_one_design_has(has_overhaul):
     plan = OVERHAUL["maintenance"]
     spec = line(
@@ -52,6 +53,7 @@ def test_a_comparison_sees_an_overhaul_that_only_one_design_has(has_overhaul):
     [{"maintenance": SERVICE}, {"mttf": {"dist": "normal", "mean": 2400, "cv": 0.01}, "mttr": 240}],
     ids=["maintenance", "narrow life"],
 )
+@pytest.mark.exhaustive_but("maintenance-*")
 def test_intervals_cover_a_regular_stop(flow, stop):
     spec = line(flow, stop)
     rates = [long_run(spec, seed=s, run_length=30_000).results[0].throughput for s in range(30)]

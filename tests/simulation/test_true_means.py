@@ -129,6 +129,7 @@ def test_a_table_of_machines_gives_its_stops_to_both_times(tmp_path):
         mrmline.load(tmp_path / "line.yaml")
 
 
+@pytest.mark.exhaustive
 def test_dates_from_short_logs_hold_as_often_as_they_promise():
     benchmark = runpy.run_path(str(ROOT / "benchmarks/short_logs.py"))
     case, lots = benchmark["Case"]("fluid", (12, 20, 40), 1.5), [96, 2016]

@@ -80,12 +80,14 @@ def tended(policy):
 def test_an_operator_who_never_leaves_the_first_station_is_named():
     with pytest.raises(mrmline.ModelError, match=r"never be finished.*keeps ann.*fifo"):
         mrmline.completion(tended("priority"), 5)
-    assert mrmline.steady(tended("fifo")).results[0].throughput == pytest.approx(0.5, rel=0.03)
+    row = mrmline.steady(tended("fifo"), bottleneck=False).results[0]
+    assert row.throughput == pytest.approx(0.5, rel=0.03)
 
 
 def test_a_priority_operator_who_is_free_now_and_then_is_not_refused():
     spec = tended("priority").with_changes({"machines.0.mttf": 300, "machines.0.mttr": 100})
-    assert mrmline.steady(spec).results[0].throughput == pytest.approx(0.25, rel=0.05)
+    row = mrmline.steady(spec, bottleneck=False).results[0]
+    assert row.throughput == pytest.approx(0.25, rel=0.05)
 
 
 def test_rejects_that_return_to_the_first_station_leave_it_without_new_parts():

@@ -56,5 +56,7 @@ def test_parts_that_no_route_takes_are_refused_and_each_remedy_works():
         ({"machines.sort.scrap": "20%"}, 0.8),
         ({"output": ["sort", "left", "right"]}, 1),
     ):
-        row = mrmline.steady(mrmline.load(line, remedy)).results[0]
+        row = mrmline.steady(mrmline.load(line, remedy), bottleneck=False, run_length=5000).results[
+            0
+        ]
         assert row.throughput == approx(made, rel=0.02)
