@@ -280,7 +280,7 @@ def _station_rows(line: Line, runs: Sequence[Occupancy]) -> Iterator[MachineRow]
             (off_shift,) = _means(
                 np.array([run.crew_off for run in runs])[:, units] @ weights[:, None]
             )
-        return MachineRow(name, **shares, cycles=cycles, crew_off_shift=off_shift)
+        return MachineRow(name, **shares, cycles=cycles, crew_off_shift=off_shift, machines=None)
 
     first = 0
     for station in line.stations:

@@ -150,7 +150,7 @@ def compare(
     clock = shared_clock(base, specs, wanted)
     first, *points = (replace(point, clock=clock) for point in [first, *points])
     with applied(settings):
-        runs = piloted(first, points)
+        runs = piloted(first, points, brief=not settings.get("precision"))
         contrasts = [Contrast(first, point) for point in points]
         measured = measure_differences(runs, contrasts, [m.name for m in wanted])
         by_plant = evidence.effects_by_plant(first, points)

@@ -7,7 +7,7 @@ as in marginal analysis. An exchange that cannot end cheaper than the best desig
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations, groupby
 
 from mrmline.design.optimize.local_search import FEW_PARAMETERS, descend
@@ -15,7 +15,7 @@ from mrmline.design.optimize.problem import ROUNDING, Design, Problem, Trial, be
 
 # A long step, as a share of a parameter's span. It crosses stretches where one unit does nothing.
 _LONG_STEP = 1 / 6
-# A step that costs nothing is taken at once if it makes up this share of the shortfall.
+# A step that makes up this share of the shortfall does something. A free one is taken at once.
 _WORTH_TAKING = 0.05
 # Returns diminish, so a shortfall is hopeless if the best rate so far, times this, cannot close it.
 _HOPE = 2.0
@@ -104,18 +104,23 @@ class CheapestDesign:
         for index in sorted(missed, key=lambda index: missed[index].violation / savings[index]):
             if not (generous := self._generous(cuts[index], ceiling, index)):
                 yield self._topped_up(missed[index], ceiling, index)
-            elif not (roomy := problem.scan(generous)).violation:
-                yield self._trimmed(roomy, index)
+            elif not (roomy := self._first_enough(missed[index], generous)).violation:
+                yield self._trimmed(roomy, ceiling, index)
         # One more of something, paid for by cuts in the rest. The dearest may change the most.
         raised = {i: problem.moved(current.design, {i: way}) for i, way in self.dearer.items()}
         for index in sorted(raised, key=lambda index: -self.cost(raised[index])):
-            leanest = problem.moved(
-                raised[index],
-                {i: -way * problem.parameters[i].width for i, way in self._but(index)},
-            )
-            hopeless = ceiling < self.cost(leanest) < math.inf
-            if raised[index] != current.design and not hopeless:
-                yield self._trimmed(problem.trial(raised[index]), index)
+            if raised[index] != current.design and self._may_pay(
+                raised[index], self.dearer.keys() - {index}, ceiling
+            ):
+                yield self._trimmed(problem.trial(raised[index]), ceiling, index)
+
+    def _may_pay(self, design: Design, cut: Iterable[int], ceiling: float) -> bool:
+        """Whether the least of each of these would bring the cost down to `ceiling`."""
+        problem = self.problem
+        leanest = problem.moved(
+            design, {i: -self.dearer[i] * problem.parameters[i].width for i in cut}
+        )
+        return not ceiling < self.cost(leanest) < math.inf
 
     def _generous(self, design: Design, ceiling: float, kept: int) -> list[Design]:
         """Designs with more of everything else, of each as much as is affordable by itself.
@@ -142,6 +147,15 @@ class CheapestDesign:
             for share in _GENEROUS_SHARES
         ]
 
+    def _first_enough(self, current: Trial, designs: list[Design]) -> Trial:
+        """Of ever larger designs. If one does next to nothing, the shortfall lies elsewhere."""
+        for design in designs:
+            (trial,) = self.problem.trials([design])
+            if not 0 < trial.violation < (1 - _WORTH_TAKING) * current.violation:
+                break
+            current = trial
+        return trial
+
     def _but(self, kept: int | None) -> list[tuple[int, int]]:
         return [(index, way) for index, way in self.dearer.items() if index != kept]
 
@@ -152,7 +166,7 @@ class CheapestDesign:
         )
         return cut if self.cost(cut) < self.cost(less) else None
 
-    def _trimmed(self, current: Trial, kept: int | None = None) -> Trial:
+    def _trimmed(self, current: Trial, ceiling: float = math.inf, kept: int | None = None) -> Trial:
         """Cuts that keep the requirements met. Each kind doubles until it fails, and then halves.
 
         Cuts only get dearer in slack as the design gets leaner. So what one saved for its slack
@@ -163,7 +177,7 @@ class CheapestDesign:
         merits, most = dict.fromkeys(units, math.inf), dict.fromkeys(units, math.inf)
         # Each is tried once in any case, and together they can share the cores.
         problem.trials([cut for index in units if (cut := self._cut(current.design, index, 1))])
-        while merits:
+        while merits and self._may_pay(current.design, merits, ceiling):
             index = max(merits, key=merits.__getitem__)
             cut = self._cut(current.design, index, units[index])
             if cut is None or (trial := problem.trials([cut])[0]).violation:

@@ -56,6 +56,8 @@ _MOST_SURFACE_FACTORS = 12
 _CHEAPEST_DESIGN_SECONDS, _PASS_SECONDS, _EXCHANGE_SECONDS = 0.1, 50.0, 8.0
 # A pass may always try this many designs in exchanges. Final checks are at most this many.
 _FEWEST_EXCHANGED, _MOST_CHECKS = 30, 8
+# A design that saves less than this share of a confirmed one's cost is not worth another check.
+_WORTH_A_CHECK = 1e-3
 # With more parameters than this, a climb is quicker than steps in each.
 _MOST_STEPPED = 16
 
@@ -68,11 +70,15 @@ def solve(problem: Problem, strategy: str) -> SearchResult:
     today, asked = problem.base, problem.base.settings
     loose = Settings(precision=asked.get("precision") or PILOT_PRECISION)
     problem.base = replace(today, settings=asked | loose)
-    typical, is_chosen = _typical(problem), strategy != "auto"
-    if strategy == "auto" and _is_small(problem, typical, problem.point(typical).method().seconds):
-        strategy = "exhaustive"
-    too_slow = strategy != "exhaustive" and _is_slow(problem.point(typical), _patience(problem))
-    runs = _pilot(problem, typical, too_slow)
+    is_chosen = strategy != "auto"
+    with feedback.task("Trying a first design", share=0.03):
+        typical = _typical(problem)
+        if strategy == "auto" and _is_small(
+            problem, typical, problem.point(typical).method().seconds
+        ):
+            strategy = "exhaustive"
+        too_slow = strategy != "exhaustive" and _is_slow(problem.point(typical), _patience(problem))
+        runs = _pilot(problem, typical, too_slow)
     if strategy == "auto":
         strategy = _for_simulation(problem, typical, runs) if runs else "search"
     if strategy != "rsm" and _goes_by_price(problem, strategy, runs):
@@ -148,15 +154,16 @@ def _cheapest_simulated(
     if strategy != "exhaustive":
         affordable = runs.share_for(len(problem.free) ** 2, _PASS_SECONDS)
         share = max(min(share, affordable), runs.least_share)
-        with feedback.task("Searching on short runs", share=0.2):
+        with feedback.task("Searching on short runs", share=0.25):
             start = searched(max(_ROUGH_SHARE * share, runs.shortest_share)).design
     checked: dict[Design, SearchResult] = {}
     for attempt in range(1, _MOST_CHECKS + 1):
-        # One or two passes are usual, so each is expected to take half as long as the one before.
-        with feedback.task("Searching", share=0.25 / 2 ** (attempt - 1)):
+        # Two or three passes are usual, so each is expected to take half as long as the one before.
+        with feedback.task("Searching", share=0.22 / 2 ** (attempt - 1)):
             found = searched(share)
         confirmed = problem.confirmed
-        if found.design in checked or (confirmed and found.rank[:2] >= confirmed.rank[:2]):
+        to_beat = confirmed.score - _WORTH_A_CHECK * abs(confirmed.score) if confirmed else math.inf
+        if found.design in checked or (confirmed and (found.violation or found.score >= to_beat)):
             break
         solution = checked[found.design] = settled(problem, SearchResult(found, strategy))
         _conclude(problem, solution, too_slow)

@@ -7,6 +7,7 @@ the clock's, so that every machine decides alike.
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 from mrmline.analysis.estimation import engines
@@ -15,7 +16,7 @@ from mrmline.analysis.estimation.statistics import refine, unmet
 from mrmline.analysis.measures import Evaluation, is_throughput_alone, weakest
 from mrmline.analysis.method import TOO_SLOW, choose_method
 from mrmline.analysis.results import Estimate, Simulation, half_width
-from mrmline.analysis.settings import Settings
+from mrmline.analysis.settings import Settings, at_a_glance
 from mrmline.analysis.vocabulary import Family
 from mrmline.design.paired.ranking import difference
 from mrmline.design.points import Outcome, Plans, Point, outcome, outcomes, required
@@ -262,18 +263,24 @@ def shortfall_of(change: float, size: float, precision: float) -> float:
     return (width / (precision * abs(size))) ** 2
 
 
-def piloted(base: Point, others: Sequence[Point], seconds: float = EXACT_SECONDS) -> PairedRuns:
+def piloted(
+    base: Point, others: Sequence[Point], seconds: float = EXACT_SECONDS, brief: bool = False
+) -> PairedRuns:
     """Choose one method for all designs, and try it on the base.
 
     If any design must be simulated, or solving all would take more than `seconds`, all are
-    simulated: a paired difference is far sharper than one between a solution and a run.
+    simulated: a paired difference is far sharper than one between a solution and a run. A
+    `brief` pilot suits a caller that goes on until its own question is settled.
     """
     reason = _reason_to_simulate_all(base, others, seconds)
     settings = base.settings | Settings(precision=PILOT_PRECISION)
     if reason:
         settings["method"] = "simulation"
     share = max(1 / (1 + len(others)), _LEAST_PILOT_SHARE) if others else _LEAST_PILOT_SHARE
-    with feedback.task("Evaluating the line as it is", share):
+    with (
+        feedback.task("Evaluating the line as it is", share),
+        at_a_glance() if brief else nullcontext(),
+    ):
         pilot = required(outcome(replace(base, settings=settings)))
     if reason:
         pilot.notes.append(Note(SIMULATED, f"Simulated, because {reason}."))
