@@ -99,6 +99,7 @@ def some_not_due(book):
 @pytest.mark.parametrize(
     "change", [fixed, stock, complete, weights, skips_and_scrap, two_branches, some_not_due]
 )
+@pytest.mark.exhaustive_but('fixed', 'stock')
 def test_corners_of_a_book(change):
     book = hard_book(plain_book, 6, 4)
     free = change(book)
