@@ -156,7 +156,8 @@ def _machines(spec: Spec) -> list[SpecMachine]:
 
 def _modes(spec: Spec, section: UnitSection) -> list[SpecMode]:
     def mean(time: DurationSection) -> float:
-        return time.mean or time.constant or resolve_duration(time, None).mean
+        stated = time.constant if time.mean is None else time.mean
+        return resolve_duration(time, None).mean if stated is None else stated
 
     machine = restated(section, spec.document, lambda location, text: None)
     wears = len(machine.rate or ()) > 1

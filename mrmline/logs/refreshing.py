@@ -86,6 +86,12 @@ def refreshed_spec(fitted: Answer[FitRow], spec: Spec, *, named_laws: bool = Fal
 def save_refreshed(fitted: Answer[FitRow], spec: Spec, path: Path, named_laws: bool) -> Refresh:
     refresh = find_refresh(fitted, spec, named_laws)
     save_changed(spec, refresh.changes, path)
+    if ("machines", 0) in spec.source.elsewhere:
+        text = (
+            f"{path} lists the machines itself from here on, and does not read their table. "
+            f"Make any change of speeds or buffers in {path}."
+        )
+        refresh.notes.append(warning("table-not-read", text))
     return refresh
 
 

@@ -27,8 +27,8 @@ from mrmline.spec.document import Spec
 from mrmline.spec.working_hours import working_hours
 from mrmline.tables.text import name_key
 
-# Of the stops that would wait for a crew, none ends before its turn if the spec is right, and about
-# half do if nothing waits. Fewer than three may be slips in the log.
+# Of the stops that would wait, none ends before its turn if the spec is right, and about half do if
+# nothing waits. Fewer than three may be slips in the log.
 _OUT_OF_TURN_SHARE, _FEWEST_OUT_OF_TURN = 0.25, 3
 _NORMAL_95_ONE_SIDED = 1.645
 # Each stop tries so many courses of the deliveries, within a bound on all of them together.
@@ -80,7 +80,7 @@ class _Hours(NamedTuple):
 def find_waits(
     spec: Spec, pairs: Sequence[tuple[SpecMachine, list[FitRow]]]
 ) -> tuple[dict[SpecMachine, Waits], list[Note]]:
-    """For the machines that a log names, with their rows; and where it belies a crew."""
+    """For the machines that a log names, with their rows; and where it belies the spec."""
     line, notes = spec.plant, []
     assert isinstance(line, Line)
     if not pairs:
@@ -99,7 +99,10 @@ def find_waits(
         if len(own := stops[needing & is_timed].sort_values("begin")):
             unit = line.slot * SECONDS[spec.time_unit or "s"]
             wait, is_told = _spare_waits(own["begin"].values, own["end"].values, spare, unit)
-            stops.loc[own.index, "asked"] += wait
+            if _are_many(np.isnan(wait).sum(), np.count_nonzero(wait)):
+                notes.append(_on_belied_spare(spare))
+                wait[:] = 0
+            stops.loc[own.index, "asked"] += np.nan_to_num(wait)
             stops.loc[own.index[~is_told], "repair"] = np.nan
         stops.loc[needing & (~is_timed | (index in unlogged_spares)), "repair"] = np.nan
     for number, on in enumerate(hours.machines):
@@ -112,7 +115,7 @@ def find_waits(
         stops.loc[own.index, "for_crew"] = wait
         if is_belied:
             incomplete.discard(index)
-            notes.append(_on_belied(crew, is_counted=wait.any()))
+            notes.append(_on_belied_crew(crew, is_counted=wait.any()))
     stops["repair"] -= stops["for_crew"]
     failures = stops[~stops["planned"]]
     return {
@@ -205,6 +208,8 @@ def _crews_with_unseen_work(
 def _spare_waits(begins: Array, ends: Array, spare: Spare, unit: float) -> tuple[Array, Array]:
     """The wait of each stop, in order of time, and whether that tells its repair.
 
+    It is NaN for a stop that ended before any unit could have come.
+
     Where lead times vary, the waits are drawn by how likely they make the rest of each stop, and
     the law of those rests is fitted in turn: the stochastic EM of Celeux and Diebolt (1985).
     """
@@ -226,7 +231,7 @@ def _spare_waits(begins: Array, ends: Array, spare: Spare, unit: float) -> tuple
         is_told = ~(hides & (waits > 0))
         if not is_told.any():
             break
-        repairs = (lengths - waits)[is_told]
+        repairs = (lengths - np.nan_to_num(waits))[is_told]
     is_told &= is_told.mean() >= _LEAST_TOLD
     # A hidden repair is taken to be a usual one, for the sake of those that wait behind it.
     return np.where(is_told, waits, np.maximum(lengths - repairs.mean(), 0)), is_told
@@ -269,11 +274,11 @@ def _drawn_waits(
     Each failure takes the first unit that no earlier one has taken.
     """
     courses = leads.shape[1]
-    units, drawn = np.full((courses, min(stock, len(begins))), -np.inf), np.zeros(len(begins))
+    units = np.full((courses, min(stock, len(begins))), -np.inf)
+    drawn = np.full(len(begins), np.nan)
     for stop, (begin, length) in enumerate(zip(begins, lengths, strict=True)):
         units = np.sort(np.column_stack([units, begin + leads[stop]]))
         waits = np.maximum(units[:, 0] - begin, 0)
-        # A stop that ended before any unit could have come did not wait for one.
         if (weights := likelihood(length, waits)).any():
             kept = random.choice(courses, courses, p=weights / weights.sum())
             units, drawn[stop] = units[kept], waits[kept[0]]
@@ -288,17 +293,16 @@ def _crew_waits(
     order = ["station", "asked"] if crew.priority else ["asked", "station"]
     turns = np.argsort(np.lexsort([stops[key].to_numpy() for key in reversed(order)]))
     waits, waits_first, waits_last = _replay(stops, turns, crew.size, on, machines)
-    early = waits_last.sum()
-    is_belied = early >= max(_FEWEST_OUT_OF_TURN, _OUT_OF_TURN_SHARE * np.count_nonzero(waits))
+    is_belied = _are_many(waits_last.sum(), np.count_nonzero(waits))
     if is_belied and not _last_longer(stops, waits_first):
         return np.zeros(len(stops)), True
-    if early:
+    if waits_last.any():
         # One person finishes the jobs in the order in which they were served, whatever that was.
         ends = stops["end"].to_numpy()
         turns = np.where(waits_last | (crew.size == 1), ends - ends.max() - 1, turns)
         waits = _replay(stops, turns, crew.size, on, machines)[0]
     # A stop of which nothing would be left was ended by somebody else.
-    return np.where(waits < stops["length"] - 1e-3, waits, 0), bool(is_belied)
+    return np.where(waits < stops["length"] - 1e-3, waits, 0), is_belied
 
 
 def _replay(
@@ -333,7 +337,20 @@ def _last_longer(stops: pd.DataFrame, chosen: Array) -> bool:
     return bool((shares[chosen] - 0.5).sum() > _NORMAL_95_ONE_SIDED * np.sqrt(chosen.sum() / 12))
 
 
-def _on_belied(crew: Crew, is_counted: bool) -> Note:
+def _are_many(out_of_turn: int, waiting: int) -> bool:
+    return bool(out_of_turn >= max(_FEWEST_OUT_OF_TURN, _OUT_OF_TURN_SHARE * waiting))
+
+
+def _on_belied_spare(spare: Spare) -> Note:
+    text = (
+        f"many stops in the log end before the spec's {spare.name} could have come, so none is "
+        f"taken to wait for it. Check the `stock` and `lead_time` of `spares.{spare.name}`, and "
+        "which failures need one."
+    )
+    return warning("spare-unlike-log", text)
+
+
+def _on_belied_crew(crew: Crew, is_counted: bool) -> Note:
     taken = "" if is_counted else " They show no wait, so their whole length is repair time."
     text = (
         f"many stops in the log end while the spec's {crew.name} would be busy or off shift."

@@ -143,6 +143,22 @@ def test_each_failure_mode_waits_for_its_own_crew(tmp_path):
     assert list(mttrs(spec, names).values()) == pytest.approx([30, 3, 20], rel=0.01)
 
 
+def test_stops_that_end_before_their_spare_could_come_did_not_wait_for_it(tmp_path):
+    run, repairs = logged(plant(None), 20)
+    spec = refreshed(tmp_path, run, spare(0, 60, crew=None))
+    assert mttrs(spec) == pytest.approx(repairs, rel=0.02)
+    assert "spare-unlike-log" in codes(spec)
+
+
+def test_a_station_whose_swap_takes_no_time_keeps_its_figures(tmp_path):
+    line = spare(1, 60, crew=None)
+    line["machines"][1]["mttr"] = 0
+    log = logs.write(tmp_path / "log.csv", logs.round_the_clock(logged(plant(None), 10)[0])[0])
+    spec = mrmline.refreshed_spec(mrmline.fit(log, round_the_clock=True), mrmline.load(line))
+    assert spec.data["machines"][1] == line["machines"][1]
+    assert "station-kept" in codes(spec)
+
+
 def test_one_fitter_may_take_the_jobs_in_another_order_than_the_spec_says(tmp_path):
     run, repairs = logged(REPLAYED["priority"], 60)
     assert mttrs(refreshed(tmp_path, run, plant())) == pytest.approx(repairs, rel=0.01)
