@@ -47,6 +47,7 @@ def share_of_best_gain(line, goal, seconds, free=None):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.exhaustive_but('a_moving*', 'fluid*')
 def test_books_that_are_hard_for_the_surrogate(kind):
     assert share_of_best_gain(plant(hard_book(kind, 6, 1)), "late_orders", 0.6) > 0.95
 
