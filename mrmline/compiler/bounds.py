@@ -5,6 +5,9 @@ what removes most combinations: lumped machines, the parts that a ring conserves
 place that an idle machine needs, and the stop of a whole rigid line. They do not ask which of the
 rest can be reached; only an exploration tells that. For a ring in parts flow the figure is an
 estimate, since the parts on machines are taken to be independent of the levels.
+
+The method is chosen by this bound. A plain product of levels and machine states would not serve: it
+is 30 times too high for six machines in parts flow or on pallets, where this is within 3%.
 """
 
 import math

@@ -55,48 +55,29 @@ def locate(data: dict[str, Any], path: str) -> Location:
     location: Location = ()
     node: Any = data
     for step in steps:
-        key: str | int
-        word = step[2] or step[1].replace('""', '"')
+        word, is_quoted = step[2] or step[1].replace('""', '"'), step[1] is not None
         if location in _PRICE_LISTS:
             # The key of a price is itself a path.
             is_last = step is steps[-1]
             return (*location, word if is_last else path.strip()[step.start() :])
-        if location == ("start", "buffers") and node is None and not word.isdecimal():
-            node = {}
-        if location[-1:] in _ONE_OR_MANY and not isinstance(node, list | dict):
-            node = [] if node is None else [node]
-        if location == ("start", "down") and (step[1] or not word.isdecimal()):
-            node = down_by_name(node)
         if location == ("orders",) and node is None:
             raise InputError(f"{path}: this spec has no orders")
-        if location == ("products",):
-            node = with_products(data).get("products", [])
-        if (
-            location[-1:] in _LISTS_OF_MAPPINGS
-            and node is not None
-            and not holds_names(location[:-1])
-        ):
-            node = listed(node)
-        if section := section_at(location):
-            node = {} if node is None else section.in_full(node)
-            is_key = step[1] is None and word in StepSection.model_fields
-            member = f"{location[-1]}.{word}"
-            if section is StepSection and not is_key and member in unit_names(data):
+        node = _in_full(data, node, location, word.isdecimal(), is_quoted)
+        if section_at(location) is StepSection:
+            is_key, member = (
+                not is_quoted and word in StepSection.model_fields,
+                f"{location[-1]}.{word}",
+            )
+            if not is_key and member in unit_names(data):
                 location = (*location[:-1], member)
                 continue
-            if key_name(word, location) in DurationSection.model_fields and section.shorthand:
-                node, location = node.get(section.shorthand), (*location, section.shorthand)
-        if location == ("pallets",):
-            node = node if isinstance(node, list) else [node]
-            if len(node) == 1 and not word.isdecimal():
-                node, location = node[0], (*location, 0)
-        if len(location) == 2 and _names_a_member(node, word, step[1] is not None):
-            node, location = node["parallel"], (*location, "parallel")
+        node, location = _past_implied_step(node, location, word, is_quoted)
         if len(location) == 4 and location[2] == "parallel" and isinstance(node, dict):
             # A path may lead into what a machine takes from its station, such as a failure mode.
             node = data["machines"][location[1]] | node
+        key: str | int
         if isinstance(node, list):
-            key = _index(node, word, step[1] is not None, location, path)
+            key = _index(node, word, is_quoted, location, path)
             node = node[key]
         else:
             key = key_name(word, location)
@@ -106,6 +87,40 @@ def locate(data: dict[str, Any], path: str) -> Location:
             node = known.get(key)
         location = (*location, key)
     return location
+
+
+def _in_full(
+    data: dict[str, Any], node: Any, location: Location, is_number: bool, is_quoted: bool
+) -> Any:
+    """The list or the mapping that a short form stands for. The next step may tell which."""
+    if location == ("start", "buffers") and node is None and not is_number:
+        return {}
+    if location == ("start", "down") and (is_quoted or not is_number):
+        return down_by_name(node)
+    if location == ("products",):
+        return listed(with_products(data).get("products", []))
+    if location == ("pallets",):
+        return listed(node)
+    if section := section_at(location):
+        return {} if node is None else section.in_full(node)
+    if location[-1:] in _ONE_OR_MANY and not isinstance(node, list | dict):
+        return [] if node is None else [node]
+    is_list = location[-1:] in _LISTS_OF_MAPPINGS and not holds_names(location[:-1])
+    return listed(node) if is_list and node is not None else node
+
+
+def _past_implied_step(
+    node: Any, location: Location, word: str, is_quoted: bool
+) -> tuple[Any, Location]:
+    """A path may leave out a changeover's `time`, the number of the only loop, and `parallel`."""
+    section = section_at(location)
+    if section and section.shorthand and key_name(word, location) in DurationSection.model_fields:
+        return node.get(section.shorthand), (*location, section.shorthand)
+    if location == ("pallets",) and len(node) == 1 and not word.isdecimal():
+        return node[0], (*location, 0)
+    if len(location) == 2 and _names_a_member(node, word, is_quoted):
+        return node["parallel"], (*location, "parallel")
+    return node, location
 
 
 def _names_a_member(station: Any, word: str, quoted: bool) -> bool:
