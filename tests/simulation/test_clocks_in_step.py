@@ -120,3 +120,14 @@ def test_runs_that_keep_their_phases_are_many():
     answer = mrmline.steady(spec, bottleneck=False, run_length=100_000, precision=0.05)
     assert answer.simulation.replications >= 96
     assert near(answer.results[0].throughput, (10 / 11) ** 2)
+
+
+def test_a_comparison_and_a_check_see_a_service_leave_its_twin(tmp_path):
+    twin = service(2400, 240)
+    spec = mrmline.load(written("fluid", [0], twin, twin, failures="time-dependent"))
+    change, runs = {"machines.m1.maintenance.every": 2400.5}, {"run_length": 20_000}
+    difference = mrmline.compare(spec, [change], replications=200, **runs).results[1].difference
+    assert near(difference, -10 / 11 * 240 / 2640.5) and half_width(difference) < 0.02
+    checked = spec.with_changes(change | {"checks": [{"measure": "throughput", "max": 0.86}]})
+    (tmp_path / "line.yaml").write_text(checked.to_yaml())
+    assert mrmline.check(tmp_path / "line.yaml", **runs).results[0].passed
