@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from benchmarks.timing import ROOT, Row
@@ -16,14 +17,16 @@ from benchmarks.timing import ROOT, Row
 HOUSING_LINE = ROOT / "benchmarks/lines/housing-line.yaml"
 VALVE_BODIES = ROOT / "benchmarks/lines/valve-bodies.yaml"
 LEADERS = 4
+BRIEF = ["--replications", "16", "--run-length", "300 h"]
 
 
 def timed_in(checkout: Path, *arguments: object) -> tuple[float, str]:
-    """The processor seconds of a command, and its output. A first run compiles the kernels."""
+    """The processor seconds of a command, and its output, after a brief run for the kernels."""
     words = [sys.executable, "-m", "mrmline", *map(str, arguments)]
-    for _ in range(2):
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        done = subprocess.run(words, capture_output=True, text=True, cwd=checkout, check=True)
+    run = partial(subprocess.run, stdout=subprocess.PIPE, text=True, cwd=checkout, check=True)
+    run([*words, *BRIEF])
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    done = run(words)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, done.stdout
 

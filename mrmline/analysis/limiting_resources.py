@@ -8,6 +8,7 @@ The compiler and the solvers load SciPy, which a simulated answer should not wai
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
@@ -21,7 +22,7 @@ from mrmline.analysis.levers import loop_label
 from mrmline.analysis.method import chain_route, has_one_level
 from mrmline.analysis.results import half_width
 from mrmline.analysis.steady_rows import HeldBack, SteadyRow
-from mrmline.errors import InputError, JamError
+from mrmline.errors import InputError, JamError, MrmlineError
 from mrmline.line.clocks import in_long_run
 from mrmline.line.plant import Line
 from mrmline.spec.document import Spec
@@ -56,26 +57,25 @@ def held_back_by(
     def best(remedies: Sequence[_Remedy], bar: float) -> HeldBack | None:
         if not remedies:
             return None
-        try:
-            gains = _gains(line, [remedy.line for remedy in remedies], row, states, seed)
-        except JamError:  # more parts fill a loop, in a way that the search for jams has missed
-            others = [r for r in remedies if r.limit.kind not in ("pallets", "machine")]
-            if len(others) == len(remedies):
-                raise
-            return best(others, bar)
+        gains = _gains(line, [remedy.line for remedy in remedies], row, states, seed)
         gain, remedy = max(zip(gains, remedies, strict=True), key=lambda pair: pair[0])
         if gain - half_width(gain) <= bar:
             return None
         return replace(remedy.limit, gain=statistics.combined(lambda g: g / line.slot, gain))
 
     smaller = [*_remedies(spec, line, _in_need(line, row)), *_quicker_changeovers(line)]
-    if found := best(smaller, max(PROJECT_SHARE * bottleneck.slope, 1e-6 * line.speed_limit)):
-        return found
+    bar = max(PROJECT_SHARE * bottleneck.slope, 1e-6 * line.speed_limit)
+    try:
+        found = best(smaller, bar)
+    except JamError:  # more pallets fill a loop, in a way that the search for jams has missed
+        found = best([remedy for remedy in smaller if remedy.limit.kind != "pallets"], bar)
     throughput = row.throughput * line.slot
     bar = _MACHINE_SHARE * throughput
-    if not _has_room_for_a_machine(line, bottleneck, throughput, bar):
-        return None
-    return best(list(_remedies(spec, line, {"machine": {bottleneck.name}})), bar)
+    if not found and _has_room_for_a_machine(line, bottleneck, throughput, bar):
+        # That the larger line jams or cannot be solved must not cost the answer for this one.
+        with suppress(MrmlineError):
+            found = best(list(_remedies(spec, line, {"machine": {bottleneck.name}})), bar)
+    return found
 
 
 def _in_need(line: Line, row: SteadyRow) -> dict[ActionKind, set[str]]:
