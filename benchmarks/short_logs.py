@@ -20,7 +20,7 @@ from mrmline.simulation.request import RunRequest
 
 LOGS, TRUE_RUNS = 400, 8000
 # Dates from the means as they stand miss by so much that fewer logs show it.
-LOGS_AS_KNOWN = 50
+LOGS_AS_KNOWN = 100
 # A further run ends before the 95th of 99 with a chance of exactly 95%.
 RUNS, RANK = 99, 95
 # Minutes, with two shifts on five days a week.

@@ -6,6 +6,7 @@ machines' own times per part, and exactly so for one machine. So a few dozen pla
 and the scatter about it, which then serve all the draws.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
@@ -23,7 +24,7 @@ from mrmline.spec.document import Spec
 
 _PARTNERS = {"mttf": "mttr", "mttr": "mttf"}
 _LEVELS = (0.05, 0.95)
-# So many draws place either end to about a hundredth of the interval's width.
+# So many draws place either end to a few hundredths of the interval's width.
 _PLANTS, _DRAWS_A_PLANT = 40, 400
 
 
@@ -61,19 +62,29 @@ def throughput_range(
         return None
     ratios = np.array(others) / standing
 
-    def ends(kept: Array) -> Array:
+    def ends(kept: Array, shift: float = 0) -> Array:
         """Each kept plant lends its departure from the line to its share of the draws."""
         weighted = terms[chosen[kept]] * ratios[kept, None]
         slopes = np.linalg.lstsq(weighted, np.ones(len(kept)), rcond=1e-9)[0]
         fitted = (terms @ slopes).reshape(_PLANTS, -1)[kept]
-        return np.asarray(np.quantile((weighted @ slopes)[:, None] / fitted, _LEVELS))
+        return np.asarray(
+            np.quantile((weighted @ slopes)[:, None] / fitted, np.add(_LEVELS, shift))
+        )
 
     plants = np.arange(_PLANTS)
     left_out = np.array([ends(np.delete(plants, plant)) for plant in plants])
     shares = map(statistics.from_left_out, ends(plants), left_out.T)
+    # The draws are a sample too, so the share of them beyond an end is binomial.
+    doubt = 2 * np.sqrt(np.prod(_LEVELS) / len(drawn))
+    from_draws = (ends(plants, doubt) - ends(plants, -doubt)) / 2
     return [
-        Estimate(s * throughput, np.hypot(s.half_width * throughput, s * half_width(throughput)))
-        for s in shares
+        Estimate(
+            share * throughput,
+            math.hypot(
+                share.half_width * throughput, noise * throughput, share * half_width(throughput)
+            ),
+        )
+        for share, noise in zip(shares, from_draws, strict=True)
     ]
 
 
