@@ -128,7 +128,7 @@ class KeyWriter:
             if logged.mttf:
                 law = self._law(logged.mttf, self.life_factor, self.machine.needs_memoryless_life)
                 keys["mttf"] = self._age(law, section.mttf)
-            if logged.waits.why_untold and self.machine.modes:
+            if logged.waits.why_untold:
                 keys["mttr"] = self._kept_repair(section.mttr, self.machine.modes[0].mttr)
         return {f"{self.machine.path}.{key}": value for key, value in keys.items() if value}
 

@@ -16,7 +16,7 @@ from mrmline.logs.columns import ROLES, LogOptions
 from mrmline.logs.drift import StopDrift, find_drift
 from mrmline.logs.histories import StopHistory
 from mrmline.logs.laws import FittedTime, fit_time
-from mrmline.logs.logged_time import LoggedHours
+from mrmline.logs.logged_time import LoggedHours, working_hours
 from mrmline.logs.maintenance import (
     FittedMaintenance,
     fit_maintenance,
@@ -28,7 +28,6 @@ from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
 from mrmline.spec import values
 from mrmline.spec.document import Spec
-from mrmline.spec.working_hours import working_hours
 from mrmline.tables.frames import source_name
 from mrmline.tables.periods import read_period
 from mrmline.tables.zones import check_zone

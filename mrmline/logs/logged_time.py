@@ -4,7 +4,10 @@ The hours come from a spec's calendar, from the user's flags, or else from the l
 """
 
 import math
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +19,12 @@ from mrmline.logs.states import RowState
 from mrmline.logs.stop_log import StopLog, line_list
 from mrmline.logs.time_off import HOUR, TimeOff, worked_through
 from mrmline.runtime.arrays import Array
-from mrmline.spec.working_hours import WorkingHours
+from mrmline.spec.document import Spec, load, read_data
+from mrmline.spec.plant_terms.defaults import IMPLIED_UNIT
+from mrmline.spec.validation import validate
 from mrmline.tables.dates import DAY
 from mrmline.tables.doubts import Remedy
+from mrmline.tables.text import name_key
 from mrmline.tables.zones import WallClock
 
 # With fewer gaps than this, none can be called unusually long.
@@ -46,6 +52,48 @@ class LoggedHours:
     @property
     def are_inferred(self) -> bool:
         return self.break_after is None and not self.round_the_clock and not self.by_calendar
+
+
+@dataclass(frozen=True)
+class WorkingHours:
+    """`section` is the calendar as written. `station_shifts` has stations that work only some."""
+
+    calendar: Calendar
+    section: dict[str, Any]
+    station_shifts: dict[str, list[str]]
+
+    def shifts_of(self, machine: str) -> list[str]:
+        """The only shifts in which a machine of this name works; none if it works in all."""
+        named = self.station_shifts.items()
+        return next((shifts for name, shifts in named if name_key(name) == name_key(machine)), [])
+
+    def calendar_of(self, names: Sequence[str]) -> Calendar:
+        """With only these shifts; with all if none is named."""
+        plan = self.calendar.plan
+        shifts = tuple(shift for shift in plan.shifts if shift.name in names or not names)
+        theirs = {None, *(shift.name for shift in shifts)}
+        overtime = tuple(extra for extra in plan.overtime if extra.shift in theirs)
+        return replace(self.calendar, plan=replace(plan, shifts=shifts, overtime=overtime))
+
+
+def working_hours(source: Spec | str | os.PathLike[str]) -> WorkingHours:
+    """Those of a spec, or of a YAML file that holds a calendar and no machines."""
+    if not isinstance(source, Spec):
+        data, place, faults = read_data(source)
+        if "calendar" not in data:
+            raise InputError(f"{place.origin} has no `calendar`")
+        if "machines" not in data:
+            unit = data.get("time_unit", IMPLIED_UNIT)
+            checked = validate({"time_unit": unit, "calendar": data["calendar"]})
+            if faults or checked.faults or checked.reading.calendar is None:
+                raise place.error([*faults, *checked.faults])
+            return WorkingHours(checked.reading.calendar, data["calendar"], {})
+        source = load(source)
+    if source.calendar is None:
+        raise InputError(f"{source.source.origin} has no `calendar`")
+    stations = source.document.machines or ()
+    shifts = {s.name: list(s.shifts) for s in stations if s.name and s.shifts}
+    return WorkingHours(source.calendar, source.data["calendar"], shifts)
 
 
 def find_logged_time(
@@ -136,7 +184,7 @@ def in_working_time(
         name, rows = events.machines.names[code], records.machine == code
         if shifts := hours.shifts_of(name):
             said.append(f"{name} works only in these shifts: {', '.join(shifts)}.")
-        if (calendar := hours.calendar_of(name)) not in spells:
+        if (calendar := hours.calendar_of(shifts)) not in spells:
             spells[calendar] = working_spells(calendar, extent, events.times.clock)
         until = spells[calendar].until
         begins[rows], ends[rows] = until(begins[rows]), until(ends[rows])

@@ -11,13 +11,12 @@ from mrmline.logs.audit_stops import audit_availability, audit_stops
 from mrmline.logs.columns import LogOptions, find_log
 from mrmline.logs.events import LogEvents, read_events
 from mrmline.logs.histories import Histories, find_histories
-from mrmline.logs.logged_time import LoggedHours, in_working_time
+from mrmline.logs.logged_time import LoggedHours, WorkingHours, in_working_time
 from mrmline.logs.planned_stops import with_planned_stops
 from mrmline.logs.records import clean_records, within_period
 from mrmline.logs.stop_log import StopLog
 from mrmline.notes import Note
 from mrmline.runtime.files import encoding_note
-from mrmline.spec.working_hours import WorkingHours
 from mrmline.tables.doubts import refuse, some
 from mrmline.tables.frames import source_name
 from mrmline.tables.sheets import read_sheets

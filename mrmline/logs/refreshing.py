@@ -154,10 +154,8 @@ def _in_the_model(spec: Spec, writers: list[KeyWriter], counts_work: bool) -> li
         model = spec.with_changes(_changes(writers) | {"estimates": "exact"})
         stations = steady(model, bottleneck=False, precision=_PRECISION, seed=0).results[0].machines
         before, writers = writers, [_adjusted(one, model, stations, counts_work) for one in writers]
-        factors = [
-            [(one.life_factor, one.repair_factor) for one in each] for each in (before, writers)
-        ]
-        if np.allclose(*factors, rtol=_PRECISION):
+        old, new = ([(w.life_factor, w.repair_factor) for w in each] for each in (before, writers))
+        if np.allclose(old, new, rtol=_PRECISION):
             break
     return writers
 
@@ -183,7 +181,8 @@ def _adjusted(
         return writer
     stop = 1 + logged.waits.for_crew / logged.mean_repair
     factor = min(float(stop * row.down / (row.down + waiting)), 1)
-    if factor >= _LEAST_REPAIR_SHARE:
+    # A machine that had no failures has no mttr to keep.
+    if factor >= _LEAST_REPAIR_SHARE or not machine.modes:
         return replace(writer, repair_factor=factor)
     why = "most of their time would be waits for work of its crew that the log does not show"
     return replace(writer, logged=replace(logged, waits=logged.waits.untold(why)))

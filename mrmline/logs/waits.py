@@ -5,7 +5,7 @@ the spec's rules. A machine asks for its crew once it has its spare, and its rep
 which it is then among those whom the crew serves.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,35 +13,23 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mrmline.line.duration import Duration
 from mrmline.line.plant import Crew, Line, Spare
 from mrmline.line.stages import NO_CREW, NO_SPARE
 from mrmline.line.timekeeping.units import SECONDS
 from mrmline.logs.fit import FitRow
-from mrmline.logs.logged_time import working_spells
+from mrmline.logs.logged_time import working_hours, working_spells
 from mrmline.logs.matching import SpecMachine
 from mrmline.logs.records import Coverage
+from mrmline.logs.spare_waits import spare_waits
 from mrmline.notes import Note, warning
 from mrmline.runtime.arrays import Array
 from mrmline.spec.document import Spec
-from mrmline.spec.working_hours import working_hours
 from mrmline.tables.text import name_key
 
 # Of the stops that would wait, none ends before its turn if the spec is right, and about half do if
 # nothing waits. Fewer than three may be slips in the log.
 _OUT_OF_TURN_SHARE, _FEWEST_OUT_OF_TURN = 0.25, 3
 _NORMAL_95_ONE_SIDED = 1.645
-# Each stop tries so many courses of the deliveries, within a bound on all of them together.
-_FEWEST_COURSES, _MOST_COURSES, _MOST_DRAWS = 100, 2000, 500_000
-# The law of the repairs settles within a few rounds.
-_ROUNDS = 8
-# Repairs are taken to vary by this much at least, so that a few alike rule out no other.
-_LEAST_SCV = 0.04
-# Too few courses would end within a short repair of a stop's end, so this share of the lead time's
-# standard deviation counts as near it.
-_BLUR = 0.05
-# Where more stops wait, the short waits that pass for repairs add over a tenth to their mean.
-_LEAST_TOLD = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -98,8 +86,8 @@ def find_waits(
         needing = stops["spare"] == index
         if len(own := stops[needing & is_timed].sort_values("begin")):
             unit = line.slot * SECONDS[spec.time_unit or "s"]
-            wait, is_told = _spare_waits(own["begin"].values, own["end"].values, spare, unit)
-            if _are_many(np.isnan(wait).sum(), np.count_nonzero(wait)):
+            wait, is_told = spare_waits(own["begin"].values, own["end"].values, spare, unit)
+            if _are_many(np.isnan(wait), wait):
                 notes.append(_on_belied_spare(spare))
                 wait[:] = 0
             stops.loc[own.index, "asked"] += np.nan_to_num(wait)
@@ -115,7 +103,7 @@ def find_waits(
         stops.loc[own.index, "for_crew"] = wait
         if is_belied:
             incomplete.discard(index)
-            notes.append(_on_belied_crew(crew, is_counted=wait.any()))
+            notes.append(_on_belied_crew(crew, is_counted=bool(wait.any())))
     stops["repair"] -= stops["for_crew"]
     failures = stops[~stops["planned"]]
     return {
@@ -174,7 +162,7 @@ def _in_working_time(
     plant = working_spells(hours.calendar, extent, clock)
 
     def on(shifts: Sequence[str] | None) -> Coverage:
-        calendar = replace(hours, station_shifts={"": list(shifts or ())}).calendar_of("")
+        calendar = hours.calendar_of(shifts or ())
         edges = plant.until(working_spells(calendar, extent, clock).moments)
         return Coverage.of_intervals(edges[::2], edges[1::2])
 
@@ -205,87 +193,6 @@ def _crews_with_unseen_work(
     return crews
 
 
-def _spare_waits(begins: Array, ends: Array, spare: Spare, unit: float) -> tuple[Array, Array]:
-    """The wait of each stop, in order of time, and whether that tells its repair.
-
-    It is NaN for a stop that ended before any unit could have come.
-
-    Where lead times vary, the waits are drawn by how likely they make the rest of each stop, and
-    the law of those rests is fitted in turn: the stochastic EM of Celeux and Diebolt (1985).
-    """
-    lead, scv = spare.lead_time.mean * unit, spare.lead_time.scv
-    lengths, random, sd = ends - begins, np.random.default_rng(0), lead * np.sqrt(scv)
-    leads = np.full((len(begins), 1), lead)
-    if scv:
-        courses = int(np.clip(_MOST_DRAWS // len(begins), _FEWEST_COURSES, _MOST_COURSES))
-        # The lengths of the stops tell far more than the shape of this law does.
-        leads = random.gamma(1 / scv, lead * scv, (len(begins), courses))
-    repairs = np.sort(lengths)[: int(_LEAST_TOLD * len(lengths)) + 1]
-    for _ in range(_ROUNDS if scv else 1):
-        # A lead time that varies by more than a repair lasts hides the repairs that waited for it.
-        hides = sd > repairs.mean()
-        blur = max(_BLUR * sd, repairs.mean() / 2) if hides else 0
-        waits = _drawn_waits(
-            begins, lengths, leads, spare.stock, _likelihood(repairs, blur), random
-        )
-        is_told = ~(hides & (waits > 0))
-        if not is_told.any():
-            break
-        repairs = (lengths - np.nan_to_num(waits))[is_told]
-    is_told &= is_told.mean() >= _LEAST_TOLD
-    # A hidden repair is taken to be a usual one, for the sake of those that wait behind it.
-    return np.where(is_told, waits, np.maximum(lengths - repairs.mean(), 0)), is_told
-
-
-def _likelihood(repairs: Array, blur: float) -> Callable[[float, Array], Array]:
-    """That of a stop's length after each of some waits, if repairs are like these.
-
-    With `blur`, any wait counts that leaves a usual repair to within about so much.
-    """
-    repairs = np.maximum(repairs, 1)
-    mean = float(repairs.mean())
-    scv = max(float(repairs.var()) / mean**2, _LEAST_SCV)
-    laws = [Duration("gamma", mean, scv, False).law, Duration("lognormal", mean, scv, False).law]
-    rests = mean * np.geomspace(1e-4, 1e4, 1000)
-    densities = max(laws, key=lambda law: law.logpdf(repairs).sum()).pdf(rests)
-    densities = np.maximum(densities, np.finfo(float).tiny)
-
-    def likelihood(length: float, waits: Array) -> Array:
-        density = np.where(waits < length, np.interp(length - waits, rests, densities), 0)
-        if not blur:
-            return density
-        # Cauchy's tails leave a very long stop to the longest wait that was drawn.
-        near = blur / np.pi / (blur**2 + (length - mean - waits) ** 2)
-        return np.where(waits > 0, near, density)
-
-    return likelihood
-
-
-def _drawn_waits(
-    begins: Array,
-    lengths: Array,
-    leads: Array,
-    stock: int,
-    likelihood: Callable[[float, Array], Array],
-    random: np.random.Generator,
-) -> Array:
-    """One wait for each stop, by a particle filter. `leads[stop, course]` are those of its order.
-
-    Each failure takes the first unit that no earlier one has taken.
-    """
-    courses = leads.shape[1]
-    units = np.full((courses, min(stock, len(begins))), -np.inf)
-    drawn = np.full(len(begins), np.nan)
-    for stop, (begin, length) in enumerate(zip(begins, lengths, strict=True)):
-        units = np.sort(np.column_stack([units, begin + leads[stop]]))
-        waits = np.maximum(units[:, 0] - begin, 0)
-        if (weights := likelihood(length, waits)).any():
-            kept = random.choice(courses, courses, p=weights / weights.sum())
-            units, drawn[stop] = units[kept], waits[kept[0]]
-        units = units[:, 1:]
-    return drawn
-
-
 def _crew_waits(
     stops: pd.DataFrame, crew: Crew, on: Coverage, machines: list[Coverage]
 ) -> tuple[Array, bool]:
@@ -293,7 +200,7 @@ def _crew_waits(
     order = ["station", "asked"] if crew.priority else ["asked", "station"]
     turns = np.argsort(np.lexsort([stops[key].to_numpy() for key in reversed(order)]))
     waits, waits_first, waits_last = _replay(stops, turns, crew.size, on, machines)
-    is_belied = _are_many(waits_last.sum(), np.count_nonzero(waits))
+    is_belied = _are_many(waits_last, waits)
     if is_belied and not _last_longer(stops, waits_first):
         return np.zeros(len(stops)), True
     if waits_last.any():
@@ -337,8 +244,9 @@ def _last_longer(stops: pd.DataFrame, chosen: Array) -> bool:
     return bool((shares[chosen] - 0.5).sum() > _NORMAL_95_ONE_SIDED * np.sqrt(chosen.sum() / 12))
 
 
-def _are_many(out_of_turn: int, waiting: int) -> bool:
-    return bool(out_of_turn >= max(_FEWEST_OUT_OF_TURN, _OUT_OF_TURN_SHARE * waiting))
+def _are_many(out_of_turn: Array, waits: Array) -> bool:
+    least = max(_FEWEST_OUT_OF_TURN, _OUT_OF_TURN_SHARE * int(np.count_nonzero(waits)))
+    return bool(out_of_turn.sum() >= least)
 
 
 def _on_belied_spare(spare: Spare) -> Note:
