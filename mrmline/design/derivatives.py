@@ -21,7 +21,6 @@ from mrmline.analysis.settings import Settings
 from mrmline.compiler.fluid import throughput_per_capacity
 from mrmline.design.paired import ranking
 from mrmline.design.paired.leaders import measure_all, most_changes, path_slopes, shortlisted
-from mrmline.design.paired.ranking import difference
 from mrmline.design.paired.runs import Contrast, Effect, Measured, PairedRuns
 from mrmline.design.points import Point, outcomes
 from mrmline.errors import InputError, ModelError, MrmlineError
@@ -163,7 +162,7 @@ def _from_values(base: Point, path: str, nearby: _Nearby, notes: list[str]) -> D
     step = step_of(base.spec, path, _EXACT_STEP)
     if has_steps(base.spec, path):
         now, more = _values(nearby, (0, 1))
-        return Derivative(difference(more, now) / step, "exact")
+        return Derivative(ranking.difference(more, now) / step, "exact")
     f = {count: value for count, value in nearby.items() if not isinstance(value, MrmlineError)}
     rounding = _SOLVER_ERROR * abs(f[0]) / step
     if len(f) < len(nearby):

@@ -20,9 +20,9 @@ from mrmline.line.timekeeping.timetable import DAY
 from mrmline.runtime.text import figure_text, significant
 from mrmline.spec import values, yaml_text
 from mrmline.spec.document import Spec
-from mrmline.spec.faults import Location
 from mrmline.spec.keys import quoted
 from mrmline.spec.plant_terms import dates
+from mrmline.spec.prices import place_of
 
 # The name under which --add-places stands among the requirements.
 ADDED_PLACES = "added_places"
@@ -40,24 +40,17 @@ def listed(given: str | Sequence[str]) -> list[str]:
     return [name.strip() for text in texts for name in re.split(_COMMA_OUTSIDE_QUOTES, text)]
 
 
-def buffer_paths(spec: Spec) -> list[str]:
-    buffers = spec.plant.buffers if isinstance(spec.plant, Line) else ()
-    return [
-        spec.buffer_path(index)
-        for index, buffer in enumerate(buffers)
-        if math.isfinite(buffer.capacity)
-    ]
-
-
 def expanded(spec: Spec, path: str) -> list[str]:
     """The paths `buffers` and `crews` mean each of them."""
     if spec.locate(path) == ("crews",) and spec.document.crews:
         return [f"crews.{quoted(name)}" for name in spec.document.crews]
     if spec.locate(path) != ("buffers",):
         return [path]
-    if not buffer_paths(spec):
+    buffers = spec.plant.buffers if isinstance(spec.plant, Line) else ()
+    limited = [index for index, buffer in enumerate(buffers) if math.isfinite(buffer.capacity)]
+    if not limited:
         raise InputError("this spec has no buffers with a capacity")
-    return buffer_paths(spec)
+    return [spec.buffer_path(index) for index in limited]
 
 
 def grid_values(spec: Spec, path: str, given: str | Sequence[Any], notes: list[str]) -> list[Any]:
@@ -153,11 +146,11 @@ def ranges(
         _refuse_signs(spec, typed, given)
         low, high = _ends(spec, typed, given)
         for path in expanded(spec, typed):
-            parameters[_place(spec, path)] = _within(spec, path, low, high, f"{typed}={given}")
+            parameters[place_of(spec, path)] = _within(spec, path, low, high, f"{typed}={given}")
     if add_places is not None:
         _check_places(spec, add_places)
         for path in expanded(spec, "buffers"):
-            today, place = spec.value(path), _place(spec, path)
+            today, place = spec.value(path), place_of(spec, path)
             limit = parameters.get(place, Parameter(path, 0, math.inf, False))
             low, high = max(today, limit.low), min(today + add_places, limit.high)
             if low > high:
@@ -181,11 +174,6 @@ def _among(spec: Spec, path: str, given: str | Sequence[Any]) -> Parameter:
         if spec.with_changes({path: choice}).calendar == spec.calendar:
             own = choice
     return Parameter(path, 0, len(choices) - 1, True, (*choices, own))
-
-
-def _place(spec: Spec, path: str) -> Location:
-    """`buffers.0` and `buffers.0.capacity` are one number."""
-    return tuple(key for key in spec.locate(path) if key != "capacity")
 
 
 def _ends(spec: Spec, typed: str, given: str | tuple[float, float]) -> tuple[float, float]:

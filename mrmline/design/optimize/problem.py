@@ -69,8 +69,9 @@ def placed(design: Design, indices: Sequence[int], values: Sequence[float]) -> D
     return tuple(changed.get(index, value) for index, value in enumerate(design))
 
 
-def _margin(value: float, caution: float) -> float:
-    return caution * half_width(value) if caution else 0.0
+def _slack(requirement: Requirement, result: Evaluation, caution: float) -> float:
+    value = result.values[requirement.measure]
+    return float(requirement.slack(value, caution * half_width(value) if caution else 0.0))
 
 
 class Problem:
@@ -144,17 +145,14 @@ class Problem:
         if not isinstance(seen.outcome, Evaluation) or not isinstance(checked.outcome, Evaluation):
             return
         for requirement in self.solved_requirements:
-            luck = self._slack(requirement, seen.outcome, self.caution)
-            luck -= self._slack(requirement, checked.outcome, caution)
+            luck = _slack(requirement, seen.outcome, self.caution)
+            luck -= _slack(requirement, checked.outcome, caution)
             self.luck[requirement] = luck if math.isfinite(luck) else 0.0
         for design, trial in self.known.items():
             if trial.outcome is not None:
-                self.known[design] = self._on_present_runs(design, trial.outcome)
+                self.known[design] = self.judged(design, trial.outcome, self.caution, self.luck)
         self.leader = self.confirmed
         self.lead_with(None)
-
-    def _on_present_runs(self, design: Design, result: Outcome) -> Trial:
-        return self.judged(design, result, self.caution, self.luck)
 
     def linear_value(self, name: str, designs: Array) -> Array:
         return self.linear[name].at(designs)
@@ -254,7 +252,7 @@ class Problem:
         ]
         results = {}
         for index, result in as_finished([self.point(design) for design in new], "Trying designs"):
-            results[index] = trial = self._on_present_runs(new[index], result)
+            results[index] = trial = self.judged(new[index], result, self.caution, self.luck)
             self.evaluations += 1
             self._follow(trial)
         # In the order asked for, so that ties fall alike however the work was shared out.
@@ -314,13 +312,8 @@ class Problem:
 
     def slacks(self, trial: Trial) -> Array:
         """Of every requirement, with the present caution."""
-        values = [(r, trial.value(r.measure)) for r in self.requirements]
-        return np.array([r.slack(value, _margin(value, self.caution)) for r, value in values])
-
-    @staticmethod
-    def _slack(requirement: Requirement, result: Evaluation, caution: float) -> float:
-        value = result.values[requirement.measure]
-        return float(requirement.slack(value, _margin(value, caution)))
+        assert isinstance(trial.outcome, Evaluation)
+        return np.array([_slack(r, trial.outcome, self.caution) for r in self.requirements])
 
     def judged(
         self,
@@ -336,7 +329,7 @@ class Problem:
             added = round(float(self.linear_value(ADDED_PLACES, np.array(design))), 9)
             result = replace(result, values=result.values | {ADDED_PLACES: added})
         slacks = [
-            self._slack(requirement, result, caution) - (luck or {}).get(requirement, 0.0)
+            _slack(requirement, result, caution) - (luck or {}).get(requirement, 0.0)
             for requirement in self.solved_requirements
         ]
         over = float(self.linear_violation(np.array(design)))

@@ -127,7 +127,8 @@ class PairedRuns:
         self.base, self.pilot = base, pilot
         self.is_fixed = is_fixed(pilot.plans, base.settings)
         self._pilot_seconds = simulated_seconds(base, pilot.plans)
-        self._overhead = overhead_seconds(base)
+        units = base.spec.plant.units if isinstance(base.spec.plant, Line) else ()
+        self._overhead = _DESIGN_SECONDS + _STATION_SECONDS * len(units)
         self._rounds, self._latest_base = 0, pilot
 
     @property
@@ -188,7 +189,9 @@ class PairedRuns:
         if kept and id(self.base) in points:
             points[id(self.base)] = self.base.without(kept)
         new = {
-            key: self._planned(point, plans) for key, point in points.items() if key not in known
+            key: replace(point, plans=plans, settings=point.settings | Settings(precision=None))
+            for key, point in points.items()
+            if key not in known
         }
         known |= zip(new, outcomes(list(new.values()), "Comparing"), strict=True)
         if isinstance(base := known.get(id(self.base)), Evaluation):
@@ -201,9 +204,6 @@ class PairedRuns:
         """The base design's figures by these plans."""
         (effect,) = self.effects([Contrast(self.base, self.base)], plans)
         return replace(required(effect.before), plans=plans)
-
-    def _planned(self, point: Point, plans: Plans) -> Point:
-        return replace(point, plans=plans, settings=point.settings | Settings(precision=None))
 
     def precise_effects(
         self,
@@ -315,12 +315,6 @@ def simulated_seconds(point: Point, plans: Plans) -> float:
         start = _TALLY_SECONDS if tallying else _START_SECONDS
         total += plan.replications * (start + pace * (span + (plan.warmup or 0) / plant.slot))
     return total
-
-
-def overhead_seconds(point: Point) -> float:
-    """The time that a simulated design takes however short its runs are."""
-    plant = point.spec.plant
-    return _DESIGN_SECONDS + _STATION_SECONDS * (len(plant.units) if isinstance(plant, Line) else 0)
 
 
 def is_fixed(plans: Plans, settings: Settings) -> bool:
