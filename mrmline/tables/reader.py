@@ -172,7 +172,7 @@ class Table:
         if not (best := [max(tables, key=type(self).merit) for _, tables in serving]):
             raise InputError(self.why_not(max(tried, key=Table.header_count, default=None)))
         table = self._on_best_sheet(best)
-        if len(hidden := np.intersect1d(table.lines, table.sheet.hidden_lines)):
+        if len(hidden := table.lines[np.isin(table.lines, table.sheet.hidden_lines)]):
             raise InputError(
                 f"some rows are hidden or filtered out ({some(map(str, hidden))}); show them if "
                 "they count, or else delete them"
