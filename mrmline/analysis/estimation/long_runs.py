@@ -38,8 +38,9 @@ REPLICATIONS = 32
 # Where each run keeps the phases of its clocks, the few whose stops overlap stand out, and a
 # half-width needs this many runs to cover.
 _RUNS_FOR_PHASES = 96
-# By chance alone, the sum of a run's halves varies about as much as their difference.
-_LASTING_SPREAD = 10
+# By chance alone, the sum of a run's halves varies this much more than their difference in about
+# one batch of 32 runs in a thousand.
+_LASTING_SPREAD = 3
 WARMUP_SHARE = 0.2
 # Modelled core seconds: for the first attempt; for it, if the rarest event needs more; and for
 # all attempts, without and with a precision that the user asked for.
