@@ -175,6 +175,7 @@ class OperationRecord(OperationInBook):
     needs: int  # parts from all inputs together
     rework: float
     output_chance: float
+    plain: Flag  # whether `parts.plain_cycles` can move its parts
 
 
 class UnitInBook(KernelRecord):
@@ -421,7 +422,7 @@ class RunRules(KernelRecord):
     rule: int  # of slots
     in_slots: Flag
     counts_parts: Flag
-    plain: Flag  # whether the short cut for a serial line serves
+    plain: Flag  # whether the flow's short cut serves
     branched: Flag
     before_service: Flag
     any_order: Flag  # whether no two machines compete for a part

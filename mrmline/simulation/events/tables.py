@@ -92,6 +92,31 @@ class _LineTables:
         self.stations = self._station_rows()
         if self.book:
             self.book.complete(self.shared, self.operation_rows, self.places, self.stations)
+        for number, row in enumerate(self.operation_rows):
+            product, unit = divmod(number, len(self.operations))
+            row["plain"] = self._is_plain(by_product[product][unit]) and not row.get("skips")
+
+    def _is_plain(self, operation: Operation) -> bool:
+        """Whether a machine moves its parts singly, with no crew and no rival at its buffers."""
+        unit, places = operation.unit, self.joined
+        moves = [operation.takes, *(outcome.gives for outcome in operation.outcomes)]
+        return (
+            unit.count == unit.load == 1
+            and not (unit.operator or unit.loading or unit.rework)
+            and all(sum(amounts.values()) == len(amounts) <= 1 for amounts in moves)
+            and all(len(places[index].takers) == 1 for index in operation.takes)
+            and all(len(places[i].givers) == 1 and not places[i].transit for i in operation.outlets)
+        )
+
+    def _takes_short_cut(self) -> bool:
+        line = self.line
+        if line.flow != "parts":
+            return (PLAIN_SLOTS if line.discrete else FLUID_SWEEP).serves(line)
+        if line.arrivals or line.release or line.before_service or self.network.rings:
+            return False
+        # Where lots can mix, or components come in, a book decides more than the product.
+        is_one_way = not self.book or line.layout.is_serial
+        return is_one_way and any(row["plain"] for row in self.operation_rows)
 
     def _is_controlled(self, place: Place) -> bool:
         """Whether a job there still counts against the release limit."""
@@ -232,7 +257,7 @@ class _LineTables:
             "may_jam": bool(self.network.rings) and not (line.book and line.flow == "parts"),
             "in_slots": line.discrete,
             "counts_parts": line.flow == "parts",
-            "plain": (PLAIN_SLOTS if line.discrete else FLUID_SWEEP).serves(line),
+            "plain": self._takes_short_cut(),
             "has_requests": bool(line.features & {Feature.CREWS, Feature.SHIFTS, Feature.SPARES}),
             "branched": not line.layout.is_serial,
             "stations": len(line.stations),

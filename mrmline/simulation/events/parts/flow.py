@@ -10,7 +10,15 @@ from mrmline.simulation.draws import draw, pick
 from mrmline.simulation.events import crews, machines, standstill
 from mrmline.simulation.events import records as r
 from mrmline.simulation.events.driver import replicate
-from mrmline.simulation.events.parts import agenda, changes, dispatching, handling, jobs, lots
+from mrmline.simulation.events.parts import (
+    agenda,
+    changes,
+    dispatching,
+    handling,
+    jobs,
+    lots,
+    plain_cycles,
+)
 
 
 @kernel
@@ -103,6 +111,7 @@ def _advance(world: r.World, tracker: r.JobTracker, until: float, goal: float) -
         if switching:
             _disturb_all(world)
         else:
+            plain_cycles.run_on(world, latest, goal)
             _happen(world, tracker)
     _restart_tallies(world, run.tallying > 0)
 

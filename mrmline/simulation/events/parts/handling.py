@@ -46,31 +46,17 @@ def claim_of(number: Integer, slot: Integer) -> int:
 
 
 @inlined
-def _claimant(world: r.World, claim: int) -> Record:
+def claimant(world: r.World, claim: int) -> Record:
     return world.machines[np.uint32(claim >> _SLOT_BITS)]
 
 
 @inlined
-def _best_claim(world: r.World, place: r.PlaceRecord, task: int) -> int:
-    return _best(
-        place,
-        np.int64(task),
-        world.ends,
-        world.units,
-        world.machines,
-        world.pending,
-    )
+def slot_of(claim: int) -> Integer:
+    return np.uint32(claim & _SLOT_MASK)
 
 
 @inlined
-def _best(
-    place: r.PlaceRecord,
-    task: Integer,
-    ends: Array,
-    units: Array,
-    machines: Array,
-    pending: Array,
-) -> int:
+def _best_claim(world: r.World, place: r.PlaceRecord, task: int) -> int:
     """A part goes to a half-loaded machine first, then to an up one; room goes to the first unit.
 
     Under `fifo`, the longest wait counts before the order of the units. Within a unit the machine
@@ -82,11 +68,11 @@ def _best(
     if task == r.TAKING:
         first, last = place.first_taker, place.last_taker
     for position in range(first, last):
-        end = ends[position]
-        unit = units[end.unit]
+        end = world.ends[position]
+        unit = world.units[end.unit]
         for number in range(unit.first_machine, 0 if unit.off else unit.last_machine):
-            machine = machines[number]
-            is_asking = task == r.READY or pending[number, end.slot] > 0
+            machine = world.machines[number]
+            is_asking = task == r.READY or world.pending[number, end.slot] > 0
             if machine.task == task and is_asking and not machine.barred:
                 down, waiting = machine.rate == 0, not machine.served
                 is_empty = machine.lacking == machine.needs
@@ -120,7 +106,7 @@ def _take(world: r.World, tracker: r.JobTracker, place: r.PlaceRecord) -> bool:
     claim = _claim_to_take(world, place, lots.first_in_line(world.book, place))
     if claim == r.NOBODY:
         return False
-    machine, slot = _claimant(world, claim), claim & _SLOT_MASK
+    machine, slot = claimant(world, claim), slot_of(claim)
     # Until its last part has come, a machine goes on as it was.
     if machine.lacking == 1 or world.run[0].tallying:
         changes.touch(world, machine)
@@ -150,7 +136,7 @@ def _give(world: r.World, tracker: r.JobTracker, place: r.PlaceRecord, index: In
         claim = _best_claim(world, place, r.GIVING)
         if claim == r.NOBODY:
             return False
-    machine, slot = _claimant(world, claim), claim & _SLOT_MASK
+    machine, slot = claimant(world, claim), slot_of(claim)
     if full and len(world.rosters) and _claim_to_take(world, place, machine.lot) == r.NOBODY:
         return False
     lots.given(world.book, world, machine, place, 1)
@@ -209,7 +195,7 @@ def empty(world: r.World, machine: r.MachineRecord) -> None:
             continue
         is_there = run.any_order > 0 and place.level >= amount
         if is_there and lots.may_take_at_once(world.book, world, machine, place, amount):
-            _change_level(world, arc.place, -amount, place.offers)
+            change_level(world, arc.place, -amount, place.offers)
             machine.held += amount * place.carries_jobs
             lots.taken(world.book, world, machine, place, amount)
             continue
@@ -226,7 +212,7 @@ def empty(world: r.World, machine: r.MachineRecord) -> None:
 
 
 @inlined
-def _change_level(world: r.World, index: Integer, amount: int, waiting: int) -> None:
+def change_level(world: r.World, index: Integer, amount: int, waiting: int) -> None:
     """A move that cannot depend on the order of moves. It may help the machines `waiting` there."""
     run, place = world.run[0], world.places[index]
     if run.tallying:
@@ -261,7 +247,7 @@ def _start(world: r.World, place: r.PlaceRecord) -> bool:
     claim = _best_claim(world, place, r.READY)
     if claim == r.NOBODY or not place.carries_jobs:
         return False
-    ready = _claimant(world, claim)
+    ready = claimant(world, claim)
     room = place.capacity - place.level - place.moving
     for end in range(place.first_giver, place.last_taker):
         unit = world.units[world.ends[end].unit]
@@ -290,13 +276,7 @@ def finish(world: r.World, tracker: r.JobTracker, machine: r.MachineRecord) -> N
         return
     machine.task, machine.held, machine.waits_since = r.GIVING, 0, run.now
     for _ in range(machine.load):
-        row = operation.first_outcome
-        chance = uniform(machine, fate) if world.outcomes[row].chance < 1 else 0.0
-        while world.outcomes[row].chance < chance:
-            row = np.uint32(row + 1)
-        outcome = world.outcomes[row]
-        run.output += outcome.is_output
-        lots.meets(world.book, world, machine, outcome)
+        outcome = meet_outcome(world, machine)
         for entry in range(outcome.first_yield, outcome.last_yield):
             _owe(world, machine, world.yields[entry])
         if run.entry != r.NOBODY and outcome.frees_job:
@@ -313,10 +293,23 @@ def finish(world: r.World, tracker: r.JobTracker, machine: r.MachineRecord) -> N
 
 
 @inlined
+def meet_outcome(world: r.World, machine: r.MachineRecord) -> r.OutcomeRecord:
+    """Draw the fate of one finished part, and count it."""
+    row = world.operations[machine.operation].first_outcome
+    chance = uniform(machine, np.int64(r.FATE_STREAM)) if world.outcomes[row].chance < 1 else 0.0
+    while world.outcomes[row].chance < chance:
+        row = np.uint32(row + 1)
+    outcome: r.OutcomeRecord = world.outcomes[row]
+    world.run[0].output += outcome.is_output
+    lots.meets(world.book, world, machine, outcome)
+    return outcome
+
+
+@inlined
 def _owe(world: r.World, machine: r.MachineRecord, owed: r.YieldRecord) -> None:
     place = world.places[owed.place]
     if place.level + owed.amount <= place.uncontested:
-        _change_level(world, owed.place, owed.amount, place.wants)
+        change_level(world, owed.place, owed.amount, place.wants)
         lots.given(world.book, world, machine, place, owed.amount)
         return
     if not world.pending[machine.number, owed.slot]:

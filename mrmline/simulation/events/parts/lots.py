@@ -53,6 +53,13 @@ def flag_all(book: r.BookTables | None, world: r.World) -> None:
 
 
 @inlined
+def awaits_review(book: r.BookTables | None) -> bool:
+    if book is None:
+        return False
+    return bool(book.state[0].review)
+
+
+@inlined
 def append(
     book: r.BookTables, world: r.World, place: r.PlaceRecord, number: int, amount: float
 ) -> None:
@@ -279,6 +286,14 @@ def less_spare(book: r.BookTables | None, pending: Array, slot: int, amount: int
 
 
 @inlined
+def is_set_for(book: r.BookTables | None, machine: r.MachineRecord, number: int) -> bool:
+    """Whether the machine is set for this lot's product."""
+    if book is None:
+        return True
+    return lot_of(book, number).product == machine.product
+
+
+@inlined
 def may_take_at_once(
     book: r.BookTables | None,
     world: r.World,
@@ -292,7 +307,7 @@ def may_take_at_once(
     if not place.ordered:
         return not place.carries
     segment = head(book, place)
-    is_set = lot_of(book, segment.lot).product == machine.product
+    is_set = is_set_for(book, machine, segment.lot)
     return is_set and segment.count >= amount and not world.operations[machine.operation].skips
 
 
