@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 from mrmline.line.features import Feature
-from mrmline.line.plant import Chain, Line
+from mrmline.line.plant import Chain, Line, Outage
 from mrmline.line.routing import FILL_CHANCE
 from mrmline.line.stages import NO_CREW
-from mrmline.line.start import Outage
 from mrmline.line.station import Unit
 from mrmline.notes import EMPTY_START, UNLIKE_SHIFTS, Note
 from mrmline.runtime.text import figure_text

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
 
-from mrmline.line.plant import Line
+from mrmline.line.plant import Line, Outage
 from mrmline.line.stages import NO_CREW, NO_SPARE
-from mrmline.line.start import Outage
 from mrmline.line.station import Unit
 
 _UNDRAWN = -1

@@ -158,13 +158,5 @@ def cut_off(life: Duration, age: float) -> tuple[float, float]:
 
         chance = float(life.law.cdf(age))
         return quad(life.law.ppf, 0, chance, limit=200)[0] + age * (1 - chance), chance
-    from scipy.linalg import expm
-
-    generator, start = life.phases.generator(), np.zeros(life.phases.size)
-    start[list(life.phases.start)] = list(life.phases.start.values())
-    if life.discrete:
-        alive = start @ np.linalg.matrix_power(generator + np.eye(len(start)), int(age))
-    else:
-        alive = start @ expm(generator * age)
-    remaining = np.linalg.solve(-generator, np.ones(len(start)))
-    return float((start - alive) @ remaining), float(1 - alive.sum())
+    ((mean, chance),) = life.phases.cut_offs(age, 1, life.discrete)
+    return float(mean), float(chance)

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 from mrmline.line.duration import Duration
 from mrmline.line.machine import markov_machine, phase_counts
-from mrmline.line.plant import Line
+from mrmline.line.plant import Line, Outage
 from mrmline.line.stages import NO_CREW, NO_SPARE, Stage
-from mrmline.line.start import Outage
 from mrmline.line.station import Unit
 
 _MOST_SPELT_OUT = 5_000

@@ -108,6 +108,15 @@ def test_a_machine_that_starts_down_has_its_unit(method):
     assert row.mean == approx(10)
 
 
+@pytest.mark.parametrize("method", ["exact", "simulation"])
+def test_of_machines_that_fail_in_one_slot_the_earlier_mode_gets_the_spare(method):
+    """All three fail in slot 1. One works again in slot 3, unless all have the long repair."""
+    modes = [{"mttf": 2, "mttr": {"constant": time}, "spare": "spindle"} for time in (1, 9)]
+    written = mills(9, "slotted", stock=1) | {"machines": [{"count": 3, "failure_modes": modes}]}
+    row = mrmline.moments(mrmline.load(written), 3, quantile=(), method=method).results[0]
+    assert row.mean == approx(3 + 7 / 8, abs=0.05)
+
+
 @pytest.mark.parametrize("flow", ["parts", "fluid"])
 def test_orders_wait_for_a_spare(flow):
     """Ten parts, a wait of 30 and a repair of 2, and five more."""

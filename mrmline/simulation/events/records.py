@@ -95,6 +95,7 @@ class SpareRecord(KernelRecord):
     # Totals of this run.
     supplied: int  # units, with those on the shelf at time 0
     failures: int
+    ranked: int  # in slots, the failures before this slot
     unfilled: int  # failures that found the shelf empty
     shelf_time: float  # the integral of the stock, up to `since`
     since: float

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mrmline.line.occupancy import BLOCKED, STARVED, WORKING
+from mrmline.line.stages import NO_SPARE
 from mrmline.runtime.arrays import Array, Record
 from mrmline.runtime.jit import helper, inlined, kernel
 from mrmline.simulation.draws import uniform
@@ -237,6 +238,8 @@ def _advance(world: r.World, tracker: r.JobTracker, until: float, goal: float) -
             while machine.countdown <= 0 and not world.stages[machine.stage].instant:
                 machines.expire(world, machine, 1.0)
                 _wind(world, machine)
+        if len(world.spares):
+            _break_ties(world)
         # Those who come on shift now ask together with those who have just stopped.
         if run.next_switch <= run.now and not gershwin:
             _switch_shifts(world)
@@ -253,6 +256,25 @@ def _advance(world: r.World, tracker: r.JobTracker, until: float, goal: float) -
     run.output = world.levels[output]
     for index in range(len(world.places)):
         world.places[index].level = world.levels[index]
+
+
+@helper
+def _break_ties(world: r.World) -> None:
+    """Machines of one unit that fail in one slot get their spares in the order of the modes."""
+    for machine in world.machines:
+        spare = world.stages[machine.stage].spare
+        if spare == NO_SPARE or machine.failure_number <= world.spares[spare].ranked:
+            continue
+        for other in world.machines[world.units[machine.unit].first_machine : machine.number]:
+            is_tied = other.failure_number > world.spares[spare].ranked
+            if is_tied and other.stage > machine.stage and world.stages[other.stage].spare == spare:
+                other.failure_number += 1
+                machine.failure_number -= 1
+                for swapped in (other, machine):
+                    crews.ask(world, swapped)
+                    _set_pace(swapped)
+    for record in world.spares:
+        record.ranked = record.failures
 
 
 @helper

@@ -23,7 +23,7 @@ def reset(
         spare = spares[number]
         spare.streams[0] = substream(key, number)
         spare.supplied, spare.failures, spare.unfilled = spare.stock - spare.on_order, 0, 0
-        spare.ordered, spare.since, spare.shelf_time = 0, 0.0, 0.0
+        spare.ordered, spare.ranked, spare.since, spare.shelf_time = 0, 0, 0.0, 0.0
         for _ in range(spare.on_order):
             _order(runs[0], spare, deliveries, laws, picks)
 

@@ -12,8 +12,7 @@ import numpy as np
 
 from mrmline.line.duration import Duration
 from mrmline.line.features import Engine, Feature
-from mrmline.line.plant import Line, Plant
-from mrmline.line.start import Outage
+from mrmline.line.plant import Line, Outage, Plant
 from mrmline.line.station import Unit
 from mrmline.runtime.arrays import Array, aligned_zeros
 from mrmline.simulation.events.machine_tables import clock_rows

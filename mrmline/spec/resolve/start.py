@@ -6,8 +6,8 @@ from datetime import datetime
 
 from mrmline.errors import InputError
 from mrmline.line.duration import Duration
+from mrmline.line.plant import Outage, Start
 from mrmline.line.stages import NO_CREW, Stage
-from mrmline.line.start import Outage, Start
 from mrmline.line.station import Station, Unit
 from mrmline.line.timekeeping.calendar import Calendar
 from mrmline.spec.faults import Faults, Location, no_such, suggestion
