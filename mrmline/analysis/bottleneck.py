@@ -17,7 +17,7 @@ import numpy as np
 
 from mrmline.analysis.estimation import engines, paired, racing, slopes
 from mrmline.analysis.questions.stability import saturated
-from mrmline.analysis.settings import DEFAULT_PRECISION, DEFAULT_SEED, Settings
+from mrmline.analysis.settings import DEFAULT_PRECISION, DEFAULT_SEED, Settings, is_at_a_glance
 from mrmline.analysis.steady_rows import MachineRow
 from mrmline.line.plant import Line
 from mrmline.line.station import Unit
@@ -40,6 +40,8 @@ PROJECT_SHARE = 0.1
 # Modelled core seconds: for the critical paths; for the race after them, or without them; and
 # the most that a finer `precision` buys.
 _PATH_SECONDS, _GUIDED_SECONDS, _UNGUIDED_SECONDS, _MOST_SECONDS = 0.15, 1.0, 2.0, 60.0
+# A report goes on to try changes at every station, so its race has this share of that time.
+_GLANCE_SHARE = 0.5
 # The race's first round takes this share of its time, unless the runs get too short.
 _FIRST_ROUND_SHARE = 1 / 8
 # This many stations always enter. More do while the shortest runs need at most this share.
@@ -203,8 +205,10 @@ def by_simulating(line: Line, machines: Sequence[MachineRow], settings: Settings
     ranked, seconds = _by_idle_time(machines), _UNGUIDED_SECONDS
     if slopes.supports(base):
         ranked, seconds = _by_critical_path(base, ranked, seed), _GUIDED_SECONDS
-    finer = DEFAULT_PRECISION / (settings.get("precision") or DEFAULT_PRECISION)
-    seconds = min(seconds * max(finer, 1) ** 2, _MOST_SECONDS)
+    if precision := settings.get("precision"):
+        seconds = min(seconds * max(DEFAULT_PRECISION / precision, 1) ** 2, _MOST_SECONDS)
+    elif is_at_a_glance():
+        seconds *= _GLANCE_SHARE
     # A station has up to two probes, and one more for changeovers.
     each = (
         (2 + bool(line.book))

@@ -34,28 +34,38 @@ _WATCH_SECONDS = 0.2
 
 @dataclass
 class LocalExecutor:
-    """Threads for kernels. Other work starts in this process and moves out if it proves long."""
+    """Threads for kernels. Other work starts in this process and moves out if it proves long.
+
+    Length is processor time, less that of kernels which had a task for every job. Processes would
+    shorten neither those, nor the wait for a core of a busy machine.
+    """
 
     spent: float = 0.0  # seconds of such work so far
+    shared: float = 0.0  # seconds of such kernels
+
+    def _clock(self) -> float:
+        return time.process_time() - self.shared
 
     def unordered(
         self, work: Callable[[Item], Result], items: Sequence[Item], compiled: bool
     ) -> Iterator[tuple[int, Result]]:
-        granted, count = allowance(), len(items)
+        granted, count, started = allowance(), len(items), self._clock()
         if compiled:
             require_machine_code()
             # Even one job gets a thread, so that Ctrl-C need not wait for a kernel.
             yield from drain(pool(granted.jobs), granted.jobs, work, enumerate(items))
+            if count >= granted.jobs:
+                self.shared += self._clock() - started
             return
-        done, started = 0, time.monotonic()
+        done = 0
         while done < count:
-            elapsed = time.monotonic() - started
+            elapsed = self._clock() - started
             expected = self.spent + elapsed * (count / done if done > 1 else 1)
             if granted.jobs > 1 and count - done > 1 and expected > _WORTH_PROCESSES:
                 break
             yield done, work(items[done])
             done += 1
-        self.spent += time.monotonic() - started
+        self.spent += self._clock() - started
         if done < count:
             self.spent = _WORTH_PROCESSES + 1
             yield from self._in_processes(work, items, done, granted)
