@@ -152,7 +152,8 @@ def read_events(log: StopLog) -> LogEvents:
     needed |= events.lists_changes
     _doubt_unreadable(log, events, unreadable & needed)
     for why, rows in faulty.items():
-        if len(lost := np.flatnonzero(rows & needed)):
+        lost = np.flatnonzero(rows & needed)
+        if len(lost := lost[_are_missed(events, lost)]):
             log.doubt(
                 f"A row cannot be used in {line_list(log.lines[lost])}: {why}. That changes the "
                 "figures, so mend the file, or give",
@@ -217,10 +218,7 @@ def _doubt_unreadable(log: StopLog, events: LogEvents, unreadable: Array) -> Non
         np.fmax.at(latest, machine[log.kept | unreadable], starts[log.kept | unreadable])
         is_open = starts[lost] == latest[machine[lost]]
         lost = lost[~is_open | _has_figure(log, "duration", lost)]
-    stops = np.bincount(machine[events.stops], minlength=size)
-    loses_many = np.bincount(machine[lost], minlength=size) > _NEGLIGIBLE_SHARE * stops
-    # In a log of changes, the row before would last until the one after.
-    matters = loses_many[machine[lost]] | events.lists_changes
+    matters = _are_missed(events, lost)
     # A length in a form of its own, such as `2 shifts`, is often among the longest.
     matters |= np.isnan(events.lengths[lost]) & _has_figure(log, "duration", lost)
     lost = lost[matters]
@@ -234,6 +232,17 @@ def _doubt_unreadable(log: StopLog, events: LogEvents, unreadable: Array) -> Non
             "Mend the file, or give",
             log.leaving_out(lost, "to fit the log as if it had no such rows"),
         )
+
+
+def _are_missed(events: LogEvents, lost: Array) -> Array:
+    """For each of these rows, whether the figures could move if they are all left out."""
+    machine, names = events.machines.codes, events.machines.names
+    stops = np.bincount(machine[events.stops], minlength=len(names))
+    if "" in names and stops.any():  # such a row may be any machine's
+        stops[names.index("")] = stops[stops > 0].min()
+    loses_many = np.bincount(machine[lost], minlength=len(names)) > _NEGLIGIBLE_SHARE * stops
+    # In a log of changes, the row before would last until the one after.
+    return np.asarray(loses_many[machine[lost]] | events.lists_changes)
 
 
 def _without_remarks(log: StopLog, events: LogEvents, rows: Array) -> Array:

@@ -47,7 +47,7 @@ def share_of_best_gain(line, goal, seconds, free=None):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.exhaustive_but('a_moving*', 'fluid*')
+@pytest.mark.exhaustive_but("a_moving*", "fluid*")
 def test_books_that_are_hard_for_the_surrogate(kind):
     assert share_of_best_gain(plant(hard_book(kind, 6, 1)), "late_orders", 0.6) > 0.95
 
@@ -100,7 +100,7 @@ def some_not_due(book):
 @pytest.mark.parametrize(
     "change", [fixed, stock, complete, weights, skips_and_scrap, two_branches, some_not_due]
 )
-@pytest.mark.exhaustive_but('fixed', 'stock')
+@pytest.mark.exhaustive_but("fixed", "stock")
 def test_corners_of_a_book(change):
     book = hard_book(plain_book, 6, 4)
     free = change(book)

@@ -288,6 +288,15 @@ def test_a_stop_that_cannot_be_used_is_left_out_only_when_asked(fit, row, cause)
     assert figures(fit(content, ignore_lines=[8])) == EXPECTED
 
 
+@pytest.mark.parametrize("row", ["mill,2025-03-14,10:05:00,10:03:00", ",2025-03-14,10:05,10:08"])
+def test_one_unusable_stop_among_many_is_left_out_with_a_note(fit, row):
+    starts = [FIRST + dt.timedelta(minutes=97 * n + n * n % 41) for n in range(60)]
+    rows = [f"mill,{a:%Y-%m-%d,%H:%M},{a + dt.timedelta(minutes=4):%H:%M}" for a in starts]
+    answer = fit("\n".join(["machine,date,start,end", row, *rows]))
+    assert [one.stops for one in answer.results] == [60]
+    assert list(left_out(answer).values()) == [[2]]
+
+
 def test_durations_fill_in_and_check_the_ends(fit):
     content = table("machine,start,end,minutes", lambda *row: ",".join(map(str, row)))
     assert figures(fit(content.replace(str(ROWS[1][2]), ""))) == EXPECTED

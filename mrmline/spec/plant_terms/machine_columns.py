@@ -1,6 +1,5 @@
 """The columns of a table of machines, and which of them leave a doubt."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
@@ -103,10 +102,6 @@ _LAW_FIELDS = [
 _BOUNDS = ("min", "mode", "max")
 LABELS = ("name", "position", "remark")
 _STEPS = {"step", "op", "operation", "process", "stage", "seq", "sequence", "position"}
-_SORTS = {"type", "kind", "group", "function", "task", "family", "class"}
-# `Weld` of `Weld 2`, and `Op 20` of `Op 20b`. After these words a number is a place in the line.
-_STEM = re.compile(r"(.*\d)[\W_]*[a-z]|(.*?[^\W\d_])(?:[\W_]*\d+|[\W_]+[a-z])")
-_NUMBERED = {*_STEPS, "station", "machine", "workstation"}
 # Text that would mean something in a spec.
 _SPEC_WORDS = {*get_args(LawName), "constant", "unlimited", "time-dependent", "operation-dependent"}
 _IN_SERIES = "if all the rows are in series"
@@ -201,10 +196,8 @@ class MachineColumns(NamedTable):
             elif column in labels and any(a > b for a, b in pairwise(numbers)):
                 finding = f"column {column} is not in order; sort the rows as parts pass them"
                 self.doubt(column, finding, {IGNORE: "if the rows are in that order"})
-            elif (
-                self.lacks("count") and not column.chosen and (alike := self._side_by_side(column))
-            ):
-                finding = f"by column {column.name}, {alike} may work side by side. {_IN_PARALLEL}"
+            elif self.lacks("count") and not column.chosen and "parallel" in " ".join(cells):
+                finding = f"column {column.name} speaks of parallel machines. {_IN_PARALLEL}"
                 key = "name" if column is self.roles.get("name") else IGNORE
                 self.doubt(column, finding, {key: _IN_SERIES})
 
@@ -217,23 +210,6 @@ class MachineColumns(NamedTable):
             return key != "remark" and words != ("description",)
         is_first = self.lacks("name") and column.index == 0
         return bool(_STEPS & {*words} or is_first) and all(self._texts(column))
-
-    def _side_by_side(self, column: Column) -> str | None:
-        """Rows that say so, or neighbours of one sort, by their names or by text and speed."""
-        labels, is_telling = self._texts(column), bool(_SORTS & {*column.heading.words})
-        if column is self.roles.get("name"):
-            labels = [stem[1] or stem[2] if (stem := _STEM.fullmatch(n)) else n for n in labels]
-        speeds = self._texts(self.roles.get("cycle_time") or self.roles.get("rate"))
-        for row, label in enumerate(labels):
-            if "parallel" in label:
-                return f"{self.place(row)} and another"
-            # What all the rows share tells nothing.
-            if row and label not in ("", *_NUMBERED) and label == labels[row - 1]:
-                is_named = column is self.roles.get("name") and len(label) > 2
-                is_as_fast = len({*speeds}) > 1 and speeds[row - 1] == speeds[row]
-                if len({*labels}) > 1 and (is_telling or is_named or is_as_fast):
-                    return f"{self.place(row - 1)} and {self.place(row)}"
-        return None
 
     def _doubt_laws(self) -> None:
         """A spread needs its mean, and bounds need the name of their law."""

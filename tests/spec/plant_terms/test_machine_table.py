@@ -332,28 +332,17 @@ def test_rows_that_repeat_a_station_point_to_count(table):
 SIDE_BY_SIDE = "{},Cycle (s),Buffer\n{},20,5\n{},60,5\n{},{},\n"
 
 
-@pytest.mark.parametrize(
-    ("cells", "line"),
-    [
-        (("Station", "cut", "Weld 1", "Weld 2", 65), "Station: name"),
-        (("Station", "OP10", "OP20A", "OP20B", 65), "Station: name"),
-        (("Station", "C1", "W1", "W2", 60), "Station: name"),
-        (("Station,Type", "a,saw", "b,lathe", "c,lathe", 65), "Type: ignore"),
-        (("Station,Maker", "a,Acme", "b,Zenit", "c,Zenit", 60), "Maker: ignore"),
-        (("Station,Notes", "a,", "b,", "c,parallel to b", 65), "Notes: ignore"),
-    ],
-)
-def test_rows_that_may_work_side_by_side_are_in_series_only_when_said(table, cells, line):
-    with pytest.raises(mrmline.InputError, match=r"side by side.*`count`") as refusal:
-        table(SIDE_BY_SIDE.format(*cells))
-    assert len(table(None, pasted(refusal, line)).plant.stations) == 3
+def test_rows_that_a_remark_calls_parallel_are_in_series_only_when_said(table):
+    with pytest.raises(mrmline.InputError, match=r"parallel machines.*`count`") as refusal:
+        table(SIDE_BY_SIDE.format("Station,Notes", "a,", "b,", "c,Parallel to b", 65))
+    assert len(table(None, pasted(refusal, "Notes: ignore")).plant.stations) == 3
 
 
 @pytest.mark.parametrize(
     "cells",
     [
         ("Station", "M1", "M2", "M3", 60),
-        ("Station", "wash", "Op 10", "Op 20", 60),
+        ("Station", "cut", "Weld 1", "Weld 2", 65),
         ("Station,Area", "a,stores", "b,hall", "c,hall", 65),
         ("Station,Type", "a,cnc", "b,cnc", "c,cnc", 60),
     ],
