@@ -117,9 +117,8 @@ def _xlsx_sheets(content: bytes) -> Iterator[Worksheet]:
         # The public `rows` would create every empty cell up to the farthest stray one.
         cells, formulas = source._cells.values(), {}
         if any(cell.data_type == "f" for cell in cells):
-            (
-                stored := results()[source.title]
-            ).reset_dimensions()  # Some programs state wrong ones.
+            stored = results()[source.title]
+            stored.reset_dimensions()  # Some programs state wrong ones.
             cells = (cell for row in stored.rows for cell in row if cell.number_format)
         for cell in cells:
             place, value = (cell.row - 1, cell.column - 1), cell.value
