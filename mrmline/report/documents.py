@@ -172,7 +172,7 @@ def decision_report(
     if answer.name != spec.name:
         raise InputError(f"the answer is about {answer.name!r}, and the spec is {spec.name!r}")
     overwriting.check(Path(path), REPORT, spec.source.inputs)
-    from mrmline.design.payback import payback_of_best
+    from mrmline.design.optimize.optimize import payback_of_best
     from mrmline.report.web_decision import comparison_page, optimum_page
 
     with display.shown_in(unit):

@@ -1,13 +1,14 @@
-"""The best design within ranges and requirements."""
+"""The best design within ranges and requirements, and what it earns against today's."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, Unpack
+from typing import Any, Literal, Unpack
 
-from mrmline.analysis import measures
+from mrmline.analysis import measures, money
 from mrmline.analysis.measures import Evaluation, Question
 from mrmline.analysis.results import Answer, SearchInterrupted, half_width
 from mrmline.analysis.settings import Numbers, Settings, applied, takes_product
+from mrmline.design.compare import ComparisonRow, compare, verdict
 from mrmline.design.optimize.confirming import SearchResult
 from mrmline.design.optimize.problem import Problem, Trial
 from mrmline.design.optimize.rows import OptimumRow, doubts, keep_today_if_no_worse, optimum_answer
@@ -16,13 +17,16 @@ from mrmline.design.optimize.strategy import solve
 from mrmline.design.parameters import ADDED_PLACES, Requirement, calendar_variants, ranges
 from mrmline.design.points import Point
 from mrmline.design.wall_clock import shared_clock
-from mrmline.errors import InfeasibleError, InputError, MrmlineError, UnstableError
-from mrmline.notes import INTERRUPTED, warning
+from mrmline.errors import InfeasibleError, InputError, ModelError, MrmlineError, UnstableError
+from mrmline.notes import INTERRUPTED, NO_BETTER_THAN_TODAY, code_of, warning
 from mrmline.runtime.text import prose
 from mrmline.spec.document import Spec
 
 Strategy = Literal["auto", "exhaustive", "search", "rsm"]
 STRATEGIES = ("auto", "exhaustive", "search", "rsm")
+_SCENARIO = "The change"
+# Other settings size the runs of the search's own measures, which may be lots.
+_FOR_PROFIT = ("seed", "jobs", "memory", "scheduler")
 
 
 @takes_product
@@ -164,3 +168,32 @@ def _refusal(problem: Problem, best: Trial, proven: bool) -> MrmlineError:
     error = best.outcome or InputError()
     kind = InfeasibleError if isinstance(error, UnstableError) else type(error)
     return kind(f"no design in these ranges could be used; at {design}: {error}")
+
+
+def payback_of_best(
+    spec: Spec, optimum: Answer[OptimumRow], settings: Settings
+) -> Answer[ComparisonRow] | None:
+    """The two designs compared on profit. None if nothing changes, or nothing earns today."""
+    row = optimum.results[0]
+    if not money.has_profit(spec) or money.terms(spec).new or row.best == row.start:
+        return None
+    if NO_BETTER_THAN_TODAY in map(code_of, optimum.notes):
+        return None
+    if row.measure == "profit" and row.gain is not None and row.start_objective is not None:
+        # The search has measured this gain, and one page should give one figure for it.
+        added = money.appraise(spec, spec.with_changes(row.best), row.gain)
+        today = ComparisonRow(spec.name, "profit", row.start_objective, 0.0, None)
+        best = replace(
+            ComparisonRow(_SCENARIO, "profit", row.objective, row.gain, verdict(row.gain)),
+            investment=added.investment,
+            yearly_gain=added.yearly_gain,
+            profit_gain=added.profit,
+            payback=added.payback,
+        )
+        compared: Answer[Any] = optimum
+        return replace(compared, command="compare", results=[today, best])
+    kept: dict[str, Any] = {key: value for key, value in settings.items() if key in _FOR_PROFIT}
+    try:
+        return compare(spec, {"name": _SCENARIO, **row.best}, measure="profit", **kept)
+    except ModelError:
+        return None  # Today's design has no long run, as when it is unstable.

@@ -44,6 +44,8 @@ _OF_ITS_OWN, _OF_THE_BEST = 0.1, 0.02
 _OF_TODAY = 2e-4
 # Modelled core seconds for ranking all changes, and those kept for the rounds after the first.
 RANKING_SECONDS, _LATER_SECONDS = 20.0, 7.0
+# Where the whole order is wanted, the small ones count too, and so the share of the best is finer.
+_OF_THE_BEST_OF_ALL = 0.01
 # The first round has this part of the budget. Where only the leaders matter, it has at most this
 # share of the pilot's work.
 _FIRST_PART, _FIRST_SHARE = 0.1, 0.25
@@ -80,7 +82,11 @@ def measure_all(runs: PairedRuns, contrasts: Sequence[Contrast], merit: Merit) -
     designs = count_designs(contrasts)
     share = max(runs.least_share, min(runs.share_for(designs, _FIRST_PART * RANKING_SECONDS), 1))
     seconds = max(RANKING_SECONDS, runs.seconds(designs, share) + _LATER_SECONDS)
-    return _raced(runs, contrasts, merit, share, seconds, _open_places)
+
+    def still_open(merits: dict[int, float]) -> list[int]:
+        return _open_places(merits, _OF_THE_BEST_OF_ALL * max(merits.values()))
+
+    return _raced(runs, contrasts, merit, share, seconds, still_open)
 
 
 def _raced(
@@ -130,12 +136,11 @@ def _open_leaders(merits: dict[int, float], today: float) -> list[int]:
         for index, merit in merits.items()
         if merit + half_width(merit) >= to_lead and not is_small(merit, best)
     }
-    return _open_places(contenders, _OF_TODAY * today)
+    return _open_places(contenders, max(_OF_THE_BEST * best, _OF_TODAY * today))
 
 
-def _open_places(merits: dict[int, float], finest: float = 0.0) -> list[int]:
-    """Those that are not yet sharp enough, the most hopeful first."""
-    finest = max(finest, _OF_THE_BEST * max(merits.values(), default=0.0))
+def _open_places(merits: dict[int, float], finest: float) -> list[int]:
+    """Those not yet sharp enough, the most hopeful first. A half-width of `finest` always is."""
 
     def is_vague(index: int) -> bool:
         merit, width = merits[index], half_width(merits[index])
