@@ -81,8 +81,11 @@ def _share_for_verdicts(
     """The work that trial runs show to be needed. All contrasts stay in, to be reported alike."""
     if not measures:
         return 1
-    runs, contrasts = _without_fixed_runs(runs, contrasts)
     designs = count_designs(contrasts)
+    with_fixed = runs.seconds(designs, 1)
+    runs, contrasts = _without_fixed_runs(runs, contrasts)
+    # The user waits for the runs that were counted too, so they take up to half of the time.
+    seconds -= min(with_fixed - runs.seconds(designs, 1), seconds / 2)
     most = runs.share_for(designs, _REPORTED_PART * seconds)
     if most <= 1:
         return 1
