@@ -183,7 +183,7 @@ class UnitInBook(KernelRecord):
     role: int
     intake: int  # the place from which it takes ordered parts, if it does
     intake_slot: int
-    node: int  # its station's
+    node: Index  # its station's
     first_peer: int  # the machines of its station
     last_peer: int
     bypass: int  # the machine that stands for its station's, if there is one
@@ -289,7 +289,7 @@ class PlaceInBook(KernelRecord):
     ordered: Flag
     carries: Flag  # whether it holds pallets or carriers that are taken only for a part at hand
     number: Index
-    node: int
+    node: Index
     first_segment: int
     end_segment: int
     first_lot: int  # no earlier one will come here

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrmline.runtime.arrays import Array
+from mrmline.runtime.arrays import Array, Integer
 from mrmline.runtime.jit import helper, inlined
 from mrmline.simulation.events import records as r
 
@@ -29,7 +29,7 @@ def pop(jobs: Array, holder: r.JobList) -> int:
 
 
 @helper
-def pop_bound_for(jobs: Array, machine: r.MachineRecord, slot: int) -> int:
+def pop_bound_for(jobs: Array, machine: r.MachineRecord, slot: Integer) -> int:
     """The first of a machine's finished jobs that leaves by this arc."""
     before, job = r.NOBODY, machine.first_job
     while jobs[job].slot != slot:

@@ -450,7 +450,7 @@ def emptied(book: r.BookTables | None, world: r.World, machine: r.MachineRecord)
     if machine.lot == r.NOBODY:
         return
     unit = world.units[machine.unit]
-    intake = world.places[unit.intake]
+    intake = world.places[np.uint64(unit.intake)]
     if book.state[0].branched or lot_of(book, machine.lot).rear > intake.node:
         flag(book, intake)
         if unit.bypass != r.NOBODY or unit.last_peer - unit.first_peer > 1:

@@ -66,17 +66,19 @@ def _end_cycle(world: r.World, machine: r.MachineRecord) -> None:
 def _hand_on(world: r.World, machine: r.MachineRecord, owed: r.YieldRecord) -> bool:
     """Give the finished part to a starved machine or to the buffer. False if there is no room."""
     place = world.places[owed.place]
-    if place.wants == 1 and not place.level:
-        taker = handling.claimant(world, place.wanted_by)
-        is_ready = taker.task == r.TAKING and _is_plain(world, taker)
-        if is_ready and lots.is_set_for(world.book, taker, machine.lot):
+    if place.wants:
+        taker = handling.claimant(world, place.wanted_by if place.wants == 1 else 0)
+        is_plain = place.wants == 1 and _is_plain(world, taker)
+        is_starved = is_plain and taker.task == r.TAKING and not place.level
+        if is_starved and lots.is_set_for(world.book, taker, machine.lot):
             _end_wait(world, taker, place.wanted_by)
             place.wants = place.wanted_by = 0
             _put(world, machine, owed.place)
             _take(world, taker, owed.place)
             return True
-    if place.wants:
-        changes.mark(world.run[0], place, owed.place)
+        # A machine that is being set looks again by itself.
+        if not (is_plain and taker.task == r.CHANGING):
+            changes.mark(world.run[0], place, owed.place)
     if place.level < place.capacity:
         _put(world, machine, owed.place)
         return True
