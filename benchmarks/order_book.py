@@ -14,7 +14,8 @@ from benchmarks import simpy_book
 from benchmarks.plants import WEEK_OF_ORDERS
 from benchmarks.timing import Row, command, seconds_of
 
-ROUNDS, RUNS_A_ROUND, SIMPY_RUNS_A_ROUND = 15, 200, 4
+# Enough of our runs that the 40 ms for an answer's quantiles do not count as theirs.
+ROUNDS, RUNS_A_ROUND, SIMPY_RUNS_A_ROUND = 15, 600, 4
 LONG_BOOKS, LONG_BOOK_RUNS = (1_000, 10_000), 100
 # Small orders, so that the cost of an order shows beside that of its parts.
 LONG_BOOK_QUANTITY = 20

@@ -37,13 +37,8 @@ def has_profit(spec: Spec) -> bool:
 
 def own_margins(spec: Spec) -> dict[str, float]:
     """Of the products that have one."""
-    products = _whole(spec).document.products or ()
+    products = spec.with_all_products.document.products or ()
     return {product.name: product.margin for product in products if product.margin is not None}
-
-
-def _whole(spec: Spec) -> Spec:
-    """A plant that makes one of its products still has all its machines to pay for."""
-    return spec.whole if isinstance(spec, ProductSpec) else spec
 
 
 def working_year(spec: Spec) -> float:
@@ -59,7 +54,7 @@ def owned_numbers(spec: Spec) -> dict[str, float]:
     money = terms(spec)
     return {
         item.path: 0.0 if money.new else number_in(spec.owned, item.path) or 0.0
-        for item in priced_items(_whole(spec), money.once).values()
+        for item in priced_items(spec.with_all_products, money.once).values()
     }
 
 
@@ -68,7 +63,7 @@ def purchases(spec: Spec) -> list[PricedItem]:
     owned = owned_numbers(spec)
     return [
         PricedItem(item.path, item.price, item.number - owned[item.path])
-        for item in priced_items(_whole(spec), terms(spec).once).values()
+        for item in priced_items(spec.with_all_products, terms(spec).once).values()
         if item.number > owned[item.path]
     ]
 
@@ -79,7 +74,7 @@ def investment(spec: Spec) -> float:
 
 
 def yearly_cost(spec: Spec) -> float:
-    items = priced_items(_whole(spec), terms(spec).yearly).values()
+    items = priced_items(spec.with_all_products, terms(spec).yearly).values()
     return math.fsum(_cost(item, item.number) for item in items)
 
 
@@ -115,7 +110,7 @@ def profit(spec: Spec, sold: float | Mapping[str, float]) -> float:
 
 def is_priced(spec: Spec, paths: Iterable[str]) -> bool:
     """Whether each of these paths has a price, once or yearly."""
-    money, whole = terms(spec), _whole(spec)
+    money, whole = terms(spec), spec.with_all_products
     places = [*priced_items(whole, money.once), *priced_items(whole, money.yearly)]
     return all(place_of(whole, path) in places for path in paths)
 

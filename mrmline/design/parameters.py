@@ -138,7 +138,7 @@ def ranges(
 
     With `add_places`, every buffer may grow by that many, within any range that it is given.
     """
-    parameters = {}
+    parameters, whole = {}, spec.with_all_products
     for typed, given in vary.items():
         if spec.locate(typed)[0] == "calendar":
             parameters[spec.locate(typed)] = _among(spec, typed, given)
@@ -146,11 +146,11 @@ def ranges(
         _refuse_signs(spec, typed, given)
         low, high = _ends(spec, typed, given)
         for path in expanded(spec, typed):
-            parameters[place_of(spec, path)] = _within(spec, path, low, high, f"{typed}={given}")
+            parameters[place_of(whole, path)] = _within(spec, path, low, high, f"{typed}={given}")
     if add_places is not None:
         _check_places(spec, add_places)
         for path in expanded(spec, "buffers"):
-            today, place = spec.value(path), place_of(spec, path)
+            today, place = spec.value(path), place_of(whole, path)
             limit = parameters.get(place, Parameter(path, 0, math.inf, False))
             low, high = max(today, limit.low), min(today + add_places, limit.high)
             if low > high:

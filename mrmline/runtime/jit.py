@@ -26,7 +26,13 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _UNCALLED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 #: All that a kernel may read outside its own subpackage, such as `simulation`.
-SHARED_WITH_KERNELS = ("line/occupancy.py", "line/stages.py", "runtime/jit.py", "runtime/llvm.py")
+SHARED_WITH_KERNELS = (
+    "line/occupancy.py",
+    "line/stages.py",
+    "runtime/jit.py",
+    "runtime/llvm.py",
+    "simulation/record_types.py",
+)
 
 
 def kernel(function: Function) -> Function:

@@ -117,6 +117,11 @@ class Spec(Built):
         built = build(self.data, self.source, self.files.copy(), [], {}, True, keeps_book=False)
         return ProductSpec.of(_spec(built, [], self.owned), name)
 
+    @property
+    def with_all_products(self) -> "Spec":
+        """A plant that makes one of its products still has all its machines, buffers and paths."""
+        return self
+
     def as_written(self, changes: Mapping[str, Any]) -> tuple["Spec", dict[str, Any]]:
         """The spec that its file holds, and what these changes are there."""
         return self, dict(changes)
@@ -260,6 +265,10 @@ class ProductSpec(Spec):
     @property
     def owned(self) -> Built:
         return self.whole.owned
+
+    @property
+    def with_all_products(self) -> Spec:
+        return self.whole
 
     def as_alternative_to(self, base: Spec) -> Spec:
         return self.of(self.whole.as_alternative_to(base), self.view.name)

@@ -193,7 +193,7 @@ class OneProduct:
         return location
 
     def in_force(self, path: str) -> str:
-        """The path of the product's own version of a station's figure, if it has self."""
+        """The path of the product's own version of a station's figure, if it has one."""
         match self._in_whole(path):
             case ("machines", int(index), "parallel", int(place), str(key), *inner):
                 names = [

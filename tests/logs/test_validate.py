@@ -52,7 +52,7 @@ def test_a_right_model_is_seldom_blamed(case):
 
 
 def test_faults_are_found_in_forty_shifts():
-    model, drawn = judge_and_draw("README's line, 40 shifts")
+    model, drawn = judge_and_draw("gearbox line, 40 shifts")
     assert shares(model, drawn)["disagrees"] <= 0.05
     assert shares(model, drawn / 1.08)["too high"] >= 0.9
     assert shares(model, drawn * 1.08)["too low"] >= 0.9

@@ -197,3 +197,12 @@ def test_the_flag_and_a_design_written_back(tmp_path):
     search = ["--vary", "buffers.2=1..6", "--maximize", "throughput", "--write", str(best)]
     run("optimize", str(path), "--product", "B", *search)
     assert yaml.safe_load(best.read_text()) == yaml.safe_load(FOUR) | {"buffers": [1, 2, 6]}
+
+
+def test_a_total_counts_a_buffer_by_its_path_in_the_whole_plant():
+    spec = mrmline.load(yaml.safe_load(FOUR), product="B")
+    needed = throughput(by_hand([1.2, 0.9, 0.8], [4, 4])) - 1e-6
+    answer = mrmline.optimize(
+        spec, {"buffers.2": "1..6"}, minimize="total_buffer", require=[f"throughput>={needed}"]
+    )
+    assert answer.results[0].best == {"buffers.2": 4}

@@ -42,15 +42,16 @@ class Linear:
 def linear_form(base: Point, parameters: list[Parameter], name: str) -> Linear:
     """Of a total, a sum of prices, or one of the spec's own numbers."""
     spec, paths = base.spec, [parameter.path for parameter in parameters]
+    whole = spec.with_all_products
     unowned = np.full(len(paths), -np.inf)
     if name == "investment":
         terms = money.terms(spec)
         owned = [0.0 if terms.new else number_in(spec.owned, path) or 0.0 for path in paths]
-        form = Linear(_prices(spec, paths, terms.once), np.array(owned, float))
+        form = Linear(_prices(whole, paths, terms.once), np.array(owned, float))
     elif name == "yearly_cost":
-        form = Linear(_prices(spec, paths, money.terms(spec).yearly), unowned)
+        form = Linear(_prices(whole, paths, money.terms(spec).yearly), unowned)
     else:
-        counted = [_counts(spec, name, place_of(spec, path)) for path in paths]
+        counted = [_counts(whole, name, place_of(whole, path)) for path in paths]
         form = Linear(np.array(counted, float), unowned)
     value = 0.0
     if name != ADDED_PLACES:

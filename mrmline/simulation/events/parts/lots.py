@@ -326,8 +326,7 @@ def taken(
     unit, segment = world.units[machine.unit], head(book, place)
     machine.lot, machine.parts = segment.lot, machine.parts + amount
     segment.count -= amount
-    if not segment.count:
-        place.first_segment += 1
+    place.first_segment += segment.count == 0
     book.held[ring_row(book.lots, machine.lot), unit.node] += amount
     leave(book, world, machine.lot, place.node, amount)
     if unit.inputs > 1:  # it may now take a pallet
@@ -362,9 +361,10 @@ def meets(
         return
     lot = lot_of(book, machine.lot)
     for row in range(outcome.first_yield, outcome.last_yield):
-        place = world.places[world.yields[row].place]
+        owed = world.yields[np.uint32(row)]
+        place = world.places[owed.place]
         if place.ordered:
-            book.held[ring_row(book.lots, machine.lot), place.node] += world.yields[row].amount
+            book.held[ring_row(book.lots, machine.lot), place.node] += owed.amount
             lot.rear = min(lot.rear, place.node)
     lot.worth -= outcome.loss
     if outcome.is_output:
@@ -415,10 +415,8 @@ def leave(book: r.BookTables, world: r.World, number: int, node: int, amount: in
     """Parts have left a node. Once their lot has all entered, that may be the last of it there."""
     row = ring_row(book.lots, number)
     book.held[row, node] -= amount
-    if book.held[row, node] or book.held[row, 0]:
-        return
     lot, state = lot_of(book, number), book.state[0]
-    if node != lot.rear and not state.branched:
+    if (node != lot.rear and not state.branched) or book.held[row, node] or book.held[row, 0]:
         return
     _find_rear(book, number)
     for index in range(len(world.places)):

@@ -2,8 +2,8 @@
 
 A plain machine needs no crew to work, takes one part from at most one buffer, and shares no buffer
 with a rival (`tables._is_plain`). Its moves need no settling of claims, so they are made on the
-spot, which is twice as quick. Wherever a move meets any other machine, the place is marked
-and the general rules of `handling` take over.
+spot, in about half the time. Wherever a move meets any other machine, the place is marked and the
+general rules of `handling` take over.
 """
 
 import math
