@@ -45,6 +45,9 @@ class RaceBudget:
         If given, a round is shortened to what is left, down to this growth.
     multiple
         If given, a shortened round's work is a multiple of this.
+    spends_all
+        Whether a round that would leave too little for another takes all that is left. That suits
+        rounds which are not pooled, where only the last one counts.
     """
 
     seconds: float
@@ -52,6 +55,7 @@ class RaceBudget:
     fewest: int | None = None
     least_growth: float | None = None
     multiple: int | None = None
+    spends_all: bool = False
 
 
 @dataclass(frozen=True)
@@ -114,7 +118,8 @@ def _next_round(
     while budget.fewest and len(candidates) > budget.fewest and cost(candidates, work) > seconds:
         candidates = candidates[:-1]
     full, fixed = cost(candidates, work), cost(candidates, 0)
-    if full <= seconds:
+    kept = cost(candidates, work * (budget.least_growth or 1)) if budget.spends_all else 0.0
+    if full + kept <= seconds:
         return candidates, work
     if budget.least_growth is None or seconds <= fixed:
         return None

@@ -144,7 +144,8 @@ def run_until_decided(
         can_grow = runs.plans(_GROWTH * share) != runs.plans(share)
         return some if can_grow and is_open(latest) else []
 
-    budget = RaceBudget(seconds + runs.seconds(1, 1), _GROWTH, least_growth=_LEAST_GROWTH)
+    seconds += runs.seconds(1, 1)  # the pilot is paid for
+    budget = RaceBudget(seconds, _GROWTH, least_growth=_LEAST_GROWTH, spends_all=True)
     rounds = race(
         [runs.base], 1, budget, run=run, cost=lambda _, share: runs.seconds(1, share), rule=rule
     )

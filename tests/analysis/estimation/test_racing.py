@@ -19,6 +19,7 @@ from mrmline.analysis.estimation.racing import RaceBudget, race, select_best
         (RaceBudget(25, 2, least_growth=1.5), [("abcd", 1), ("abcd", 2), ("abcd", 3.25)]),
         (RaceBudget(25, 2, least_growth=1.5, multiple=1), [("abcd", 1), ("abcd", 2), ("abcd", 3)]),
         (RaceBudget(25, 2, least_growth=1.75), [("abcd", 1), ("abcd", 2)]),
+        (RaceBudget(25, 2, least_growth=1.75, spends_all=True), [("abcd", 1), ("abcd", 5.25)]),
     ],
 )
 def test_a_race_that_stays_open_ends_with_its_budget(budget, expected):
