@@ -37,6 +37,9 @@ _STATES_AT_ONCE = 8192
 
 # Large enough to stand out from chance, and small enough for a real project to achieve.
 PROJECT_SHARE = 0.1
+# A random stop that costs its station less than this cannot by itself hold the line back, so the
+# runs that look for what does need not each outlast it.
+SLIGHT_STOP = 0.01
 # Modelled core seconds: for the critical paths; for the race after them, or without them; and
 # the most that a finer `precision` buys.
 _PATH_SECONDS, _GUIDED_SECONDS, _UNGUIDED_SECONDS, _MOST_SECONDS = 0.15, 1.0, 2.0, 60.0
@@ -213,7 +216,7 @@ def by_simulating(line: Line, machines: Sequence[MachineRow], settings: Settings
     each = (
         (2 + bool(line.book))
         * racing.FIRST_RUNS
-        * paired.run_seconds(base, paired.shortest_length(base))
+        * paired.run_seconds(base, paired.shortest_length(base, SLIGHT_STOP))
     )
     candidates = ranked[: max(_FEWEST_CANDIDATES, int(_MOST_FIRST_ROUND_SHARE * seconds / each))]
     entries = list(probes(base, sorted(candidates), PROJECT_SHARE, PROJECT_SHARE))
@@ -227,12 +230,12 @@ def _raced(
 ) -> racing.Selection[Probe]:
     """The probe with the steepest slope, and other stations' that are too close to call."""
     first_seconds = _FIRST_ROUND_SHARE * seconds / (len(entries) + 1)
-    length = paired.run_length(base, first_seconds, racing.FIRST_RUNS)
+    length = paired.run_length(base, first_seconds, racing.FIRST_RUNS, SLIGHT_STOP)
     run_seconds = paired.run_seconds(base, length)
 
     def sample(some: Sequence[Probe], first: int, count: int) -> Array:
         lines = [base, *(probe.line for probe in some)]
-        before, *after = paired.throughputs(lines, seed, length, count, first)
+        before, *after = paired.throughputs(lines, seed, length, count, first, slight=SLIGHT_STOP)
         changes = np.where(np.abs(after - before) > _ROUNDING * before, after - before, 0.0)
         return np.asarray(changes * [[probe.factor] for probe in some])
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from mrmline.analysis.actions import ActionKind, actions
-from mrmline.analysis.bottleneck import PROJECT_SHARE, Bottleneck
+from mrmline.analysis.bottleneck import PROJECT_SHARE, SLIGHT_STOP, Bottleneck
 from mrmline.analysis.estimation import paired, statistics
 from mrmline.analysis.estimation.long_runs import hoarded_crews
 from mrmline.analysis.levers import loop_label
@@ -146,8 +146,10 @@ def _gains(
 ) -> list[float]:
     if states and states <= _MOST_STATES and not any(map(_needs_simulation, others)):
         return [_exact_throughput(other) - row.throughput * line.slot for other in others]
-    length = paired.run_length(line, _REMEDY_SECONDS / (len(others) + 1), _REMEDY_RUNS)
-    before, *after = paired.throughputs([line, *others], seed, length, _REMEDY_RUNS)
+    length = paired.run_length(line, _REMEDY_SECONDS / (len(others) + 1), _REMEDY_RUNS, SLIGHT_STOP)
+    before, *after = paired.throughputs(
+        [line, *others], seed, length, _REMEDY_RUNS, slight=SLIGHT_STOP
+    )
     return list(statistics.jackknife(np.transpose(after - before)))
 
 

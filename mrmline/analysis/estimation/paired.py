@@ -38,18 +38,19 @@ def throughputs(
     count: int = REPLICATIONS,
     first: int = 0,
     warmup: float | None = None,
+    slight: float = 0.0,
 ) -> Array:
     """`[plant, run]`: the throughput of runs `first` to `first + count − 1` of each plant.
 
     Each run lasts `length` after a `warmup`, by default a fifth as long; or longer, if a slow stop
-    of any plant needs it. Runs with other numbers are independent of these. The recursion on parts
-    makes 16 runs for the price of one.
+    of any plant needs it and is not `slight`. Runs with other numbers are independent of these. The
+    recursion on parts makes 16 runs for the price of one.
     """
     plants = list(map(in_long_run, plants))
     for plant in plants:
         refuse_dead_ends(plant, "there is no long run to simulate")
     asked = WARMUP_SHARE * length if warmup is None else warmup
-    windows = [SlowClocks(plant).window(length, asked, warmup is not None) for plant in plants]
+    windows = [SlowClocks(p, slight).window(length, asked, warmup is not None) for p in plants]
     length, warmup, jitter = np.max(windows, axis=0).tolist()
     length = _in_whole_weeks(plants[0], length)
     if plants[0].discrete:
@@ -76,10 +77,12 @@ def run_seconds(plant: Plant, length: float) -> float:
     return pace * length * (1 + WARMUP_SHARE)
 
 
-def run_length(plant: Plant, seconds: float, count: int = REPLICATIONS) -> float:
+def run_length(
+    plant: Plant, seconds: float, count: int = REPLICATIONS, slight: float = 0.0
+) -> float:
     """The length at which `count` runs cost `seconds`, but no less than `shortest_length`."""
     affordable = seconds / (count * run_seconds(plant, 1.0))
-    length = max(affordable, shortest_length(plant))
+    length = max(affordable, shortest_length(plant, slight))
     return _in_whole_weeks(plant, length) if _week(plant) else round_length(plant, length)
 
 
@@ -93,7 +96,7 @@ def _in_whole_weeks(plant: Plant, length: float) -> float:
     return week * max(round(length / week), 1) if week else length
 
 
-def shortest_length(plant: Plant) -> float:
+def shortest_length(plant: Plant, slight: float = 0.0) -> float:
     """A rough length below which runs would say more about the empty start than the long run."""
     plant = in_long_run(plant)
     if isinstance(plant, Chain):
@@ -109,6 +112,6 @@ def shortest_length(plant: Plant) -> float:
     return max(
         _FILLINGS_PER_RUN * filling,
         _REPAIRS_PER_RUN * max(repairs, default=0.0),
-        SlowClocks(plant).least_length(),
+        SlowClocks(plant, slight).least_length(),
         plant.week or 0.0,
     )

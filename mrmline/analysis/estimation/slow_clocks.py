@@ -58,10 +58,12 @@ class SlowClocks:
         The time that those stops take to forget the start.
     overlooked : list of Spell
         Stops too slight and too slow to wait for.
+    slight : float
+        An irregular stop that costs its station less than this share does not lengthen the runs.
     """
 
-    def __init__(self, plant: Plant) -> None:
-        self.plant = plant
+    def __init__(self, plant: Plant, slight: float = 0.0) -> None:
+        self.plant, self.slight = plant, slight
         self._cost = engines.simulator_for(plant).seconds_per_time
         found = (
             _chain_spells(plant)
@@ -123,8 +125,8 @@ class SlowClocks:
 
     def least_length(self, cycles: float = _CYCLES_FOR_THROUGHPUT) -> float:
         """Of each of the usual number of runs, if it is to hold this many regular `cycles`."""
-        irregular = max((spell.cycle for spell in self._met if not spell.regular), default=0.0)
-        return max(cycles * self.beat, irregular)
+        irregular = [s.cycle for s in self._met if not s.regular and s.weight >= self.slight]
+        return max([cycles * self.beat, *irregular])
 
     def window(self, length: float, warmup: float, given: bool = False) -> Window:
         """The nearest to this length and warm-up that is fair.

@@ -319,8 +319,7 @@ def admissible(problem: Problem) -> Array | None:
         # A beginning is dropped if no ending can save it. Weights are never negative.
         for requirement in (r for r in problem.requirements if r.measure in problem.linear):
             ending = (highs if requirement.at_least else lows)[column + 1 :]
-            completed = np.column_stack([designs, np.tile(ending, (len(designs), 1))])
-            totals = problem.linear_value(requirement.measure, completed)
+            totals = problem.linear[requirement.measure].completed(designs, ending)
             designs = designs[requirement.slack(totals) >= 0]
     return designs if len(designs) <= limits.GRID_POINTS else None
 

@@ -35,6 +35,12 @@ class Linear:
     def at(self, designs: Array) -> Array:
         return np.asarray(np.maximum(designs, self.owned) @ self.weights + self.constant)
 
+    def completed(self, beginnings: Array, ending: Array) -> Array:
+        """Of designs whose last values are all `ending`, without the memory to spell them out."""
+        count = beginnings.shape[1]
+        rest = np.maximum(ending, self.owned[count:]) @ self.weights[count:] + self.constant
+        return np.asarray(np.maximum(beginnings, self.owned[:count]) @ self.weights[:count] + rest)
+
     def slopes(self, position: Array) -> Array:
         return np.where(position < self.owned, 0.0, self.weights)
 

@@ -42,3 +42,12 @@ def test_equal_stations_are_too_close_to_call():
 def test_where_no_one_change_helps_the_slowest_station_is_named_with_a_note():
     name, doubt = verdict(parts_line([{"cycle_time": cycle} for cycle in (1, 2, 2)]))
     assert name == "m2" and "no change to one station" in doubt
+
+
+@pytest.mark.parametrize(("rare_repair", "expected"), [(20, "m1"), (15_000, "m2")])
+def test_a_rare_stop_makes_a_bottleneck_only_if_it_is_long(rare_repair, expected):
+    """The second station works 99.6% or 25% of the time, and the first is 10% slower."""
+    machines = [{"rate": 0.9}, {"rate": 1, "mttf": 5000, "mttr": rare_repair}]
+    spec = mrmline.load({"flow": "fluid", "machines": machines, "buffers": [5]})
+    for method in ("exact", "simulation"):
+        assert mrmline.steady(spec, method=method).results[0].bottleneck == expected
