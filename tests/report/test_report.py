@@ -113,3 +113,10 @@ def test_an_unwritable_path_is_refused_before_the_work(tmp_path):
     never_ends = mrmline.load({"chain": {"time": "discrete", "matrix": [[1]], "rewards": [0]}})
     with pytest.raises(mrmline.InputError, match="cannot write"):
         mrmline.html_report(never_ends, tmp_path / "missing" / "page.html")
+
+
+def test_arrivals_whose_jobs_are_joined_have_a_long_run(tmp_path):
+    machines = [{"cycle_time": {"mean": 1}}, {"cycle_time": {"mean": 1.5}, "takes": 2}]
+    spec = mrmline.load({"flow": "parts", "machines": machines, "buffers": [5], "arrivals": 0.6})
+    mrmline.html_report(spec, tmp_path / "page.html")
+    assert "In the long run, output is" in (tmp_path / "page.html").read_text(encoding="utf-8")
