@@ -21,7 +21,8 @@ from mrmline.report.units import speed_text, typed_time_text
 from mrmline.runtime.text import prose, share_text
 
 if TYPE_CHECKING:
-    from mrmline.analysis.describe_rows import StationRow, StepRow
+    from mrmline.analysis.describe_rows import StationRow
+    from mrmline.analysis.product_rows import StepRow
 
 NodeKind: TypeAlias = Literal["station", "buffer", "conveyor", "pallets", "outside"]
 # The width of a line of text, in cells.

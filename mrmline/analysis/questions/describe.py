@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from mrmline.analysis.assumptions import assumptions
-from mrmline.analysis.describe_rows import StationRow, product_keys, station_row, time_row
+from mrmline.analysis.describe_rows import StationRow, station_row, time_row
 from mrmline.analysis.method import ExactRoute, chain_route, choose_method, has_one_level
+from mrmline.analysis.product_rows import product_keys
 from mrmline.analysis.results import Answer
 from mrmline.analysis.settings import Settings, applied, refuse_simulating, takes_product, tidy
 from mrmline.compiler.size import listing_seconds

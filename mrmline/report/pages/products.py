@@ -10,7 +10,8 @@ from mrmline.report.units import TimeUnit, listing, rate_unit, time_unit, typed_
 from mrmline.runtime.text import MISSING, number, prose, share_text
 
 if TYPE_CHECKING:
-    from mrmline.analysis.describe_rows import ChangeoverRow, PairRow, StationRow, StepRow, TimeRow
+    from mrmline.analysis.describe_rows import StationRow, TimeRow
+    from mrmline.analysis.product_rows import ChangeoverRow, PairRow, StepRow
 
 # A longer table is cut, since nobody reads it; JSON has every row.
 _MOST_ROWS = 250
