@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.timing import ROOT, Row
+from benchmarks.timing import ROOT, Row, other_checkout, print_table
 
 ROUNDS = 7
 # The engine, an example that it runs, a lot, and the runs that take some tenths of a second.
@@ -49,8 +49,4 @@ def measure(other: Path) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    print("| what | measured | target |\n|---|---|---|")
-    for row in measure(Path(sys.argv[1])):
-        print("| " + " | ".join(row) + " |", flush=True)
+    print_table(measure(other_checkout(__doc__)))

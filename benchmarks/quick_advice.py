@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks.timing import ROOT, Row
+from benchmarks.timing import ROOT, Row, other_checkout, print_table
 
 HOUSING_LINE = ROOT / "benchmarks/lines/housing-line.yaml"
 VALVE_BODIES = ROOT / "benchmarks/lines/valve-bodies.yaml"
@@ -52,8 +52,4 @@ def measure(other: Path) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    print("| what | measured | target |\n|---|---|---|")
-    for row in measure(Path(sys.argv[1])):
-        print("| " + " | ".join(row) + " |", flush=True)
+    print_table(measure(other_checkout(__doc__)))

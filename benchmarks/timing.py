@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -67,3 +67,17 @@ def seconds_of(work: Callable[[], object], tries: int = 3) -> float:
         work()
         taken.append(time.perf_counter() - start)
     return min(taken)
+
+
+def print_table(rows: Iterable[Row]) -> None:
+    """As Markdown, each row as soon as it is measured."""
+    print("| what | measured | target |\n|---|---|---|")
+    for row in rows:
+        print("| " + " | ".join(row) + " |", flush=True)
+
+
+def other_checkout(usage: str | None) -> Path:
+    """The command's one argument."""
+    if len(sys.argv) != 2:
+        sys.exit(usage)
+    return Path(sys.argv[1])

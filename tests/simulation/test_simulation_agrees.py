@@ -38,6 +38,14 @@ def assert_same_moments(simulated, exact):
         assert_agrees(getattr(simulated, name), getattr(exact, name), ceiling)
 
 
+def assert_methods_agree(analysis, spec, argument, **more):
+    exact, simulated = (
+        analysis(spec, argument, order=4, quantile=(), **more, **settings).results[0]
+        for settings in ({"method": "exact"}, {"method": "simulation", "replications": SHORT_RUNS})
+    )
+    assert_same_moments(simulated, exact)
+
+
 def assert_same_long_run(spec):
     exact = mrmline.steady(spec, bottleneck=False, method="exact").results[0]
     simulated = mrmline.steady(
@@ -74,18 +82,8 @@ def test_generated_plants(flow, rich, first):
     chosen = (0, 4) if first else (4, 36 if rich else 20)
     for written, spec in islice(plants(flow, chosen[1], 1500, rich), *chosen):
         print(written)
-        for analysis, argument, more in (
-            (mrmline.moments, 15, {}),
-            (mrmline.completion, 9, {"due": (), "bounds": 0}),
-        ):
-            exact, simulated = (
-                analysis(spec, argument, order=4, quantile=(), **more, **settings).results[0]
-                for settings in (
-                    {"method": "exact"},
-                    {"method": "simulation", "replications": SHORT_RUNS},
-                )
-            )
-            assert_same_moments(simulated, exact)
+        assert_methods_agree(mrmline.moments, spec, 15)
+        assert_methods_agree(mrmline.completion, spec, 9, due=(), bounds=0)
         assert_same_long_run(spec)
 
 
@@ -95,14 +93,7 @@ def test_generated_plants(flow, rich, first):
 def test_generated_plants_with_spares(flow, rich):
     for written, spec in plants(flow, 8, 3000, rich, spares=True):
         print(written)
-        exact, simulated = (
-            mrmline.moments(spec, 15, order=4, quantile=(), **settings).results[0]
-            for settings in (
-                {"method": "exact"},
-                {"method": "simulation", "replications": SHORT_RUNS},
-            )
-        )
-        assert_same_moments(simulated, exact)
+        assert_methods_agree(mrmline.moments, spec, 15)
         assert_same_long_run(spec)
 
 
