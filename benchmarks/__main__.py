@@ -9,7 +9,6 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.timing import print_table
 from mrmline.runtime.resources import cores
 
 NAMES = (
@@ -53,8 +52,9 @@ def main(names: list[str]) -> None:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
     print(f"{cores()} cores, {processor()}; Python {platform.python_version()}, {libraries}")
     for name in names or NAMES:
-        print(f"\n## {name}\n")
-        print_table(importlib.import_module(f"benchmarks.{name}").measure())
+        print(f"\n## {name}\n\n| what | measured | target |\n|---|---|---|")
+        for row in importlib.import_module(f"benchmarks.{name}").measure():
+            print("| " + " | ".join(row) + " |", flush=True)
 
 
 if __name__ == "__main__":
