@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 from mrmline.analysis.display import shift_label
-from mrmline.analysis.levers import Kind, Lever, alone, is_whole, levers, member_path
+from mrmline.analysis.levers import Kind, Lever, alone, is_whole, levers, machines_of
 from mrmline.analysis.settings import tidy
 from mrmline.line.plant import Line
 from mrmline.runtime.text import figure_text, significant
 from mrmline.spec.document import Spec
 from mrmline.spec.keys import quoted
-from mrmline.spec.resolve.stations import unit_section
 from mrmline.spec.schema import UnitSection
 
 ActionKind: TypeAlias = (
@@ -74,7 +73,7 @@ def _more_machines(spec: Spec, line: Line) -> Iterator[Action]:
     down = spec.document.start.down if spec.document.start else None
     for index, station in enumerate(line.stations) if line.slot_rule != "gershwin" else ():
         seen: list[UnitSection] = []
-        for unit, (path, section) in zip(station.units, _machines_of(spec, index), strict=True):
+        for unit, (path, section) in zip(station.units, machines_of(spec, index), strict=True):
             if (sort := section.model_copy(update={"name": None})) in seen:
                 continue
             seen.append(sort)
@@ -93,7 +92,7 @@ def _more_shifts(spec: Spec, line: Line) -> Iterator[Action]:
         for index, name in enumerate(station.name for station in line.stations):
             if changes := {
                 f"{path}.shifts": [*section.shifts, shift]
-                for path, section in _machines_of(spec, index)
+                for path, section in machines_of(spec, index)
                 if section.shifts and shift not in section.shifts
             }:
                 yield Action("station_shift", f"The station {name} {too}", changes, name, 0, shift)
@@ -101,18 +100,6 @@ def _more_shifts(spec: Spec, line: Line) -> Iterator[Action]:
             if crew.shifts and shift not in crew.shifts:
                 changes = {f"crews.{quoted(name)}.shifts": [*crew.shifts, shift]}
                 yield Action("crew_shift", f"The crew {name} {too}", changes, name, 0, shift)
-
-
-def _machines_of(spec: Spec, index: int) -> list[tuple[str, UnitSection]]:
-    """The path and the keys of a station, or of each machine under its `parallel`."""
-    section = (spec.document.machines or [])[index]
-    name = section.name or f"m{index + 1}"
-    if not section.parallel:
-        return [(f"machines.{quoted(name)}", section)]
-    return [
-        (member_path(name, member.name or f"m{n + 1}"), unit_section(spec.document, index, n))
-        for n, member in enumerate(section.parallel)
-    ]
 
 
 def _other_policies(line: Line) -> Iterator[Action]:

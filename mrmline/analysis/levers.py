@@ -13,7 +13,7 @@ from mrmline.spec import paths
 from mrmline.spec.document import Spec
 from mrmline.spec.keys import quoted
 from mrmline.spec.plant_terms.machine_terms import counts_parts
-from mrmline.spec.resolve.stations import station_defaults
+from mrmline.spec.resolve.stations import station_defaults, unit_section
 from mrmline.spec.schema import ChangeoverSection, MachineSection, UnitSection
 
 Kind: TypeAlias = Literal[
@@ -208,3 +208,15 @@ def _of_products(spec: Spec, line: Line, station: Station) -> Iterator[Lever]:
                 if place in places and getattr(step, kind):
                     path = f"products.{quoted(product.name)}.at.{quoted(place)}.{kind}"
                     yield Lever(kind, path, spec.value(path), station.name)
+
+
+def machines_of(spec: Spec, index: int) -> list[tuple[str, UnitSection]]:
+    """The path and the keys of a station, or of each machine under its `parallel`."""
+    section = (spec.document.machines or [])[index]
+    name = section.name or f"m{index + 1}"
+    if not section.parallel:
+        return [(f"machines.{quoted(name)}", section)]
+    return [
+        (member_path(name, member.name or f"m{n + 1}"), unit_section(spec.document, index, n))
+        for n, member in enumerate(section.parallel)
+    ]

@@ -38,7 +38,6 @@ from mrmline.analysis.vocabulary import (
     WEEKLY_HOURS,
     Family,
     Measure,
-    book_of,
     parse,
 )
 from mrmline.errors import InputError, UndefinedError
@@ -118,7 +117,7 @@ def prepare(spec: Spec, names: Sequence[str], question: Question) -> list[Measur
     """Parse the names, and refuse at once if something that they need is missing."""
     parsed = [parse(spec, name) for name in names]
     for measure in parsed:
-        if measure.family == "completion" and book_of(spec.plant):
+        if measure.family == "completion" and spec.plant.book:
             raise InputError(
                 f"{measure.name} is about one lot, and this spec has a book of orders; measure "
                 "makespan, all_on_time or orders.NAME.q95, or give --product NAME"

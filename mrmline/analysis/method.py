@@ -169,7 +169,7 @@ def chain_route(
 
 def require_one_flow(command: str, plant: Plant) -> None:
     """Refuse a question that does not say which of several products it is about."""
-    if not isinstance(plant, Line) or not plant.products:
+    if not plant.products:
         return
     example = f"--product {shlex.quote(plant.products[0].name)}"
     if plant.book is None:

@@ -9,7 +9,6 @@ import numpy as np
 
 from mrmline.analysis.estimation.statistics import combined
 from mrmline.errors import InputError, UndefinedError
-from mrmline.line.plant import Line
 from mrmline.line.timekeeping.units import SECONDS
 from mrmline.notes import Note, warning
 from mrmline.runtime.text import figure_text
@@ -173,7 +172,7 @@ def assumptions(spec: Spec) -> list[str]:
             texts.append(f"A good part earns {figure_text(money.margin, 10)}.")
         texts += [f"Products with their own margin: {listed(own)}."] * bool(own)
         sold = f"At most {figure_text(money.limit, 10)} parts are" if money.limit else "All is"
-        if isinstance(spec.plant, Line) and spec.plant.book:
+        if spec.plant.book:
             texts.append("The book of orders is repeated all year, and its surplus earns nothing.")
             sold = sold if money.limit else "All that is ordered is"
         texts.append(f"{sold} sold in a year.")

@@ -255,8 +255,9 @@ def round_step(size: float) -> float:
     )
 
 
-def tidy(value: float) -> float:
-    """A whole number as an int, so that it prints as it was typed."""
+def tidy(value: float, digits: int | None = None) -> float:
+    """A whole number as an int, so that it prints as typed; first rounded to any `digits`."""
+    value = significant(value, digits) if digits else value
     return int(value) if float(value).is_integer() and abs(value) < 2**53 else value
 
 

@@ -16,7 +16,7 @@ from mrmline.analysis.questions.leadtime import (
 from mrmline.errors import InputError
 from mrmline.line.book import Book
 from mrmline.line.occupancy import SHARES
-from mrmline.line.plant import Line, Plant
+from mrmline.line.plant import Line
 from mrmline.runtime.text import significant
 from mrmline.spec import values
 from mrmline.spec.document import Spec
@@ -77,7 +77,7 @@ def vocabulary(spec: Spec) -> dict[str, Measure]:
     if spec.document.money:
         offered += [Measure("investment", "spec"), Measure("yearly_cost", "spec")]
     if money.has_profit(spec):
-        figure = "products" if book_of(spec.plant) else "throughput"
+        figure = "products" if spec.plant.book else "throughput"
         offered.append(Measure("profit", "steady", "", figure))
     if isinstance(spec.plant, Line):
         offered += _of_line(spec.plant)
@@ -118,7 +118,7 @@ def _of_orders(subject: str, figures: Sequence[str], is_due: bool) -> list[Measu
 
 def usual(spec: Spec) -> list[str]:
     """What to compare where no measure is named. A planner asks first about late orders."""
-    if (book := book_of(spec.plant)) is None:
+    if (book := spec.plant.book) is None:
         return ["throughput"]
     return ["late_orders", "tardiness", "makespan"] if _has_due_dates(book) else ["makespan"]
 
@@ -157,17 +157,13 @@ def bound(spec: Spec, measure: Measure, text: Any) -> float:
     return spec.bound(text)
 
 
-def book_of(plant: Plant) -> Book | None:
-    return plant.book if isinstance(plant, Line) else None
-
-
 def _has_due_dates(book: Book) -> bool:
     return any(order.due is not None for order in book.orders)
 
 
 def _lacking(spec: Spec, name: str) -> str | None:
     """What the spec would need in order to have a measure of this name."""
-    book, (subject, _, figure) = book_of(spec.plant), name.rpartition(".")
+    book, (subject, _, figure) = spec.plant.book, name.rpartition(".")
     if book is None and (name in TOTALS or re.match(r"(orders|products)\.", name)):
         return "`orders`"
     subjects = {"", *(f"orders.{order.name}" for order in book.orders)} if book else set()
@@ -178,6 +174,6 @@ def _lacking(spec: Spec, name: str) -> str | None:
         return f"{lacks}, as in `money: {{margin: 1.20, once: {{buffers: 300}}}}`"
     if name in _STOCK:
         return "`flow: fluid` with a `demand`"
-    if _OF_ARRIVALS.match(name) and not (isinstance(spec.plant, Line) and spec.plant.arrivals):
+    if _OF_ARRIVALS.match(name) and not spec.plant.arrivals:
         return "`flow: parts` with `arrivals`"
     return None

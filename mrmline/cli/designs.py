@@ -83,9 +83,8 @@ def _write_report(
 def improve(request: SharedFlags, spec_path: str, **arguments: Any) -> None:
     """What should we change first? Ranks the usual improvements by their gain.
 
-    Tried one at a time: a tenth less repair time, a tenth more time between failures, 5% more
-    speed, half the scrap or rework, a quarter less time for changeovers, one more in a crew, a
-    quarter more of a buffer, and a tenth more pallets.
+    Tried one at a time: repair times, times between failures, speeds, scrap, rework, maintenance,
+    changeovers, shifts, crews, spares, buffers, pallets, and one more machine at each station.
 
     \b
     Examples:

@@ -8,7 +8,7 @@ from mrmline.analysis.assumptions import assumptions
 from mrmline.analysis.display import path_labels
 from mrmline.analysis.measures import Evaluation, starts_steady
 from mrmline.analysis.results import Answer
-from mrmline.analysis.vocabulary import FROM_THE_START, Family, book_of
+from mrmline.analysis.vocabulary import FROM_THE_START, Family
 from mrmline.errors import InputError
 from mrmline.notes import EMPTY_START, Note, code_of
 from mrmline.spec.document import Spec
@@ -48,7 +48,7 @@ def design_answer(
 def start_notes(spec: Spec, families: Collection[Family]) -> list[str]:
     """A note if measures that count from time 0 are those of a line that must first fill up."""
     empty = [f for f in FROM_THE_START if f in families and not starts_steady(spec, f)]
-    if not empty or book_of(spec.plant):
+    if not empty or spec.plant.book:
         return []
     subject = "Completion times" if spec.output_starts_running else "Output and completion times"
     text = f"{subject} assume an empty line at the start; for a running one, use `start: steady`."

@@ -13,10 +13,10 @@ import numpy as np
 
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.long_runs import REPLICATIONS, LongRuns
-from mrmline.analysis.estimation.statistics import refine, unmet
+from mrmline.analysis.estimation.statistics import unmet
 from mrmline.analysis.levers import alone, is_whole
 from mrmline.analysis.measures import Evaluation
-from mrmline.analysis.results import Estimate, Simulation
+from mrmline.analysis.results import Simulation
 from mrmline.analysis.settings import Settings
 from mrmline.compiler.fluid import throughput_per_capacity
 from mrmline.design.paired import ranking
@@ -290,21 +290,16 @@ def by_perturbation(base: Point, paths: list[str], name: str) -> Derivatives:
             "use --estimator difference"
         )
     runs, count = LongRuns(spec, settings), settings.get("replications") or REPLICATIONS
-    first_length, precision = runs.given_length or runs.first_length(), settings.get("precision")
-
-    def measure(length: float) -> tuple[list[Estimate], float]:
+    length, precision = runs.given_length or runs.first_length(), settings.get("precision")
+    longest = _MOST_GROWTH * length
+    while True:
         work = [(prepared, length, runs.seed, replication) for replication in range(count)]
         results = executors.run_all(perturbation.estimate, work, "Simulating", compiled=True)
         slope, throughput = statistics.jackknife(np.array(results))
-        return [slope, throughput], statistics.shortfall([slope], precision) if precision else 0
-
-    def grow(length: float, _: list[Estimate], factor: float) -> float | None:
-        if factor <= 1 or runs.given_length or length * factor > _MOST_GROWTH * first_length:
-            return None
-        return runs.rounded(length * max(1.3 * factor, 2))
-
-    figures, length, factor = refine(measure, first_length, grow)
-    slope, throughput = figures
+        factor = statistics.shortfall([slope], precision) if precision else 0
+        if factor <= 1 or runs.given_length or length * factor > longest:
+            break
+        length = runs.rounded(length * max(1.3 * factor, 2))
     notes = unmet(factor, precision or math.inf, settings)
     plan = Simulation(runs.seed, count, length, 0.0, not notes)
     if prepared.bias:

@@ -29,7 +29,6 @@ from mrmline.spec.schema import CheckSection
 FORMAT_VERSION = 1
 DEFAULT_RELATIVE_TOLERANCE = 1e-6
 ENDING = ".baseline.json"
-_CONDITIONS = ("horizon", "lot", "due", "within")
 _LARGEST_VALUE = 1e300
 
 Origin: TypeAlias = Literal["checks", "baseline", "update"]
@@ -87,8 +86,7 @@ def path_beside(spec: Path) -> Path:
 
 
 def conditions_of(question: Question) -> dict[str, float]:
-    given = {key: getattr(question, key) for key in _CONDITIONS}
-    return {key: tidy(value) for key, value in given.items() if value is not None}
+    return {key: tidy(value) for key, value in vars(question).items() if value is not None}
 
 
 def read(path: Path) -> Baseline:
@@ -119,8 +117,8 @@ def _entry(record: dict[str, Any]) -> BaselineEntry:
     value = values.number(record["value"], _LARGEST_VALUE)
     if "half_width" in record:
         value = Estimate(value, values.number(record["half_width"], _LARGEST_VALUE))
-    question = Question(**{key: values.number(record[key]) for key in _CONDITIONS if key in record})
-    return BaselineEntry(str(record["measure"]), question, value)
+    conditions = {key: values.number(record[key]) for key in vars(Question()) if key in record}
+    return BaselineEntry(str(record["measure"]), Question(**conditions), value)
 
 
 def _is_whole(content: bytes) -> bool:
@@ -251,7 +249,7 @@ def recorded(spec: Spec, entry: BaselineEntry, relative_tolerance: float) -> Exp
 def to_record(spec: Spec, flags: Question) -> list[Expectation]:
     """The main measures, as far as the spec and the flags give what they need."""
     plant = spec.plant
-    if vocabulary.book_of(plant):
+    if plant.book:
         names = [*_OF_A_BOOK]
     elif isinstance(plant, Line):
         names = [*(_OF_ORDERS if plant.arrivals else _OF_A_LINE), *_OF_A_RUN]

@@ -15,7 +15,6 @@ from mrmline.analysis.levers import is_whole
 from mrmline.analysis.settings import tidy
 from mrmline.design.wall_clock import ElapsedTime, long_run
 from mrmline.errors import InputError
-from mrmline.line.plant import Line
 from mrmline.line.timekeeping.timetable import DAY
 from mrmline.runtime.text import figure_text, significant
 from mrmline.spec import values, yaml_text
@@ -46,8 +45,7 @@ def expanded(spec: Spec, path: str) -> list[str]:
         return [f"crews.{quoted(name)}" for name in spec.document.crews]
     if spec.locate(path) != ("buffers",):
         return [path]
-    buffers = spec.plant.buffers if isinstance(spec.plant, Line) else ()
-    limited = [index for index, buffer in enumerate(buffers) if math.isfinite(buffer.capacity)]
+    limited = [i for i, buffer in enumerate(spec.plant.buffers) if math.isfinite(buffer.capacity)]
     if not limited:
         raise InputError("this spec has no buffers with a capacity")
     return [spec.buffer_path(index) for index in limited]

@@ -19,7 +19,6 @@ from mrmline.analysis.vocabulary import Family, Measure
 from mrmline.design.wall_clock import ElapsedTime
 from mrmline.errors import MrmlineError, NotExactError, UnstableError
 from mrmline.line.clocks import in_long_run
-from mrmline.line.plant import Line
 from mrmline.runtime import executors
 from mrmline.runtime.resources import allowance
 from mrmline.runtime.text import prose
@@ -145,7 +144,7 @@ def _in_another_unit(point: Point, design: Spec) -> Evaluation:
 def _require_clearly_stable(design: Spec, seed: int) -> None:
     """A search meets many overloaded designs; proving each so would take most of its time."""
     line = design.plant
-    if not isinstance(line, Line) or not line.arrivals:
+    if not line.arrivals:
         return
     load = line.arrivals.job_rate
     for seconds in _SCREENING_SECONDS:

@@ -26,7 +26,7 @@ from mrmline.analysis.rows import CompletionRow
 from mrmline.analysis.settings import DEFAULT_SEED, Settings, without_long_runs
 from mrmline.analysis.vocabulary import FROM_THE_START, Family, Measure
 from mrmline.errors import InputError, UndefinedError
-from mrmline.line.plant import Line, Plant
+from mrmline.line.plant import Plant
 from mrmline.line.timekeeping.calendar import REACH_YEARS, Calendar
 from mrmline.line.timekeeping.timetable import DAY, Shift, ShiftPlan
 from mrmline.notes import Note
@@ -125,7 +125,7 @@ class ElapsedTime:
         text = "The calendars differ, so times and rates go by the clock on the wall."
         if any(measure.family not in (*FROM_THE_START, "spec") for measure in wanted):
             text += " Long-run figures are those of a regular week, without holidays."
-        if isinstance(spec.plant, Line) and (spec.plant.arrivals or spec.plant.demand):
+        if spec.plant.arrivals or spec.plant.demand:
             text += " Orders and demand arise in working time, so more shifts bring more of them."
         for key, name in _deadlines(wanted).items():
             if getattr(question, key) is not None or len(getattr(spec.document, key) or []) == 1:
@@ -157,7 +157,7 @@ class ElapsedTime:
     def _with_the_dates_of_the_base(self, design: Spec) -> Plant:
         """An order that is due or released after so much work is so at the base's moment."""
         line, calendar = design.plant, design.calendar
-        if not (isinstance(line, Line) and line.book and calendar):
+        if not (line.book and calendar):
             return line
 
         def moved(time: float) -> float:
@@ -174,7 +174,7 @@ class ElapsedTime:
     ) -> dict[str, float]:
         """Mean times and delays, from the runs behind `in_work` with each time put on the wall."""
         line, calendar = design.plant, design.calendar
-        assert isinstance(line, Line) and line.book and calendar
+        assert line.book and calendar
         plan = in_work.plans.get("orders", Simulation(DEFAULT_SEED, 1))
         worked = book_runs(line, plan.seed, plan.replications).times
         pauses = self._pauses(calendar, 0.0, float(worked.max()))
@@ -315,7 +315,7 @@ def _require_convertible(designs: Sequence[Spec], timed: list[Measure], same_wee
             "since it is a long-run figure; measure output.mean with --horizon DATE, or "
             "completion.q95 with --lot N, or makespan on a book of orders"
         )
-    rostered = any(isinstance(design.plant, Line) and design.plant.week for design in designs)
+    rostered = any(design.plant.week for design in designs)
     for measure in timed:
         if measure.family == "leadtime" and rostered:
             other = "completion.mean with --lot N"

@@ -66,7 +66,7 @@ def in_long_run(plant: _Plant) -> _Plant:
 
 def has_wheel(plant: Plant) -> bool:
     """Whether several products come round for ever, so that output pulses with each turn."""
-    book = plant.book if isinstance(plant, Line) else None
+    book = plant.book
     return bool(book and book.repeats and len({order.product for order in book.orders}) > 1)
 
 

@@ -1,7 +1,7 @@
 """A production line with every default filled in. Slotted lines count time in slots."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -242,9 +242,9 @@ class Line:
         by_path = {one.parameter: one for one in found if one.parameter not in self.known}
         return among_peers(by_path.values())
 
-    def as_known(self, but: Collection[str] = ()) -> "Line":
-        """With every estimated mean taken as it stands, `but` those at these paths."""
-        paths = {estimate.parameter for estimate in self.estimates}.difference(but)
+    def as_known(self) -> "Line":
+        """With every estimated mean taken as it stands."""
+        paths = {estimate.parameter for estimate in self.estimates}
         return replace(self, known=self.known | paths) if paths else self
 
     @property
@@ -327,15 +327,16 @@ class Chain:
     initial: Array
     slot: float = 1.0
     starts_steady: bool = False
+    # It has none of a line's parts, so a question about those needs no test of the plant's type.
     is_deterministic = False
-    estimates: tuple[EstimatedMean, ...] = ()
+    arrivals = demand = book = plan = week = None
+    estimates = products = units = buffers = ()
 
     @property
     def size(self) -> int:
         return len(self.rewards)
 
-    def as_known(self, but: Collection[str] = ()) -> "Chain":
-        """A chain has no estimates."""
+    def as_known(self) -> "Chain":
         return self
 
 

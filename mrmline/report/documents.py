@@ -16,7 +16,6 @@ from mrmline.analysis.settings import (
     times,
 )
 from mrmline.errors import InputError
-from mrmline.line.plant import Line
 from mrmline.report.file_kinds import REPORT
 from mrmline.runtime import feedback, files, overwriting
 from mrmline.spec.document import Spec
@@ -86,14 +85,12 @@ def html_report(
     """
     overwriting.check(Path(path), REPORT, spec.source.inputs)
     single("horizon", times(spec, "horizon", horizon, []))
-    line = spec.plant
-    has_products = isinstance(line, Line) and bool(line.products)
-    if has_products and (lot or due):
+    if spec.plant.products and (lot or due):
         raise InputError(
             f"{'--lot' if lot else '--due'} asks about a lot of one product; add --product NAME, "
             "or leave it out for the report on all products and their orders"
         )
-    if confidence is not None and not (isinstance(line, Line) and line.book):
+    if confidence is not None and not spec.plant.book:
         raise InputError("--confidence is that of the promises for `orders`; this spec has none")
     if reading and actual is None:
         raise InputError("the flags for a table of counts have no effect without --actual COUNTS")
@@ -109,7 +106,7 @@ def html_report(
             k: v for k, v in settings.items() if k in _FOR_VALIDATING
         }
         tested = None if actual is None else validate(spec, actual, **options)
-        if has_products:
+        if spec.plant.products:
             html = book_page(book_overview(spec, horizon, confidence, settings), tested)
         else:
             with feedback.task("Finding the figures", _FIGURES_SHARE):

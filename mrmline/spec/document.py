@@ -79,7 +79,7 @@ class Spec(Built):
         """A plant with shifts finds its line as the last shift left it, unless `start` says how."""
         document = self.document
         stocked = any(buffer.start is not None for buffer in document.buffers or ())
-        is_given = document.start or stocked or (isinstance(self.plant, Line) and self.plant.book)
+        is_given = document.start or stocked or self.plant.book
         return bool(self.calendar and document.machines and not is_given)
 
     def for_output(self) -> "Spec":

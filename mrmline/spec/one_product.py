@@ -15,7 +15,7 @@ from mrmline.spec.fields import listed
 from mrmline.spec.keys import quoted
 from mrmline.spec.plant_terms.machine_terms import counts_parts, part_time
 from mrmline.spec.resolve.products import ONLY_PRODUCT
-from mrmline.spec.resolve.stations import Member, members_of
+from mrmline.spec.resolve.stations import UnitKeys, members_of
 from mrmline.spec.schema import BufferSection, Document, ProductSection, StepSection
 
 # A bypass that must stay is a machine this much quicker than any other: too quick to show in a
@@ -134,7 +134,7 @@ class OneProduct:
         return station | {"parallel": parallel}
 
     def _machine(
-        self, machine: dict[str, Any], number: int, member: Member, station: dict[str, Any]
+        self, machine: dict[str, Any], number: int, member: UnitKeys, station: dict[str, Any]
     ) -> dict[str, Any]:
         """With the product's figures. `station` has the keys that it may inherit."""
         if number not in self.product.steps:

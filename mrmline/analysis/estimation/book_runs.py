@@ -8,7 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmline.analysis.estimation import engines, sampling, statistics
-from mrmline.analysis.estimation.long_runs import ASKED_SECONDS, DEFAULT_SECONDS, refuse_dead_ends
+from mrmline.analysis.estimation.long_runs import (
+    ASKED_SECONDS,
+    DEFAULT_SECONDS,
+    HOPELESS_SECONDS,
+    refuse_dead_ends,
+)
 from mrmline.analysis.results import Simulation
 from mrmline.analysis.settings import DEFAULT_PRECISION, DEFAULT_SEED, Settings
 from mrmline.errors import ModelError
@@ -21,7 +26,7 @@ from mrmline.runtime.resources import reserve
 from mrmline.simulation.request import RunRequest
 
 # The half-width of every chance by default, and the runs that give it even to a chance of a half.
-_CHANCE_HALF_WIDTH, _RUNS_FOR_ANY_CHANCE = 0.02, 2_500
+_CHANCE_HALF_WIDTH, RUNS_FOR_ANY_CHANCE = 0.02, 2_500
 # The most times that are kept unasked (200 MB): enough for every chance of 10,000 orders.
 _MOST_TIMES = 25_000_000
 # A further attempt overshoots what seems needed by this much, so that it is the last.
@@ -144,7 +149,10 @@ def sample_book(
     precision, for_chance = asked or DEFAULT_PRECISION, max(_CHANCE_HALF_WIDTH, asked or 0.0)
     most = int(min((ASKED_SECONDS if asked else seconds) / cost, _MOST_TIMES / len(due)))
     count = fixed or _first_count(cost, most, levels)
-    _require_affordable(count, cost, bool(fixed))
+    ways = [] if fixed else ["lower --confidence"]
+    ways += [f"insist with --replications {count}"] if count * cost <= HOPELESS_SECONDS else []
+    ways.append("list fewer orders")
+    require_affordable("simulating this book", count, cost, bool(fixed), ways)
     runs = book_runs(line, seed, count, 0, sequence)
     while True:
         widest = _widest_chance(runs.times, due)
@@ -152,7 +160,7 @@ def sample_book(
         if fixed or count >= most or (widest <= for_chance and factor <= 1):
             break
         needed = _MARGIN * count * (widest / for_chance) ** 2
-        wanted = max(min(needed, _RUNS_FOR_ANY_CHANCE), _MARGIN * count * factor)
+        wanted = max(min(needed, RUNS_FOR_ANY_CHANCE), _MARGIN * count * factor)
         more = min(math.ceil(wanted), most) - count
         runs, count = runs.joined(book_runs(line, seed, more, count, sequence)), count + more
     unmet = statistics.unmet(factor, precision, settings)
@@ -161,7 +169,7 @@ def sample_book(
     if widest > for_chance and not fixed:
         text = (
             f"The book is large, so some chances are good to ± {100 * widest:.1f} points only; "
-            f"--replications {_RUNS_FOR_ANY_CHANCE} gives ± {100 * _CHANCE_HALF_WIDTH:.0f}."
+            f"--replications {RUNS_FOR_ANY_CHANCE} gives ± {100 * _CHANCE_HALF_WIDTH:.0f}."
         )
         notes.append(Note("rough-chances", text))
     return BookSample(runs, Simulation(seed, count, precision_met=not unmet), notes)
@@ -175,15 +183,13 @@ def _first_count(cost: float, most: int, levels: Sequence[float]) -> int:
     )
 
 
-def _require_affordable(count: int, cost: float, insisted: bool) -> None:
-    """Refuse at once what would take far longer than was asked for."""
-    seconds = count * cost
-    work = f"{count:,} runs, or about {sampling.work_text(seconds)}"
-    if seconds > (sampling.HOPELESS_SECONDS if insisted else ASKED_SECONDS):
-        way = "ask for fewer --replications" if insisted else "lower --confidence"
-        if seconds <= sampling.HOPELESS_SECONDS:
-            way += f", insist with --replications {count}"
-        raise ModelError(f"simulating this book would take {work}; {way}, or list fewer orders")
+def require_affordable(job: str, runs: int, cost: float, insisted: bool, ways: list[str]) -> None:
+    """Refuse at once what would take far longer than was asked for, with the `ways` to less."""
+    seconds = runs * cost
+    work = f"{runs:,} runs, or about {sampling.work_text(seconds)}"
+    if seconds > (HOPELESS_SECONDS if insisted else ASKED_SECONDS):
+        ways = ["ask for fewer --replications", *ways] if insisted else ways
+        raise ModelError(f"{job} would take {work}; {', or '.join(ways)}")
     if seconds > DEFAULT_SECONDS:
         feedback.notice(f"This takes {work}.")
 

@@ -20,9 +20,9 @@ from mrmline.simulation.recursion import runs as recursion
 from mrmline.simulation.request import RunRequest
 
 # Modelled seconds in one task: long beside the cost of handing it over, short enough for Ctrl-C.
-_TASK_SECONDS = 0.1
+TASK_SECONDS = 0.1
 # Work is split at least this often, so that every core gets some.
-_FEWEST_TASKS = 8
+FEWEST_TASKS = 8
 
 _Plant = TypeVar("_Plant", Plant, Line)
 
@@ -144,15 +144,15 @@ def runs_with_stock(simulator: Recursion, request: RunRequest) -> list[runs.Path
 def run_seconds(simulator: Simulator, request: RunRequest) -> float:
     """The modelled core seconds of one of the request's runs."""
     span = float(request.marks[-1]) / (effort.output_rate(simulator.plant) if request.by_lot else 1)
-    if request.by_order and isinstance(simulator.plant, Line) and simulator.plant.plan:
+    if request.by_order and simulator.plant.plan:
         span = simulator.plant.plan.span
     overhead = 3e-7 + 5e-8 * len(request.marks)
     return overhead + simulator.seconds_per_time * (span + request.warmup + request.jitter / 2)
 
 
 def _runs_per_task(simulator: Simulator, request: RunRequest, simulators: int) -> int:
-    affordable = _TASK_SECONDS / run_seconds(simulator, request)
-    shared_out = np.ceil(request.count * simulators / _FEWEST_TASKS)
+    affordable = TASK_SECONDS / run_seconds(simulator, request)
+    shared_out = np.ceil(request.count * simulators / FEWEST_TASKS)
     return simulator.width * max(1, int(min(affordable, shared_out) / simulator.width))
 
 

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mrmline.analysis.estimation import engines, statistics
 from mrmline.analysis.estimation.slow_clocks import CYCLES_PER_RUN, FEWEST_RUNS, SlowClocks
-from mrmline.analysis.estimation.statistics import refine, unmet
+from mrmline.analysis.estimation.statistics import unmet
 from mrmline.analysis.results import Simulation
 from mrmline.analysis.settings import (
     DEFAULT_SEED,
@@ -23,7 +23,7 @@ from mrmline.analysis.settings import (
 from mrmline.errors import ModelError
 from mrmline.line.clocks import Spell, has_wheel, in_long_run
 from mrmline.line.features import Feature
-from mrmline.line.plant import Chain, Line, Plant
+from mrmline.line.plant import Line, Plant
 from mrmline.notes import Note
 from mrmline.runtime.arrays import Array
 from mrmline.runtime.text import significant
@@ -52,13 +52,13 @@ _CYCLES_PER_RUN, _RARE_EVENTS = 20, 20
 # The share of the work allowed for rare events that is spent once that many are expected.
 _AMPLE_SHARE = 0.2
 # Each run keeps its segments and tallies.
-_MOST_REPLICATIONS = 10_000
+MOST_LONG_RUNS = 10_000
 # Beyond this factor, longer runs are worth starting again for: they lean less toward the start.
 _MOST_GROWTH_BY_ADDING = 10
 # Where shifts recur weekly, a segment is at least a week, and a run needs enough to settle.
 _FEWEST_WEEKS = 16
-# Modelled core seconds: for runs that `--run-length` asks for, and for the pilot of a warm-up.
-_HOPELESS_SECONDS, _PILOT_SECONDS = 36_000, 1.0
+# Modelled core seconds: the most that a flag may insist on, and for the pilot of a warm-up.
+HOPELESS_SECONDS, _PILOT_SECONDS = 36_000, 1.0
 # A pilot that would cost more has fewer runs and segments, but no fewer than these.
 _FEWEST_PILOT_RUNS, _FEWEST_SEGMENTS = 4, 16
 # A steady start waits twelve memories. With a memory of a sixth of it, a slow stop settles twice.
@@ -80,7 +80,7 @@ class RunPlan(NamedTuple):
 
 def round_length(plant: Plant, length: float) -> float:
     """Two digits, and in slotted flow at least one whole slot for each segment; or whole weeks."""
-    if isinstance(plant, Line) and plant.week:
+    if plant.week:
         # A power of two parts evenly into segments of whole weeks.
         return float(plant.week * 2 ** round(math.log2(max(length / plant.week, _FEWEST_WEEKS))))
     length = significant(length, 2)
@@ -89,7 +89,7 @@ def round_length(plant: Plant, length: float) -> float:
 
 def refuse_dead_ends(plant: Plant, consequence: str) -> None:
     """Raise a `ModelError` that begins with `consequence` if output can stop for good."""
-    for station in () if isinstance(plant, Chain) else plant.units:
+    for station in plant.units:
         if station.may_stop_for_good:
             raise ModelError(
                 f"{consequence}: {station.name} can stop for good; `moments` still answers"
@@ -285,7 +285,7 @@ class LongRuns:
         least = self.clocks.least_length(CYCLES_PER_RUN)
         if length >= least:
             return length
-        if week := isinstance(self.plant, Line) and self.plant.week:
+        if week := self.plant.week:
             return float(week * 2 ** math.ceil(math.log2(max(least / week, 1))))
         digit = 10.0 ** (math.floor(math.log10(least)) - 2)
         least = digit * math.ceil(least / digit)
@@ -299,12 +299,12 @@ class LongRuns:
         usual = min(int(affordable), REPLICATIONS // 2 if is_at_a_glance() else REPLICATIONS)
         fewest = max(FEWEST_RUNS, self._simulator.width, math.ceil(needed), usual)
         count = self.settings.get("replications") or min(fewest, REPLICATIONS)
-        if count > _MOST_REPLICATIONS:
+        if count > MOST_LONG_RUNS:
             raise ModelError(
-                f"long runs have a limit of {_MOST_REPLICATIONS:,} replications; "
+                f"long runs have a limit of {MOST_LONG_RUNS:,} replications; "
                 "raise --run-length instead"
             )
-        if (seconds := count * length * self.cost) > _HOPELESS_SECONDS:
+        if (seconds := count * length * self.cost) > HOPELESS_SECONDS:
             raise ModelError(
                 f"these runs would take about {seconds / 3600:,.0f} core hours; "
                 "lower --run-length or --replications"
@@ -321,7 +321,7 @@ class LongRuns:
         # Runs that had to be longer than was asked need a warm-up to match.
         given = self.given_warmup is not None and length <= (self.given_length or length)
         _, warmup, jitter = self.clocks.window(length, warmup, given)
-        if week := isinstance(self.plant, Line) and self.plant.week:
+        if week := self.plant.week:
             # Output within a week follows the shifts, and would pass for variability.
             weeks = math.ceil(length / week - 1e-9)
             marks = week * np.unique(np.rint(np.linspace(0, weeks, runs.SEGMENTS + 1)))
@@ -351,7 +351,7 @@ class LongRuns:
 
     def _turn(self, batch: Batch) -> float:
         """The time that a turn of the wheel took, which blocking makes longer than planned."""
-        plan = self.plant.plan if isinstance(self.plant, Line) else None
+        plan = self.plant.plan
         pace = float(batch.throughputs.mean())
         return plan.quantity / pace if plan and pace and has_wheel(self.plant) else 0.0
 
@@ -365,28 +365,16 @@ class LongRuns:
         settings = self.settings
         precision = settings.get("precision") or usual_precision()
         seconds = ASKED_SECONDS if settings.get("precision") else DEFAULT_SECONDS
-        latest: dict[float, Batch] = {}
-
-        def room(size: RunPlan) -> float:
-            return seconds / (size.runs * size.length * self.cost)
-
-        def measure(size: RunPlan) -> tuple[tuple[Summary, list[float]], float]:
-            batch = self.run(size.runs, size.length, latest.get(size.length))
-            latest.clear()
-            latest[size.length] = batch
+        size, begun = self._first_size(), None
+        while True:
+            batch, room = self.run(*size, begun), seconds / (size.runs * size.length * self.cost)
             summary, means = summarise(batch)
-            short = statistics.shortfall(means, precision, 2 * room(size))
+            factor = statistics.shortfall(means, precision, 2 * room)
             if batch.keeps_phases and not (settings.get("replications") or is_at_a_glance()):
-                short = max(short, _RUNS_FOR_PHASES / size.runs)
-            return (summary, means), short
-
-        def grow(size: RunPlan, _: object, factor: float) -> RunPlan | None:
-            settled = latest[size.length].settled
-            larger = self._next_size(*size, factor, room(size), settled)
-            return None if larger == size else larger
-
-        (summary, means), (count, length), _ = refine(measure, self._first_size(), grow)
-        batch = latest[length]
+                factor = max(factor, _RUNS_FOR_PHASES / size.runs)
+            if (larger := self._next_size(*size, factor, room, batch.settled)) == size:
+                break
+            size, begun = larger, batch if larger.length == size.length else None
         notes = unmet(
             statistics.shortfall([mean for mean in means if abs(mean) >= slight], precision),
             precision,
@@ -395,7 +383,7 @@ class LongRuns:
         )
         used = Simulation(
             self.seed,
-            count,
+            size.runs,
             significant(batch.length, 15) * self.plant.slot,
             batch.warmup * self.plant.slot,
             not notes,
@@ -438,7 +426,7 @@ class LongRuns:
         may_add = not self.settings.get("replications")
         if self.given_length:
             more = math.ceil(count * min(growth, 30))
-            wanted = may_add and growth > 1.1 and more <= _MOST_REPLICATIONS
+            wanted = may_add and growth > 1.1 and more <= MOST_LONG_RUNS
             return RunPlan(more if wanted else count, length)
         # The part cycles at the ends of a run weigh less only in a longer run.
         pulsing = length < _CYCLES_PER_RUN * self.clocks.beat and growth > 2
@@ -446,7 +434,7 @@ class LongRuns:
             settled
             and not pulsing
             and may_add
-            and growth <= min(_MOST_GROWTH_BY_ADDING, _MOST_REPLICATIONS / count)
+            and growth <= min(_MOST_GROWTH_BY_ADDING, MOST_LONG_RUNS / count)
         ):
             # The need is known only roughly from few runs, so a large one is met in two steps.
             return RunPlan(math.ceil(count * min(growth, 3)) if growth > 1.1 else count, length)

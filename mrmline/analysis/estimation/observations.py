@@ -22,7 +22,6 @@ from mrmline.analysis.estimation import engines, statistics
 from mrmline.analysis.estimation.long_runs import REPLICATIONS
 from mrmline.analysis.estimation.slow_clocks import SlowClocks
 from mrmline.analysis.results import Estimate
-from mrmline.line.plant import Line
 from mrmline.runtime.arrays import Array
 from mrmline.simulation import effort
 from mrmline.simulation.request import RunRequest
@@ -92,7 +91,7 @@ class Windows:
         """After a warm-up, each phase of a regular clock must be as likely as any other."""
         if self.request.warmup:
             plant = self.simulator.plant
-            usual = 0.0 if isinstance(plant, Line) and plant.week else self.request.jitter
+            usual = 0.0 if plant.week else self.request.jitter
             self.request = replace(self.request, jitter=SlowClocks(plant).jitter(usual) or usual)
 
     @property
@@ -137,7 +136,7 @@ class Windows:
         """A power of two, so that designs which are compared nearly always have the same."""
         plant = self.simulator.plant
         # Where stations have shifts of their own, windows would start at other times of the week.
-        if not self.request.warmup or (isinstance(plant, Line) and plant.week):
+        if not self.request.warmup or plant.week:
             return 1
         # The windows of a run would share its true means, whose spread takes many runs to see.
         if plant.estimates:

@@ -123,15 +123,15 @@ class Finishes:
         return float(self.unseen_times[0] - self._ordered[-1])
 
 
-def _totals_by_run(times: Array, due: Array, weights: Array) -> dict[str, Array]:
-    """Each field of `OrderTotals` in each run, from `times[run, order]` and `due_times`."""
+def totals_by_run(times: Array, due: Array, weights: Array) -> dict[str, Array]:
+    """Each field of `OrderTotals` in each run, from `times[…, order]` and `due_times`."""
     late = is_late(times, due)
     past = np.subtract(times, due, where=late, out=np.zeros(times.shape))
     return {
-        "late_orders": np.einsum("ro,o->r", late, weights),
+        "late_orders": np.einsum("...o,o", late, weights),
         "tardiness": past @ weights,
-        "makespan": times.max(axis=1),
-        "all_on_time": ~late.any(axis=1),
+        "makespan": times.max(axis=-1),
+        "all_on_time": ~late.any(axis=-1),
     }
 
 
@@ -140,14 +140,14 @@ def order_totals(line: Line, times: Array) -> OrderTotals:
     assert line.book is not None
     due = due_times(line.book)
     weights = np.array([order.weight for order in line.book.orders])
-    figures = _totals_by_run(times, due, weights)
+    figures = totals_by_run(times, due, weights)
     span, certain = float(figures["makespan"].mean()), line.is_deterministic
     stops = () if certain else missed_stops(line, span, len(times))
     ends = Finishes(figures["makespan"], stops, certain)
     if not np.isfinite(due).any():
         return OrderTotals(late_orders=0.0, tardiness=0.0, makespan=ends.mean, all_on_time=1.0)
     # A missed run is taken to delay every order as it delays the last.
-    unseen = _totals_by_run(times.mean(axis=0) + (ends.unseen_times - span)[:, None], due, weights)
+    unseen = totals_by_run(times.mean(axis=0) + (ends.unseen_times - span)[:, None], due, weights)
     heaviest = float(weights[np.isfinite(due)].max())
     none_late = figures["all_on_time"]
     return OrderTotals(

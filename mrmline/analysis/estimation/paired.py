@@ -83,16 +83,12 @@ def run_length(
     """The length at which `count` runs cost `seconds`, but no less than `shortest_length`."""
     affordable = seconds / (count * run_seconds(plant, 1.0))
     length = max(affordable, shortest_length(plant, slight))
-    return _in_whole_weeks(plant, length) if _week(plant) else round_length(plant, length)
-
-
-def _week(plant: Plant) -> float | None:
-    return None if isinstance(plant, Chain) else plant.week
+    return _in_whole_weeks(plant, length) if plant.week else round_length(plant, length)
 
 
 def _in_whole_weeks(plant: Plant, length: float) -> float:
     """Where stations or crews have shifts of their own, part of a week would not be typical."""
-    week = _week(plant)
+    week = plant.week
     return week * max(round(length / week), 1) if week else length
 
 

@@ -59,13 +59,11 @@ class RaceBudget:
 
 
 @dataclass(frozen=True)
-class RaceRound(Generic[Candidate, Figures]):
-    """Who ran, with how much work for each, what that gave, and who was still open after it."""
+class RaceRound(Generic[Figures]):
+    """The work that each candidate had, and what that gave."""
 
-    candidates: Sequence[Candidate]
     work: float
     figures: Figures
-    still_open: Sequence[Candidate]
 
 
 def race(
@@ -76,7 +74,7 @@ def race(
     run: Callable[[Sequence[Candidate], float], Figures],
     cost: Callable[[Sequence[Candidate], float], float],
     rule: Callable[[Sequence[Candidate], float, Figures], Sequence[Candidate]],
-) -> list[RaceRound[Candidate, Figures]]:
+) -> RaceRound[Figures]:
     """Run rounds until the rule leaves no candidate open, or the budget allows no more.
 
     Parameters
@@ -90,7 +88,7 @@ def race(
     rule
         From a round and its figures, those who should run again, the most hopeful first.
     """
-    rounds, left = [], budget.seconds
+    left = budget.seconds
     while True:
         seconds = cost(candidates, work)
         left -= seconds
@@ -99,10 +97,9 @@ def race(
         with feedback.task("Comparing"), feedback.task("Round", foreseen and seconds / foreseen):
             figures = run(candidates, work)
         still_open = rule(candidates, work, figures)
-        rounds.append(RaceRound(candidates, work, figures, still_open))
         following = _next_round(still_open, work, left, budget, cost) if still_open else None
         if following is None:
-            return rounds
+            return RaceRound(work, figures)
         candidates, work = following
 
 
@@ -186,7 +183,7 @@ def select_best(
         return close if has_rivals and varies else []
 
     budget = RaceBudget(seconds, _GROWTH, least_growth=_LEAST_GROWTH, multiple=multiple)
-    close = race(list(merits), FIRST_RUNS, budget, run=run, cost=cost, rule=rule)[-1].figures
+    close = race(list(merits), FIRST_RUNS, budget, run=run, cost=cost, rule=rule).figures
     best_of_group: dict[Hashable, Candidate] = {}
     for index in close:
         best_of_group.setdefault(group(candidates[index]), candidates[index])

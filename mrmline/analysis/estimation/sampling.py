@@ -15,11 +15,12 @@ from mrmline.analysis.estimation import engines, statistics
 from mrmline.analysis.estimation.long_runs import (
     ASKED_SECONDS,
     DEFAULT_SECONDS,
+    HOPELESS_SECONDS,
     LongRuns,
     refuse_dead_ends,
 )
 from mrmline.analysis.estimation.observations import Observations, Windows
-from mrmline.analysis.estimation.statistics import refine, unmet
+from mrmline.analysis.estimation.statistics import unmet
 from mrmline.analysis.questions.stability import require_stable
 from mrmline.analysis.results import Simulation
 from mrmline.analysis.settings import (
@@ -50,9 +51,8 @@ USUAL_RUNS, FEWEST_RUNS = 40_000, 32
 FIRST_SECONDS, _RARE_SECONDS = 2, 10
 # A picture needs fewer runs than a printed quantile.
 _GLANCE_SECONDS = 1
-# The most that a plain question may take, which is a minute on two cores, and the most that
-# `--replications` may insist on.
-_UNASKED_SECONDS, HOPELESS_SECONDS = 120, 36_000
+# The most that a plain question may take, which is a minute on two cores.
+_UNASKED_SECONDS = 120
 # The usual confidence levels, the most demanding first.
 _USUAL_LEVELS = (0.99, 0.95, 0.9, 0.5)
 # How often the first attempt should meet the rarest event.
@@ -103,22 +103,17 @@ def sample(
     precision = settings.get("precision") or usual_precision()
     seconds = ASKED_SECONDS if settings.get("precision") else DEFAULT_SECONDS
     most = min(seconds / cost, limits.REPLICATIONS / len(distinct))
-
-    def measure(count: int) -> tuple[list[Observations], float]:
-        observed = _observed(windows, count)
-        return observed, statistics.shortfall(_means(observed), precision)
-
-    def grow(count: int, observed: list[Observations], _: float) -> int | None:
-        if settings.get("replications"):
-            return None
+    observed = _observed(windows, count)
+    while not settings.get("replications"):
         affordable = statistics.shortfall(_means(observed), precision, 1.5 * most / count)
-        if affordable <= 1 or count >= most:
-            # Observations that resemble their neighbours count for less.
-            too_alike = _unbounded(levels, observed) and 2 * count <= within_reach
-            return 2 * count if too_alike else None
-        return math.ceil(min(count * max(1.15 * affordable, 1.3), most))
-
-    observed, count, factor = refine(measure, count, grow)
+        if affordable > 1 and count < most:
+            count = math.ceil(min(count * max(1.15 * affordable, 1.3), most))
+        elif _unbounded(levels, observed) and 2 * count <= within_reach:
+            count *= 2  # Observations that resemble their neighbours count for less.
+        else:
+            break
+        observed = _observed(windows, count)
+    factor = statistics.shortfall(_means(observed), precision)
     imprecise = unmet(factor, precision, settings)
     warmed = warmup * plant.slot if plant.starts_steady else None
     used = Simulation(seed, count, warmup=warmed, precision_met=not imprecise)

@@ -142,9 +142,8 @@ class SlowClocks:
         """A whole number of the longest regular cycle; 0 without one."""
         if not self.beat:
             return 0.0
-        week = self.plant.week if isinstance(self.plant, Line) else None
         cycles = max(_JITTER_CYCLES, round(about / self.beat))
-        return max(cycles * self.beat, _JITTER_WEEKS * (week or 0.0))
+        return max(cycles * self.beat, _JITTER_WEEKS * (self.plant.week or 0.0))
 
     def unseen_share(self, runs: int, length: float) -> float:
         """The share of output by which the part cycles of such runs may be out, and not show it.

@@ -8,13 +8,11 @@ them on the first axis.
 The jackknife knows only what the runs saw. Higher moments hang on the few longest stops, and runs
 that missed those give both too small a figure and too small a spread. So the half-widths of moments
 also take in what observations that were not seen would change.
-
-`refine` repeats a simulation, ever larger, until the half-widths meet a precision.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,9 +45,6 @@ _EXTREMES, _SCALES_BEYOND = 10, 5
 _MOST_TAIL_GROWTH = 1.5
 # Its place in `_moment_columns`; and twice that of an exponential law, which marks outliers.
 _SKEWNESS, _OUTLIERS_SKEWNESS = 3, 4.0
-
-Size = TypeVar("Size")
-Result = TypeVar("Result")
 
 
 class Unseen(NamedTuple):
@@ -308,31 +303,6 @@ def shortfall(means: list[float], precision: float, most: float = math.inf) -> f
         if isinstance(m, Estimate) and m and m.half_width > 0
     ]
     return max((ratio**2 for ratio in ratios if ratio**2 <= most), default=0.0)
-
-
-def refine(
-    measure: Callable[[Size], tuple[Result, float]],
-    size: Size,
-    grow: Callable[[Size, Result, float], Size | None],
-) -> tuple[Result, Size, float]:
-    """Measure at growing sizes until `grow` is content; gives the last result, size and factor.
-
-    Parameters
-    ----------
-    measure : callable
-        Simulates at a size. It returns the result, and the factor by which the work must grow to
-        meet the precision (`statistics.shortfall`); at most 1 means that it is met.
-    size : any
-        The first size: a count of runs, a length, or whatever else `measure` takes.
-    grow : callable
-        From the size, result and factor of an attempt, the next size, or None to stop.
-    """
-    while True:
-        result, shortfall = measure(size)
-        larger = grow(size, result, shortfall)
-        if larger is None:
-            return result, size, shortfall
-        size = larger
 
 
 def unmet(factor: float, precision: float, settings: Settings) -> list[str]:

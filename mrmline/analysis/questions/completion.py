@@ -213,7 +213,7 @@ def _exact_law(
 
     @cache
     def quantile(level: float) -> float:
-        return tidy(significant(solver.quantile(lot, level, moments) * spec.plant.slot, 15))
+        return tidy(solver.quantile(lot, level, moments) * spec.plant.slot, 15)
 
     return _Law(
         statistics.exact_fields(moments.scaled(spec.plant.slot), order),

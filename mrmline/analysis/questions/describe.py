@@ -65,7 +65,7 @@ def describe(spec: Spec, **settings: Unpack[Settings]) -> Answer[StationRow]:
     with applied(settings):
         route = chain_route(plant, _TYPICAL_SPAN, _TYPICAL_COLUMNS, long_run=True)
         states, counted = _states(plant, route)
-        if isinstance(plant, Line) and plant.arrivals and not plant.products:
+        if plant.arrivals and not plant.products:
             from mrmline.analysis.questions.leadtime import leadtime_route
 
             route = leadtime_route(plant)
@@ -97,14 +97,14 @@ def describe(spec: Spec, **settings: Unpack[Settings]) -> Answer[StationRow]:
 
 
 def _method_notes(plant: Plant, reason: str | None) -> Iterator[Note]:
-    if isinstance(plant, Line) and plant.products and not plant.book:
+    if plant.products and not plant.book:
         example = f"--product {plant.products[0].name}"
         yield Note(
             "needs-product", f"With no `orders`, the analyses need one product, as in {example}."
         )
         return
     only_steady = "`steady` is exact for this line; `moments` and `completion` simulate it"
-    if isinstance(plant, Line) and plant.arrivals:
+    if plant.arrivals:
         yield Note(
             "partly-exact", "`leadtime` answers for this line; the other analyses simulate it."
         )

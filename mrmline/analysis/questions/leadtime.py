@@ -58,10 +58,10 @@ _OBSTACLE = (
 
 
 def ordered_line(spec: Spec) -> Line:
-    if isinstance(spec.plant, Line) and spec.plant.arrivals:
+    if spec.plant.arrivals:
         return in_long_run(spec.plant)
-    has_book = isinstance(spec.plant, Line) and spec.plant.book
-    other = "the dates of a book use `orders`" if has_book else "a lot's due date use `completion`"
+    book = spec.plant.book
+    other = "the dates of a book use `orders`" if book else "a lot's due date use `completion`"
     raise ModelError(f"lead times need `flow: parts` with `arrivals`; for {other}")
 
 

@@ -135,7 +135,7 @@ def first_makespan(spec: Spec, settings: Settings) -> float:
 
 def line_with_book(spec: Spec) -> Line:
     """The spec's line, or a refusal that says what to add."""
-    if not isinstance(spec.plant, Line) or spec.plant.book is None:
+    if spec.plant.book is None:
         raise InputError(
             f"{spec.source.origin} has no orders; add `orders: orders.csv` or a list such as "
             "`orders: [{quantity: 500, due: 8 h}]`. For one lot, use `mrmline completion --lot N`"

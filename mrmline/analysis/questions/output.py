@@ -68,7 +68,7 @@ _SPANS_FOR_A_BOOK = 1.5
 def usual_horizon(spec: Spec) -> float:
     """A round horizon that holds many parts and several of the longest cycles, or a whole book."""
     plant = spec.plant
-    if isinstance(plant, Line) and plant.plan and plant.plan.span:
+    if plant.plan and plant.plan.span:
         return round_time(spec, _SPANS_FOR_A_BOOK * plant.plan.span)
     return round_time(
         spec, plant.slot * max(100 / effort.output_rate(plant), 10 * effort.longest_cycle(plant))

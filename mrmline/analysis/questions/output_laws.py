@@ -20,7 +20,6 @@ from mrmline.markov.distribution.output import OUTSIDE, OutputLaw
 from mrmline.markov.distribution.stepped_transform import TimeBand
 from mrmline.runtime import limits
 from mrmline.runtime.arrays import Array
-from mrmline.runtime.text import significant
 
 # Amounts this close, relative to their size, are the same amount.
 _TIE = 1e-10
@@ -61,11 +60,11 @@ class ExactOutput:
         """The least q with P(output ≤ q) at or above the level."""
         mean, step = self.moments.mean, self.step
         if not self.sd:
-            return _rounded(mean, 12)
+            return tidy(mean, 12)
         if self._lattice is not None:
             amounts, chances = self._lattice
             index = np.searchsorted(np.cumsum(chances)[:-1], level - _LEVEL_SLACK)
-            return _rounded(amounts[index], 15)
+            return tidy(amounts[index], 15)
         if step:
             steps = quantile(
                 lambda count: 1 - self.reach((count + 1) * step),
@@ -74,10 +73,10 @@ class ExactOutput:
                 self.sd / step,
                 whole=True,
             )
-            return _rounded(steps * step, 15)
+            return tidy(steps * step, 15)
         # The search ends just above an atom, such as the output of a run without a failure.
         amount = quantile(lambda amount: 1 - self._reach(amount, 1 - level), level, mean, self.sd)
-        return _rounded(amount, _QUANTILE_DIGITS) if amount > 1e-9 * mean else 0
+        return tidy(amount, _QUANTILE_DIGITS) if amount > 1e-9 * mean else 0
 
     def chances(self) -> dict[float, float] | None:
         """The chance of each amount; None if there are too many to list."""
@@ -149,7 +148,7 @@ def histogram(output: Output, tail: float = _PICTURE_TAIL) -> list[Bin]:
     width = max(high - low, 1e-6 * high) / _MOST_BINS or 1.0
     width = step * round_step(max(width / step, 1)) if step else round_step(width)
     first, last = (math.floor(end / width * (1 + _TIE)) for end in (low, high))
-    edges = [_rounded(index * width, 12) for index in range(first, last + 2)]
+    edges = [tidy(index * width, 12) for index in range(first, last + 2)]
     return [Bin(left, right, output.between(left, right)) for left, right in pairwise(edges)]
 
 
@@ -159,7 +158,7 @@ def listing(output: Output) -> list[dict[str, float]]:
         return [{"output": tidy(amount), "probability": p} for amount, p in chances.items()]
     return [
         {
-            "output": _rounded((part.low + part.high) / 2, 12),
+            "output": tidy((part.low + part.high) / 2, 12),
             "probability": part.probability,
             "low": part.low,
             "high": part.high,
@@ -170,7 +169,3 @@ def listing(output: Output) -> list[dict[str, float]]:
 
 def _at_least(amounts: Array, amount: float) -> Array:
     return amounts >= amount * (1 - _TIE)
-
-
-def _rounded(amount: float, digits: int) -> float:
-    return tidy(significant(amount, digits))

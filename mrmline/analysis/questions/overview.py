@@ -28,7 +28,6 @@ from mrmline.analysis.settings import (
 )
 from mrmline.analysis.steady_rows import SteadyRow
 from mrmline.errors import InputError, MrmlineError
-from mrmline.line.plant import Line
 from mrmline.runtime import feedback
 from mrmline.spec.document import Spec
 
@@ -193,6 +192,6 @@ def _horizon(spec: Spec, horizon: Numbers | None) -> float:
 def _lead_times(spec: Spec, settings: Settings) -> Answer[LeadTimeRow] | None:
     """None without orders, or where an order is no single job, as in an assembly."""
     line = spec.plant
-    if not isinstance(line, Line) or not line.arrivals or joining_stations(line):
+    if not line.arrivals or joining_stations(line):
         return None
     return leadtime(spec, **settings)

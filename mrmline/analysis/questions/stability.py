@@ -121,7 +121,7 @@ def require_stable(spec: Spec, settings: Settings) -> float | None:
     """With arrivals, the largest stable utilisation."""
     line = in_long_run(spec.plant)
     seed = settings.get("seed", DEFAULT_SEED)
-    if not isinstance(line, Line) or not (line.arrivals or line.demand):
+    if not (line.arrivals or line.demand):
         return None
     if line.demand:
         _require_demand_met(spec, line, line.demand.rate, seed)

@@ -107,7 +107,7 @@ def steady(
 
 def _is_paced_by_orders(plant: Plant) -> bool:
     """Whether throughput is that of the orders or the demand, whatever the machines do."""
-    return isinstance(plant, Line) and bool(plant.arrivals or plant.demand)
+    return bool(plant.arrivals or plant.demand)
 
 
 def _range(spec: Spec, found: Answer[SteadyRow], settings: Settings) -> list[float] | None:

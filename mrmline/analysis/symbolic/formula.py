@@ -1,13 +1,13 @@
 """Closed forms for small memoryless models (Angius et al. 2014): the symbols, and the limits."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from mrmline.analysis import settings
 from mrmline.analysis.assumptions import assumptions
+from mrmline.analysis.levers import machines_of
 from mrmline.analysis.method import chain_route
 from mrmline.analysis.results import Answer
 from mrmline.analysis.settings import Numbers, amounts, in_clock, single, times
@@ -15,15 +15,12 @@ from mrmline.compiler.build import compile_plant
 from mrmline.compiler.symbolic import SymbolicChain, Variant, fraction, symbolic_chain
 from mrmline.errors import ModelError, require_extra
 from mrmline.line.clocks import in_long_run
-from mrmline.line.plant import Chain, Line
+from mrmline.line.plant import Chain
 from mrmline.markov.core.graph import closed_classes
 from mrmline.notes import Note
 from mrmline.runtime import feedback
 from mrmline.runtime.text import figure_text
 from mrmline.spec.document import Spec
-from mrmline.spec.keys import quoted
-from mrmline.spec.resolve.stations import unit_section
-from mrmline.spec.schema import UnitSection
 
 # The most reachable states for a number of symbols; the work grows steeply with both.
 STATE_LIMITS = {0: 60, 2: 24, 4: 12, 6: 8, 12: 7}
@@ -116,7 +113,7 @@ def formula(
     require_extra("sympy", "formula", "formula")
     from mrmline.analysis.symbolic import closed_forms
 
-    if isinstance(spec.plant, Line) and spec.plant.products:
+    if spec.plant.products:
         raise ModelError("formulas are for one product; give --product NAME, or use `steady`")
     known = spec.plant.as_known()
     if not transient and in_long_run(known) is not known:
@@ -182,7 +179,10 @@ def _rates(spec: Spec) -> list[_Rate]:
             raise ModelError(
                 f"formulas need memoryless times, and {fault}; `steady` gives the numbers"
             )
-    for unit, (home, machine) in zip(units, _machines(spec), strict=True):
+    machines = [
+        one for index in range(len(spec.plant.stations)) for one in machines_of(spec, index)
+    ]
+    for unit, (home, machine) in zip(units, machines, strict=True):
         suffix = f"_{unit.name}" if len(units) > 1 else ""
         places = {"": suffix} if unit.fails and (machine.mttf or machine.mttr) else {}
         for number in range(len(machine.failure_modes or [])):
@@ -195,17 +195,6 @@ def _rates(spec: Spec) -> list[_Rate]:
     if len({rate.name for rate in rates}) < len(rates):
         raise ModelError("two names give the same symbol; let them differ in letters or digits")
     return rates
-
-
-def _machines(spec: Spec) -> Iterator[tuple[str, UnitSection]]:
-    """The path and the keys of each unit, in the order of the line's units."""
-    for index, station in enumerate(spec.document.machines or []):
-        home = f"machines.{quoted(station.name or f'm{index + 1}')}"
-        if not station.parallel:
-            yield home, station
-        for number, member in enumerate(station.parallel or []):
-            path = f"{home}.parallel.{quoted(member.name or f'm{number + 1}')}"
-            yield path, unit_section(spec.document, index, number)
 
 
 def _checked_size(spec: Spec, symbols: int, transient: bool) -> int:

@@ -199,7 +199,7 @@ class LinearModel:
         self, problem: Problem, position: Array, measured: dict[str, MeasureSlopes]
     ) -> None:
         known = measured | {
-            name: MeasureSlopes(float(problem.linear_value(name, position)), weights, 0 * weights)
+            name: MeasureSlopes(float(problem.linear[name].at(position)), weights, 0 * weights)
             for name, total in problem.linear.items()
             for weights in [total.slopes(position)]
         }

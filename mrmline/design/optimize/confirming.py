@@ -102,7 +102,7 @@ def runoff(
             return []
         return [trial.design for trial in trials]
 
-    rounds = race(
+    last = race(
         designs,
         share,
         RaceBudget(_RUNOFF_SECONDS, _RUNOFF_GROWTH),
@@ -110,7 +110,7 @@ def runoff(
         cost=lambda some, share: runs.seconds(len(some), share),
         rule=rule,
     )
-    best, *close = rounds[-1].figures
+    best, *close = last.figures
     return best, [trial.design for trial in close]
 
 

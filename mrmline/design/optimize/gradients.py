@@ -172,9 +172,7 @@ def by_critical_path(problem: Problem, buffers: list[int], seed: int, seconds: f
         if not direct:
             problem.lead_with(None)
             return {problem.objective: MeasureSlopes(0.0, -problem.sign * slopes, widths)}
-        totals = {
-            name: float(problem.linear_value(name, np.array(design))) for name in problem.linear
-        }
+        totals = {name: float(problem.linear[name].at(np.array(design))) for name in problem.linear}
         values = totals | {"throughput": path.throughput}
         result = Evaluation(values, {"steady": "simulation"}, {"steady": path.simulation})
         problem.pass_through(problem.judged(design, result, 0))

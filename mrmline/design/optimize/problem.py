@@ -154,21 +154,18 @@ class Problem:
         self.leader = self.confirmed
         self.lead_with(None)
 
-    def linear_value(self, name: str, designs: Array) -> Array:
-        return self.linear[name].at(designs)
-
     def linear_violation(self, designs: Array) -> Array:
         total = np.zeros(designs.shape[:-1])
         for requirement in self.requirements:
             if requirement.measure in self.linear:
-                slack = requirement.slack(self.linear_value(requirement.measure, designs))
+                slack = requirement.slack(self.linear[requirement.measure].at(designs))
                 total = total + np.maximum(-slack, 0)
         return total
 
     def foreseen_score(self, design: Design) -> float:
         """For a foreseeable objective. It may be infinite for a design that is invalid."""
         if self.objective in self.linear:
-            return self.sign * float(self.linear_value(self.objective, np.array(design)))
+            return self.sign * float(self.linear[self.objective].at(np.array(design)))
         if design not in self._foreseen:
             point = replace(self.point(design), measures=self.base.measures[:1], plans=None)
             result = outcome(point)
@@ -177,10 +174,6 @@ class Problem:
                 self.sign * required(result).values[self.objective] if valid else math.inf
             )
         return self._foreseen[design]
-
-    def best_first(self, designs: Iterable[Design]) -> list[Design]:
-        """For a foreseeable objective."""
-        return sorted(designs, key=self.foreseen_score)
 
     def rivals(self, current: Trial, designs: list[Design]) -> list[Design]:
         """Without the designs that are sure to be worse."""
@@ -194,7 +187,7 @@ class Problem:
         if not self.foreseeable:
             return best_of(self.trials(designs))
         tried = []
-        for design in self.best_first(designs):
+        for design in sorted(designs, key=self.foreseen_score):
             tried += self.trials([design])
             if not tried[-1].violation:
                 break
@@ -326,7 +319,7 @@ class Problem:
         if isinstance(result, MrmlineError):
             return Trial(design, result)
         if ADDED_PLACES in self.linear:
-            added = round(float(self.linear_value(ADDED_PLACES, np.array(design))), 9)
+            added = round(float(self.linear[ADDED_PLACES].at(np.array(design))), 9)
             result = replace(result, values=result.values | {ADDED_PLACES: added})
         slacks = [
             _slack(requirement, result, caution) - (luck or {}).get(requirement, 0.0)

@@ -18,7 +18,6 @@ from mrmline.design.paired.runs import Effect
 from mrmline.design.parameters import ADDED_PLACES
 from mrmline.design.points import Point, outcome, required
 from mrmline.design.wall_clock import clock_keys
-from mrmline.line.plant import Line
 from mrmline.notes import NO_BETTER_THAN_TODAY, Note, warning
 from mrmline.runtime.text import figure_text
 from mrmline.spec.document import Spec
@@ -213,7 +212,7 @@ def _at_the_ends(problem: Problem, solution: SearchResult) -> Iterator[str]:
 
 def _edge_of_stability(design: Spec, settings: Settings) -> Iterator[str]:
     line, at_edge = design.plant, "the best design sits at the edge of stability"
-    if isinstance(line, Line) and line.arrivals:
+    if line.arrivals:
         loads = measures.prepare(design, ["utilization", "max_utilization"], Question())
         used, most = required(outcome(Point(design, loads, Question(), settings))).values.values()
         if used > _EDGE_OF_ORDERS * most:
@@ -223,7 +222,7 @@ def _edge_of_stability(design: Spec, settings: Settings) -> Iterator[str]:
                 f"and the largest stable one {figure_text(most, 4)}, "
                 "so orders queue very long. Consider a requirement on lead_time.mean.",
             )
-    elif isinstance(line, Line) and line.demand and any(unit.fails for unit in line.units):
+    elif line.demand and any(unit.fails for unit in line.units):
         edge = line.demand.rate / _EDGE_OF_DEMAND
         if stability.capacity(design, line, 0.0, settings.get("seed", DEFAULT_SEED), 0.1) < edge:
             yield warning(

@@ -20,7 +20,6 @@ from mrmline.design.optimize.problem import Design, Problem, Trial, best_of
 from mrmline.design.paired.runs import scaled
 from mrmline.design.points import Plans
 from mrmline.errors import InputError
-from mrmline.line.plant import Line
 from mrmline.runtime.arrays import Array
 
 # A composite design in 16 factors has 289 points; the next size has twice as many.
@@ -179,7 +178,7 @@ def responses(problem: Problem) -> list[Response]:
     """The parts of the objective, then the measures of the requirements."""
     plant = problem.base.spec.plant
     parts = [Response(problem.objective, 1.0, 1.0)]
-    if problem.objective == "cost" and isinstance(plant, Line) and plant.demand:
+    if problem.objective == "cost" and plant.demand:
         parts = [
             Response("inventory", 1.0, plant.demand.holding_cost or 0.0),
             Response("backlog", 0.5, plant.demand.backlog_cost or 0.0),

@@ -199,7 +199,7 @@ def _typical(problem: Problem) -> Design:
     designs = problem.diagonal(problem.clipped(problem.today), problem.free)
     if problem.objective not in problem.linear:
         return designs[-1]
-    for design in problem.best_first(designs):
+    for design in sorted(designs, key=problem.foreseen_score):
         if problem.point(design).method().seconds > _SLOW_SECONDS:
             break
         if not problem.trials([design])[0].violation:
@@ -212,7 +212,7 @@ def _is_small(problem: Problem, typical: Design, seconds_each: float) -> bool:
     if designs is None:
         return False
     if problem.objective in problem.linear and (known := problem.known.get(typical)):
-        scores = problem.sign * problem.linear_value(problem.objective, designs)
+        scores = problem.sign * problem.linear[problem.objective].at(designs)
         designs = designs if known.violation else designs[scores <= known.score]
     return len(designs) * seconds_each <= _EXHAUSTIVE_SECONDS
 
@@ -342,7 +342,7 @@ def exhaustive(problem: Problem) -> Trial:
     if problem.objective not in problem.linear:
         return best_of(problem.trials([problem.clipped(design) for design in designs]))
     # Where the objective is known beforehand, the first feasible level is the best.
-    scores = problem.sign * problem.linear_value(problem.objective, designs)
+    scores = problem.sign * problem.linear[problem.objective].at(designs)
     for level in np.unique(scores):
         best = best_of(
             problem.trials([problem.clipped(design) for design in designs[scores == level]])

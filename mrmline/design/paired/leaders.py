@@ -112,7 +112,7 @@ def _raced(
         merits = {i: merit(i, effect) for i, effect in effects.items() if not effect.error}
         return still_open(merits) if merits else []
 
-    *_, last = race(
+    last = race(
         range(len(contrasts)),
         share,
         RaceBudget(seconds, _GROWTH, fewest=LEADERS, least_growth=_LEAST_GROWTH),

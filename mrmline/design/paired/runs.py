@@ -11,8 +11,9 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 from mrmline.analysis.estimation import engines
+from mrmline.analysis.estimation.long_runs import ASKED_SECONDS, MOST_LONG_RUNS
 from mrmline.analysis.estimation.paired import shortest_length
-from mrmline.analysis.estimation.statistics import refine, unmet
+from mrmline.analysis.estimation.statistics import unmet
 from mrmline.analysis.measures import Evaluation, is_throughput_alone, weakest
 from mrmline.analysis.method import TOO_SLOW, choose_method
 from mrmline.analysis.results import Estimate, Simulation, half_width
@@ -21,7 +22,6 @@ from mrmline.analysis.vocabulary import Family
 from mrmline.design.paired.ranking import difference
 from mrmline.design.points import Outcome, Plans, Point, outcome, outcomes, required
 from mrmline.errors import MrmlineError
-from mrmline.line.plant import Line
 from mrmline.notes import SIMULATED, Note
 from mrmline.runtime import feedback, limits
 from mrmline.runtime.text import significant
@@ -37,8 +37,8 @@ _LEAST_SHARE = 1 / 8
 _FEWEST_RUNS = 16
 # A large prime keeps the seeds of different rounds from meeting those that users type.
 _SEED_STEP = 1_000_003
-# Modelled core seconds: for solving all designs exactly, and for meeting an asked precision.
-EXACT_SECONDS, _ASKED_SECONDS = 60.0, 600.0
+# Modelled core seconds for solving all designs exactly.
+EXACT_SECONDS = 60.0
 # The need for runs is itself estimated, so a little more is done.
 _MARGIN = 1.3
 _QUANTILE = re.compile(r"\.q[\d.]+$")
@@ -50,8 +50,6 @@ _FEWEST_DISTINCT = 6
 _DESIGN_SECONDS, _STATION_SECONDS = 0.015, 8e-4
 # Starting one run, and summing up one that tallies time shares or jobs.
 _START_SECONDS, _TALLY_SECONDS = 4e-7, 7e-4
-# The limit of long runs.
-_MOST_LONG_RUNS = 10_000
 # Fewer runs would give no usable half-width.
 _FEWEST_LONG_RUNS, _FEWEST_SHORT_RUNS = 6, 32
 
@@ -127,8 +125,7 @@ class PairedRuns:
         self.base, self.pilot = base, pilot
         self.is_fixed = is_fixed(pilot.plans, base.settings)
         self._pilot_seconds = simulated_seconds(base, pilot.plans)
-        units = base.spec.plant.units if isinstance(base.spec.plant, Line) else ()
-        self._overhead = _DESIGN_SECONDS + _STATION_SECONDS * len(units)
+        self._overhead = _DESIGN_SECONDS + _STATION_SECONDS * len(base.spec.plant.units)
         self._rounds, self._latest_base = 0, pilot
 
     @property
@@ -211,26 +208,21 @@ class PairedRuns:
         share: float,
         shortfall: Callable[[list[Effect]], float],
         precision: float,
-        seconds: float = _ASKED_SECONDS,
+        seconds: float = ASKED_SECONDS,
     ) -> Measured:
         """Runs that grow from `share` until `shortfall`, a factor of work, is at most 1."""
         most = self.share_for(count_designs(contrasts), seconds)
-
-        def measure(size: float) -> tuple[list[Effect], float]:
+        while True:
             feedback.status(f"Measuring {count_designs(contrasts)} designs")
-            effects = self.effects(contrasts, self.plans(size))
-            return effects, shortfall(effects)
-
-        def grow(size: float, _: list[Effect], factor: float) -> float | None:
-            larger = size * max(_MARGIN * factor, 1.5)
+            effects = self.effects(contrasts, self.plans(share))
+            factor = shortfall(effects)
+            larger = share * max(_MARGIN * factor, 1.5)
             # Small shares all get the fewest runs that give a half-width.
-            while larger < 2 and self.plans(larger) == self.plans(size):
+            while larger < 2 and self.plans(larger) == self.plans(share):
                 larger *= 2
-            if factor <= 1 or size * factor > most or self.plans(larger) == self.plans(size):
-                return None
-            return larger
-
-        effects, share, factor = refine(measure, share, grow)
+            if factor <= 1 or share * factor > most or self.plans(larger) == self.plans(share):
+                break
+            share = larger
         notes = unmet(factor, precision, self.base.settings)
         base = self.base_on(self.plans(share))
         plans = {
@@ -303,7 +295,7 @@ def simulated_seconds(point: Point, plans: Plans) -> float:
     for family, plan in plans.items():
         if plan.run_length is not None:
             span = plan.run_length / plant.slot
-        elif family == "orders" and isinstance(plant, Line) and plant.plan:
+        elif family == "orders" and plant.plan:
             span = plant.plan.span
         elif family == "output":
             span = point.question.need(spec, "horizon", family) / plant.slot
@@ -337,7 +329,7 @@ def _scaled(plan: Simulation, share: float, settings: Settings, fewest_runs: int
     given = plan.replications if plan.replications == settings.get("replications") else None
     if plan.run_length is None or settings.get("run_length"):
         fewest = min(plan.replications, _FEWEST_SHORT_RUNS)
-        most = limits.REPLICATIONS if plan.run_length is None else _MOST_LONG_RUNS
+        most = limits.REPLICATIONS if plan.run_length is None else MOST_LONG_RUNS
         count = min(max(fewest, round(plan.replications * share)), most)
         return replace(plan, replications=given or count)
     # Fewer runs keep each long enough to forget its start.

@@ -96,7 +96,7 @@ def _share_for_verdicts(
         needs = (_need(effect, name) for effect in effects if not effect.error for name in measures)
         return share * max(needs, default=0.0)
 
-    rounds = race(
+    last = race(
         contrasts,
         _FIRST_SHARE,
         RaceBudget(_TRIAL_PART * seconds, _GROWTH),
@@ -104,7 +104,7 @@ def _share_for_verdicts(
         cost=lambda _, share: runs.seconds(designs, share),
         rule=lambda some, share, needed: some if needed > _GROWTH * share else [],
     )
-    return max(1, min(rounds[-1].figures, most))
+    return max(1, min(last.figures, most))
 
 
 def _without_fixed_runs(
@@ -146,7 +146,7 @@ def run_until_decided(
 
     seconds += runs.seconds(1, 1)  # the pilot is paid for
     budget = RaceBudget(seconds, _GROWTH, least_growth=_LEAST_GROWTH, spends_all=True)
-    rounds = race(
+    last = race(
         [runs.base], 1, budget, run=run, cost=lambda _, share: runs.seconds(1, share), rule=rule
     )
-    return rounds[-1].figures
+    return last.figures

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrmline.line.stages import NO_CREW
 from mrmline.runtime.arrays import Array
 from mrmline.runtime.jit import helper, inlined, kernel
 from mrmline.simulation.record_types import Flag, KernelRecord
 
 LATE_ORDERS, TARDINESS, MAKESPAN = range(3)
-NO_CREW = -1
 
 # Beyond this many standard deviations, an order is surely on time or surely late.
 _SURE = 6.0
@@ -90,7 +90,7 @@ class Visit(KernelRecord):
     set_for: int
 
 
-class Pass(NamedTuple):
+class PassState(NamedTuple):
     """What holds after each place of a sequence. Row 0 is the start.
 
     Attributes
@@ -124,7 +124,9 @@ class Schedule(NamedTuple):
 
 
 @kernel
-def price_all(model: Surrogate, state: Pass, sequences: Array, prices: Array, times: Array) -> None:
+def price_all(
+    model: Surrogate, state: PassState, sequences: Array, prices: Array, times: Array
+) -> None:
     """`times[sequence, order]` gets the mean completion time, and the time at work before it."""
     for row in range(len(sequences)):
         prices[row] = _price(model, state, sequences[row], 0, math.inf)[0]
@@ -136,7 +138,9 @@ def price_all(model: Surrogate, state: Pass, sequences: Array, prices: Array, ti
 
 
 @kernel
-def anneal(model: Surrogate, state: Pass, schedule: Schedule, sequence: Array, best: Array) -> None:
+def anneal(
+    model: Surrogate, state: PassState, schedule: Schedule, sequence: Array, best: Array
+) -> None:
     """Cool from `sequence`, and leave the cheapest that was met in `best`.
 
     Only the orders in the `schedule.free` places move.
@@ -202,7 +206,7 @@ def _move(model: Surrogate, schedule: Schedule, sequence: Array) -> tuple[int, i
 
 @helper
 def _price(
-    model: Surrogate, state: Pass, sequence: Array, start: int, limit: float
+    model: Surrogate, state: PassState, sequence: Array, start: int, limit: float
 ) -> tuple[float, int]:
     """Pass from this place on. Returns the price, and for how many places `state` then holds.
 
@@ -233,7 +237,7 @@ def _price(
 
 
 @inlined
-def _first_part(model: Surrogate, state: Pass, sequence: Array, place: int) -> None:
+def _first_part(model: Surrogate, state: PassState, sequence: Array, place: int) -> None:
     """When each station begins the order's first part, once it is free and has changed over."""
     order, row, stations = model.orders[sequence[place]], place + 1, len(model.stations) - 1
     for crew in range(state.crews.shape[1]):
@@ -265,7 +269,7 @@ def _first_part(model: Surrogate, state: Pass, sequence: Array, place: int) -> N
 
 
 @inlined
-def _last_part(model: Surrogate, state: Pass, sequence: Array, place: int) -> float:
+def _last_part(model: Surrogate, state: PassState, sequence: Array, place: int) -> float:
     """When the order's last part leaves each station. Returns when the order is complete."""
     order, row, stations = model.orders[sequence[place]], place + 1, len(model.stations) - 1
     following, left, first_out = order.size - model.goal[0].part, -math.inf, 0.0
@@ -300,7 +304,7 @@ def _changeover_time(model: Surrogate, station: int, before: int, after: int) ->
 
 @inlined
 def _began(
-    model: Surrogate, state: Pass, sequence: Array, place: int, station: int, back: float
+    model: Surrogate, state: PassState, sequence: Array, place: int, station: int, back: float
 ) -> float:
     """When a station began the part that is this many before the first of the order in `place`."""
     part = model.goal[0].part

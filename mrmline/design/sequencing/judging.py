@@ -128,7 +128,7 @@ class Judge:
             return [*holders, *hopeful] if count < runs * growth else []
 
         budget = racing.RaceBudget(math.inf, _SIEVE_GROWTH)
-        last = racing.race(entered, runs, budget, run=ranked, cost=lambda *_: 0.0, rule=go_on)[-1]
+        last = racing.race(entered, runs, budget, run=ranked, cost=lambda *_: 0.0, rule=go_on)
         return self.flowing(last.figures)[:kept]
 
     def _blurred(self, times: Array, rate: float) -> Array:

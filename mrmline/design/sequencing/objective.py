@@ -8,6 +8,7 @@ import numpy as np
 
 from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.book_runs import due_times, is_late
+from mrmline.analysis.estimation.order_figures import totals_by_run
 from mrmline.analysis.results import Estimate
 from mrmline.analysis.rows import OrderRow
 from mrmline.design.paired.ranking import is_clear
@@ -42,10 +43,8 @@ class Objective:
 
     def figures(self, times: Array) -> Array:
         """`[…, goal]`: the goal itself, then those that break its ties."""
-        late = is_late(times, self.due)
-        tardiness = np.where(late, times - self.due, 0.0) @ self.weights
-        figures = np.stack([late @ self.weights, tardiness, times.max(axis=-1)], axis=-1)
-        return figures[..., GOALS.index(self.goal) :]
+        totals = totals_by_run(times, self.due, self.weights)
+        return np.stack([totals[goal] for goal in GOALS[GOALS.index(self.goal) :]], axis=-1)
 
     @cached_property
     def scales(self) -> Array:

@@ -14,11 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mrmline.analysis.estimation import racing, statistics
-from mrmline.analysis.estimation.book_runs import due_times, is_late
+from mrmline.analysis.estimation.book_runs import (
+    RUNS_FOR_ANY_CHANCE,
+    due_times,
+    is_late,
+    require_affordable,
+)
 from mrmline.analysis.estimation.long_runs import ASKED_SECONDS, DEFAULT_SECONDS
 from mrmline.analysis.estimation.order_figures import Finishes
 from mrmline.analysis.estimation.racing import DECIDING_HALF_WIDTHS
-from mrmline.analysis.estimation.sampling import missed_stops, work_text
+from mrmline.analysis.estimation.sampling import missed_stops
 from mrmline.analysis.results import Estimate, half_width
 from mrmline.analysis.settings import DEFAULT_PRECISION, DEFAULT_SEED, Settings
 from mrmline.design.sequencing.objective import ROUNDING
@@ -26,7 +31,6 @@ from mrmline.design.sequencing.sequence_runs import SequenceRuns
 from mrmline.errors import ModelError
 from mrmline.line.book_plan import BookPlan
 from mrmline.line.plant import Line
-from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
 from mrmline.runtime.resources import reserve
 
@@ -41,10 +45,8 @@ _TRIFLING_SHARE = 0.01
 
 # Modelled core seconds: of a usual quote, and of the first round where runs are cheap.
 _USUAL_SECONDS, _CHEAP_SECONDS = 24.0, 4.0
-# The most that `--replications` may insist on, in core seconds.
-_HOPELESS_SECONDS = 36_000
-# The runs that give any chance to 2 points; beyond the second number they add too little.
-_RUNS_FOR_ANY_CHANCE, _MOST_RUNS = 2_500, 40_000
+# Beyond this many, runs add too little.
+_MOST_RUNS = 40_000
 # Places in a later round. Those that are left out have their turn once these are settled.
 _MOST_CONTENDERS = 5
 # Completion times that are held at once (32 MB).
@@ -87,7 +89,7 @@ class Harms(NamedTuple):
         return self.likely if self.likely.any() else self.possible
 
 
-class Place:
+class TriedPlace:
     """The runs so far with the new order at `position`: its own times, and sums for the others."""
 
     def __init__(self, position: int, orders: int) -> None:
@@ -182,7 +184,7 @@ class PlaceRace:
         self.bounding_runs = statistics.runs_for_quantile(confidence)
         self.first_runs = self._first_runs()
         self._require_affordable()
-        self.places = [Place(position, self.orders) for position in self.positions]
+        self.places = [TriedPlace(position, self.orders) for position in self.positions]
         self._run_standing(self.first_runs, np.zeros((0, self.orders)))
 
     def run(self) -> None:
@@ -206,27 +208,27 @@ class PlaceRace:
         while (best := self.best()).runs < self.bounding_runs:
             self._run([best], self.bounding_runs)
 
-    def harms(self, place: Place) -> Harms:
+    def harms(self, place: TriedPlace) -> Harms:
         """A place that looks harmless could be recommended, so it takes the wider margin."""
         harms = place.harms(self.standing, self.rule)
         if harms.likely.any():
             return harms
         return place.harms(self.standing, self.rule, racing.DECIDING_HALF_WIDTHS)
 
-    def harmed(self, place: Place, best: Place) -> list[int]:
+    def harmed(self, place: TriedPlace, best: TriedPlace) -> list[int]:
         """A mere doubt counts only where it keeps the place from being recommended."""
         harms = self.harms(place)
         is_best_harmless = not self.harms(best).counted.any()
         is_beaten = is_best_harmless and self._promise(place) > self._promise(best)
         return np.flatnonzero(harms.likely if is_beaten else harms.counted).tolist()
 
-    def finishes(self, place: Place) -> Finishes:
+    def finishes(self, place: TriedPlace) -> Finishes:
         if self.rule.certain:
             return Finishes(place.times, certain=True)
         stops = missed_stops(self.line, float(place.times.mean()), place.runs)
         return Finishes(place.times, stops, paired=False)
 
-    def best(self) -> Place:
+    def best(self) -> TriedPlace:
         """The harmless place with the earliest date, and of equals the last; else the mildest."""
         damages = [self._damage(place) for place in self.places]
         least = min(damages)
@@ -234,17 +236,17 @@ class PlaceRace:
         promises = np.array([self._promise(place) for place in mildest])
         return mildest[int(np.flatnonzero(promises <= promises.min() * (1 + ROUNDING))[-1])]
 
-    def shortfall(self, place: Place) -> float:
+    def shortfall(self, place: TriedPlace) -> float:
         """By what factor its runs must grow for its mean to meet the precision."""
         precision = self.settings.get("precision") or DEFAULT_PRECISION
         return statistics.shortfall([self.finishes(place).mean], precision)
 
-    def _damage(self, place: Place) -> tuple[int, float]:
+    def _damage(self, place: TriedPlace) -> tuple[int, float]:
         """How many orders it harms, and their mean delays in all."""
         harmed = self.harms(place).counted
         return int(harmed.sum()), float(place.delays[harmed].sum() / place.runs)
 
-    def _promise(self, place: Place) -> float:
+    def _promise(self, place: TriedPlace) -> float:
         return Finishes(place.times, (), self.rule.certain, False).quantile(self.confidence)
 
     def _first_runs(self) -> int:
@@ -261,8 +263,6 @@ class PlaceRace:
         insisted = bool(self.settings.get("replications"))
         runs = (len(self.positions) + 1) * self.first_runs
         runs += 0 if insisted or self.rule.certain else 2 * self.bounding_runs
-        seconds = runs * self.with_order.run_seconds
-        work = f"{runs:,} runs, or about {work_text(seconds)}"
         last = self.orders - 1
         fewer_places = (
             f"try only the places behind an order, as with --set orders.{last}.fixed=true"
@@ -274,18 +274,11 @@ class PlaceRace:
                 f"{len(self.positions):,} places are too many to try in a book of {self.orders:,} "
                 f"orders; {fewer_places}"
             )
-        if seconds > (_HOPELESS_SECONDS if insisted else ASKED_SECONDS):
-            ways = ["ask for fewer --replications"] if insisted else []
-            if self.bounding_runs > runs / 4:
-                ways.append("lower --confidence")
-            ways.append(fewer_places)
-            raise ModelError(
-                f"trying every place for the order would take {work}; {', or '.join(ways)}"
-            )
-        if seconds > DEFAULT_SECONDS:
-            feedback.notice(f"This takes {work}.")
+        ways = ["lower --confidence"] if self.bounding_runs > runs / 4 else []
+        job, cost = "trying every place for the order", self.with_order.run_seconds
+        require_affordable(job, runs, cost, insisted, [*ways, fewer_places])
 
-    def _contenders(self, runs: float) -> list[Place]:
+    def _contenders(self, runs: float) -> list[TriedPlace]:
         """The best place, then those that may yet beat it; none once all is settled."""
         best = self.best()
         promise, is_harmful = self._promise(best), self.harms(best).counted.any()
@@ -294,7 +287,7 @@ class PlaceRace:
             for place in self.places
         }
 
-        def may_win(place: Place) -> bool:
+        def may_win(place: TriedPlace) -> bool:
             if place is best or harms[place].clear.any():
                 return False
             if is_harmful:
@@ -309,14 +302,14 @@ class PlaceRace:
             filter(may_win, self.places),
             key=lambda place: (harms[place].likely.sum(), place.times.mean()),
         )
-        is_rough = best.runs < _RUNS_FOR_ANY_CHANCE or self.shortfall(best) > 1
+        is_rough = best.runs < RUNS_FOR_ANY_CHANCE or self.shortfall(best) > 1
         is_open = rivals or is_rough or harms[best].too_close.any()
         is_asked = self.settings.get("precision") and self.shortfall(best) > 1
         if not is_open or (runs >= _MOST_RUNS and not is_asked):
             return []
         return [best, *rivals][:_MOST_CONTENDERS]
 
-    def _cost(self, places: Sequence[Place], runs: float) -> float:
+    def _cost(self, places: Sequence[TriedPlace], runs: float) -> float:
         done = [len(self.standing.times), *(place.runs for place in places)]
         return sum(runs - count for count in done) * self.with_order.run_seconds
 
@@ -328,7 +321,7 @@ class PlaceRace:
             raise ModelError("an order may never be complete: in some runs output stopped for good")
         self.standing = Standing(np.concatenate([so_far, more]), self.due)
 
-    def _run(self, places: Sequence[Place], work: float) -> None:
+    def _run(self, places: Sequence[TriedPlace], work: float) -> None:
         """Bring these places, and the book as it stands, up to this many runs."""
         runs = int(work)
         if runs > len(self.standing.times):
@@ -339,7 +332,7 @@ class PlaceRace:
             for first in range(0, len(alike), at_once):
                 self._run_together(alike[first : first + at_once], done, runs - done)
 
-    def _run_together(self, places: list[Place], first: int, count: int) -> None:
+    def _run_together(self, places: list[TriedPlace], first: int, count: int) -> None:
         listed = np.arange(self.orders)
         sequences = np.array([np.insert(listed, place.position, self.orders) for place in places])
         all_times = self.with_order.times(sequences, first, count, "Trying places")

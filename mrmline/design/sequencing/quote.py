@@ -24,15 +24,14 @@ from mrmline.analysis.rows import EvidenceRow, IfKnown
 from mrmline.analysis.settings import (
     DEFAULT_PRECISION,
     QUANTILES,
-    ByLevel,
     Numbers,
     Settings,
+    by_level,
     dates_of,
-    level_key,
     levels,
     tidy,
 )
-from mrmline.design.sequencing.places import Place, PlaceRace
+from mrmline.design.sequencing.places import PlaceRace, TriedPlace
 from mrmline.errors import InputError
 from mrmline.line.timekeeping.calendar import Calendar
 from mrmline.notes import Note
@@ -235,13 +234,17 @@ def _about_flags(message: str, number: int, name: str) -> str:
 
 
 def _row(
-    race: PlaceRace, place: Place, best: Place, wanted: Sequence[float], calendar: Calendar | None
+    race: PlaceRace,
+    place: TriedPlace,
+    best: TriedPlace,
+    wanted: Sequence[float],
+    calendar: Calendar | None,
 ) -> QuoteRow:
     assert race.line.book is not None
     orders, finishes, harms = race.line.book.orders, race.finishes(place), race.harms(place)
     calendar = calendar if calendar and calendar.dated else None
-    quantiles = ByLevel({level_key(level): finishes.quantile(level) for level in wanted})
-    promise, due = quantiles[level_key(race.confidence)], orders[-1].due
+    quantiles = by_level(finishes.quantile, wanted)
+    promise, due = quantiles[race.confidence], orders[-1].due
 
     def chance(share: float, runs: int) -> float:
         width = statistics.share_half_width(share, runs)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mrmline.analysis.estimation.book_runs import BookSample, book_runs, due_times, sample_book
 from mrmline.analysis.estimation.evidence import orders_with_evidence, overall_evidence
+from mrmline.analysis.estimation.long_runs import HOPELESS_SECONDS
 from mrmline.analysis.estimation.order_figures import order_rows, order_totals
 from mrmline.analysis.method import Solution
 from mrmline.analysis.questions.orders import (
@@ -35,8 +36,6 @@ WHOLE_BOOK = "on `sequence`, which arranges the orders of all products; leave it
 _USUAL_SECONDS, _SECONDS_AN_ORDER, _MOST_SECONDS = 5.0, 0.1, 25.0
 # The same after Ctrl-C, when somebody is waiting.
 _HURRIED_SECONDS = 1.0
-# Ten core hours, as for the most that `--replications` may insist on.
-_MOST_EFFORT = 36_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,9 +131,9 @@ def sequence(
     """
     refuse(settings, ["product"], WHOLE_BOOK)
     line = book_to_run(spec, settings)
-    if effort is not None and not 0 < effort <= _MOST_EFFORT:
+    if effort is not None and not 0 < effort <= HOPELESS_SECONDS:
         raise InputError(
-            f"--effort {effort:g} must be above 0 and at most {_MOST_EFFORT:,} seconds"
+            f"--effort {effort:g} must be above 0 and at most {HOPELESS_SECONDS:,} seconds"
         )
     question = _Question(spec, line, _goal(line, minimize), confidence_level(confidence), effort)
     found = book_answer("sequence", spec, settings, lambda: question.solve(settings))

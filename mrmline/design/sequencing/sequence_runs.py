@@ -13,11 +13,8 @@ from mrmline.simulation.events import runs
 from mrmline.simulation.events.tables import build_world
 from mrmline.simulation.request import RunRequest
 
-# Modelled core seconds of one task; and of one order's passage through one station, beyond its
-# parts' own.
-_TASK_SECONDS, _LOT_SECONDS = 0.1, 1.2e-7
-# Even a little work is split this far, so that every core has some.
-_FEWEST_TASKS = 8
+# Modelled core seconds of one order's passage through one station, beyond its parts' own.
+_LOT_SECONDS = 1.2e-7
 
 
 class SequenceRuns:
@@ -33,9 +30,9 @@ class SequenceRuns:
 
     def times(self, sequences: Array, first: int, count: int, label: str) -> Array:
         """Completion times `[sequence, run, order]`, by listed number. Infinite after a jam."""
-        each = max(1, int(_TASK_SECONDS / self.run_seconds))
+        each = max(1, int(engines.TASK_SECONDS / self.run_seconds))
         runs_each = min(each, count)
-        rows_each = max(1, min(each // count, -(-len(sequences) // _FEWEST_TASKS)))
+        rows_each = max(1, min(each // count, -(-len(sequences) // engines.FEWEST_TASKS)))
         blocks = [
             (slice(row, row + rows_each), slice(run, min(run + runs_each, count)))
             for row in range(0, len(sequences), rows_each)

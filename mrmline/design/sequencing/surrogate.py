@@ -14,6 +14,7 @@ from mrmline.design.sequencing.objective import GOALS, Objective
 from mrmline.line.book_plan import BookPlan
 from mrmline.line.plant import Line
 from mrmline.line.routing import ORDERS, Routing
+from mrmline.line.stages import NO_CREW
 from mrmline.runtime.arrays import Array
 from mrmline.simulation.events.records import World
 
@@ -86,12 +87,12 @@ class BookSurrogate:
         )
         return cls(model, world.units["set_for"][[*units, -1]])
 
-    def new_pass(self) -> annealing.Pass:
+    def new_pass(self) -> annealing.PassState:
         rows = len(self.model.orders) + 1
         visits = np.zeros((rows, len(self.set_for)), annealing.Visit.dtype)
         visits["set_for"][0] = self.set_for
         crews = np.zeros((rows, self.model.stations["crew"].max() + 1))
-        return annealing.Pass(visits, crews, *np.zeros((4, rows)))
+        return annealing.PassState(visits, crews, *np.zeros((4, rows)))
 
     def price(self, sequences: Array) -> tuple[Array, Array]:
         """The prices; and `[sequence, order]`, the mean completion time and the time at work."""
@@ -199,8 +200,8 @@ def _station_rows(line: Line, plan: BookPlan) -> list[dict[str, Any]]:
     for buffer in plan.flow.buffers:
         stations = [line.stations[index] for index in plan.flow.takers(buffer)]
         rule, machines = stations[0].units[0].changeover, sum(one.count for one in stations)
-        crew = rule.crew if rule else annealing.NO_CREW
-        size = 1 if crew == annealing.NO_CREW else line.crews[crew].size
+        crew = rule.crew if rule else NO_CREW
+        size = 1 if crew == NO_CREW else line.crews[crew].size
         transit = 0.0 if buffer == ORDERS else line.buffers[buffer].transit
         rows.append({"transit": transit, "crew": crew, "crew_load": machines / size})
     return rows

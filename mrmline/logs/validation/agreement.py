@@ -38,7 +38,7 @@ _BATCHES = 8
 _COUNTING_VARIANCE = 0.25
 
 
-class Shift(NamedTuple):
+class LevelChange(NamedTuple):
     """From the period numbered `first`, the level is higher by the share `change`."""
 
     first: int
@@ -54,7 +54,7 @@ class Agreement:
     bias_half_width: float
     spread: float
     widened: bool
-    shift: Shift | None
+    shift: LevelChange | None
 
 
 class ModelHistories:
@@ -176,7 +176,7 @@ class ModelHistories:
         steps = np.divide(self.means * surplus, shares, np.zeros(shares.shape), where=shares != 0)
         return first, scores.max(axis=1) / np.maximum(self._spread(residuals - steps), 1)
 
-    def _shift(self, actual: Array, tolerance: float, is_off: bool) -> Shift | None:
+    def _shift(self, actual: Array, tolerance: float, is_off: bool) -> LevelChange | None:
         if not len(self._splits):
             return None
         (first,), (sharpness,) = self._sharpest_shift(self._residuals(actual[None]))
@@ -186,4 +186,4 @@ class ModelHistories:
         before = float(actual[:first].sum() * self.means[first:].sum())
         after = float(actual[first:].sum() * self.means[:first].sum())
         change = after / before - 1 if before else math.inf
-        return Shift(int(first), change) if abs(change) > tolerance else None
+        return LevelChange(int(first), change) if abs(change) > tolerance else None

@@ -10,7 +10,6 @@ from mrmline.analysis.estimation.sampling import sample
 from mrmline.analysis.results import Simulation
 from mrmline.analysis.settings import Settings, in_clock
 from mrmline.errors import InputError
-from mrmline.line.plant import Line
 from mrmline.line.timekeeping.units import SECONDS
 from mrmline.logs.counts import CountedPeriod
 from mrmline.runtime import feedback
@@ -26,7 +25,7 @@ _SECONDS, _MOST_COUNTS = 6, 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Histories:
+class SimulatedCounts:
     """`counts[run, period]`, and the running line that made those of each product."""
 
     counts: Array
@@ -34,7 +33,7 @@ class Histories:
     simulation: Simulation
 
 
-def simulate(spec: Spec, periods: Sequence[CountedPeriod], settings: Settings) -> Histories:
+def simulate(spec: Spec, periods: Sequence[CountedPeriod], settings: Settings) -> SimulatedCounts:
     """Each history runs on through all periods, and through the working time between them."""
     products = _products(spec, periods)
     models = {
@@ -61,12 +60,12 @@ def simulate(spec: Spec, periods: Sequence[CountedPeriod], settings: Settings) -
         starts, ends = places.reshape(-1, 2).T
         counts[:, own] = made[:, ends] - made[:, starts]
     used = Simulation(drawn.simulation.seed, runs, None, drawn.simulation.warmup)
-    return Histories(counts, list(models.values()), used)
+    return SimulatedCounts(counts, list(models.values()), used)
 
 
 def _products(spec: Spec, periods: Sequence[CountedPeriod]) -> list[str | None]:
     """Each period's product as the spec names it; None where the spec has one flow."""
-    products = spec.plant.products if isinstance(spec.plant, Line) else ()
+    products = spec.plant.products
     names = {name_key(product.name): product.name for product in products}
     typed = {name_key(period.product): period.product for period in periods if period.product}
     if not names:
@@ -93,14 +92,10 @@ def _products(spec: Spec, periods: Sequence[CountedPeriod]) -> list[str | None]:
     return [names[name_key(period.product or "")] for period in periods]
 
 
-def _has_own_shifts(spec: Spec) -> bool:
-    return isinstance(spec.plant, Line) and spec.plant.week is not None
-
-
 def _running(spec: Spec, first: CountedPeriod) -> Spec:
     """Where stations or crews have shifts of their own, time 0 is the first period's start."""
     changes: dict[str, object] = {"start": "steady"}
-    if _has_own_shifts(spec):
+    if spec.plant.week:
         # The spec's own dates may lie before the new start.
         changes |= dict.fromkeys(spec.data.keys() & {"horizon", "due", "checks"})
         changes["calendar.start"] = str(first.start)
@@ -113,7 +108,7 @@ def _edges(model: Spec, periods: Sequence[CountedPeriod]) -> Array:
         raise InputError("counts are by the clock, so the spec needs a time_unit, such as min")
     unit = SECONDS[model.time_unit]
     lengths = np.array([period.seconds for period in periods]) / unit
-    if model.calendar and _has_own_shifts(model):
+    if model.calendar and model.plant.week:
         starts = np.array([model.calendar.time_at(period.start) for period in periods])
     else:
         # Without a calendar, time that nobody counted is taken as nights and days off.

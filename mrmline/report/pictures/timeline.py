@@ -57,7 +57,7 @@ _MOVED = "#fff3bf"
 _MOST_PLACES, _QUOTE_BORDER = 45, 2.2
 
 
-class Panel(NamedTuple):
+class OrderPanel(NamedTuple):
     """Orders that share an axis of time."""
 
     rows: Sequence[OrderRow]
@@ -70,20 +70,20 @@ class Panel(NamedTuple):
         return _OUTLINE_HEIGHT if count > _MOST_NAMED else _BORDER + _ROW_HEIGHT * max(count + 1, 5)
 
 
-def timeline_panels(answer: Answer[OrderRow]) -> list[Panel]:
+def timeline_panels(answer: Answer[OrderRow]) -> list[OrderPanel]:
     """A long book has its orders at risk first, and then all in sections, or their course."""
     rows, count = answer.results, len(answer.results)
     if count <= _PANEL_ORDERS:
-        return [Panel(rows)]
+        return [OrderPanel(rows)]
     risky = at_risk(answer)
     which = f"first {_PANEL_ORDERS} orders" if len(risky) > _PANEL_ORDERS else "orders"
-    urgent = [Panel(risky[:_PANEL_ORDERS], f"The {which} at risk")] if risky else []
+    urgent = [OrderPanel(risky[:_PANEL_ORDERS], f"The {which} at risk")] if risky else []
     if count > _MOST_NAMED:
-        first_orders = Panel(rows[:_PANEL_ORDERS], f"The first {_PANEL_ORDERS} orders")
-        return [*(urgent or [first_orders]), Panel(rows, f"All {count:,} orders")]
+        first_orders = OrderPanel(rows[:_PANEL_ORDERS], f"The first {_PANEL_ORDERS} orders")
+        return [*(urgent or [first_orders]), OrderPanel(rows, f"All {count:,} orders")]
     sections = np.array_split(np.arange(count), -(-count // _PANEL_ORDERS))
     return urgent + [
-        Panel(rows[first : last + 1], f"Orders {first + 1} to {last + 1} of {count}")
+        OrderPanel(rows[first : last + 1], f"Orders {first + 1} to {last + 1} of {count}")
         for first, last in (section[[0, -1]] for section in sections)
     ]
 
@@ -93,7 +93,7 @@ def orders_plot(answer: Answer[OrderRow]) -> Figure:
 
 
 def timeline_figure(
-    answer: Answer[OrderRow], panels: Sequence[Panel], width: float, title: str | None = None
+    answer: Answer[OrderRow], panels: Sequence[OrderPanel], width: float, title: str | None = None
 ) -> Figure:
     """The panels under each other, `width` inches wide, with one legend."""
     heights = [panel.height for panel in panels]
@@ -256,7 +256,7 @@ def sequence_plot(answer: Answer[SequenceRow]) -> Figure:
         title = f"{answer.name}: the listed sequence is kept"
         return timeline_figure(listed, timeline_panels(listed), _WIDTH, title)
     moved, rows = moved_names(answer), [*listed.results, *new.results]
-    height = Panel(new.results).height + _MARGIN
+    height = OrderPanel(new.results).height + _MARGIN
     figure = new_figure((2 * _HALF_WIDTH, height), f"{answer.name}: the orders on yellow move")
     sides = {"As listed": listed, "New sequence": new}
     for axes, (heading, book) in zip(figure.subplots(1, 2), sides.items(), strict=True):

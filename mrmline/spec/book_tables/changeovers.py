@@ -31,7 +31,7 @@ _EXAMPLE = (
 )
 
 
-class _Entry(NamedTuple):
+class _PairTime(NamedTuple):
     """An end that is None stands for any product."""
 
     row: int
@@ -91,7 +91,7 @@ class ChangeoverTable(NamedTable):
             _MATRIX in self.roles,
         )
         entries = [
-            _Entry(row, before and known.of(before), after and known.of(after), time)
+            _PairTime(row, before and known.of(before), after and known.of(after), time)
             for row, before, after, time in (self._matrix(known) if is_matrix else self._pairs())
         ]
         # An empty cell of a matrix may be covered by `time`, or by the entry of a family.
@@ -108,7 +108,7 @@ class ChangeoverTable(NamedTable):
                 raise self.error(f"there is no time {ends}; write it, or 0 for none", row)
         return {self.location: listed}
 
-    def _pairs(self) -> list[_Entry]:
+    def _pairs(self) -> list[_PairTime]:
         if self.lacks("from", "to"):
             raise self.error(f"it needs {_EXAMPLE}")
         self.keep_entries(labels=("from", "to"))
@@ -118,14 +118,14 @@ class ChangeoverTable(NamedTable):
         self.settle()
         if self.lacks("time") or not records:
             raise self.error(f"it gives no times; it needs {_EXAMPLE}")
-        entries: dict[tuple[str | None, ...], _Entry] = {}
+        entries: dict[tuple[str | None, ...], _PairTime] = {}
         for row, record in enumerate(records):
             ends = (record.get(key, "*") for key in ("from", "to"))
             before, after = (None if name_key(end) in _ANY else end for end in ends)
             if first := entries.get((before, after)):
                 problem = f"this pair is also in {self.place(first.row)}; keep one of the two rows"
                 raise self.error(problem, row)
-            entries[before, after] = _Entry(row, before, after, record.get("time"))
+            entries[before, after] = _PairTime(row, before, after, record.get("time"))
         return list(entries.values())
 
     def _judge_beside_pairs(self, column: Column) -> Doubt | None:
@@ -137,7 +137,7 @@ class ChangeoverTable(NamedTable):
         is_text = column.kind == "text" and not column.has_figures
         return self.not_understood(column) if may_be_end and is_text else None
 
-    def _matrix(self, known: context.Spellings) -> list[_Entry]:
+    def _matrix(self, known: context.Spellings) -> list[_PairTime]:
         """From the row to the column."""
         corner = self.roles[_MATRIX]
         names = set(map(name_key, self.cells(corner).tolist())) - {""}
@@ -166,7 +166,7 @@ class ChangeoverTable(NamedTable):
                         "allowed; write its time, or 0 for none"
                     )
                     raise self.error(problem, row)
-                entries.append(_Entry(row, before, _name(column), time))
+                entries.append(_PairTime(row, before, _name(column), time))
         return entries
 
     def _keep_matrix_rows(self, columns: list[Column], known: context.Spellings) -> None:

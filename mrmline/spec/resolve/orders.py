@@ -13,7 +13,7 @@ from mrmline.spec.faults import Faults, Location, no_such
 from mrmline.spec.resolve.changeovers import ChangeoverResolver, brief_suggestion, check_pairs
 from mrmline.spec.resolve.network import check_names
 from mrmline.spec.resolve.products import units_by_name
-from mrmline.spec.resolve.stations import Member, with_units
+from mrmline.spec.resolve.stations import UnitKeys, with_units
 from mrmline.spec.schema import Document, OrderSection
 
 _START_PRODUCT = ("start", "product")
@@ -21,7 +21,7 @@ _START_PRODUCT = ("start", "product")
 WHOLE_LINE = "line"
 
 
-def with_book(document: Document, members: list[Member], line: Line, faults: Faults) -> Line:
+def with_book(document: Document, members: list[UnitKeys], line: Line, faults: Faults) -> Line:
     """`line` has its products."""
     _check_company(document, members, faults)
     if not line.products:
@@ -50,7 +50,7 @@ def with_book(document: Document, members: list[Member], line: Line, faults: Fau
     return line
 
 
-def _check_company(document: Document, members: list[Member], faults: Faults) -> None:
+def _check_company(document: Document, members: list[UnitKeys], faults: Faults) -> None:
     """Keys that cannot stand beside products or orders, or have no meaning without them."""
     if document.discrete and (document.orders or document.products):
         faults.add(
@@ -183,7 +183,7 @@ def _check_plan(line: Line, plan: BookPlan, faults: Faults) -> None:
             line.network_of(Layout(plan.routing(product).stations, line.buffers))
 
 
-def _check_all_pairs(line: Line, plan: BookPlan, members: list[Member], faults: Faults) -> None:
+def _check_all_pairs(line: Line, plan: BookPlan, members: list[UnitKeys], faults: Faults) -> None:
     """Among the ordered products that reach a machine, and from the one that it is set for."""
     book, products = plan.book, line.products
     ordered = list(dict.fromkeys(order.product for order in book.orders))

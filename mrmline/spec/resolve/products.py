@@ -17,7 +17,7 @@ from mrmline.spec.faults import Faults, Location, no_such
 from mrmline.spec.plant_terms.machine_terms import counts_parts
 from mrmline.spec.resolve.changeovers import changeover_sections, paired_names
 from mrmline.spec.resolve.network import check_names, check_shares, with_amounts
-from mrmline.spec.resolve.stations import Member, with_units
+from mrmline.spec.resolve.stations import UnitKeys, with_units
 from mrmline.spec.schema import Document, ProductSection, StepSection
 
 #: The name of the product, if the orders give none.
@@ -25,7 +25,7 @@ ONLY_PRODUCT = "part"
 _STATION_KEYS = ("takes", "gives", "route")
 
 
-class _Entry(NamedTuple):
+class _ProductStep(NamedTuple):
     """What a product says of a station, or of one of its unlike machines."""
 
     section: StepSection
@@ -63,7 +63,11 @@ class ProductResolver:
     """
 
     def __init__(
-        self, document: Document, members: list[Member], stations: list[Station], faults: Faults
+        self,
+        document: Document,
+        members: list[UnitKeys],
+        stations: list[Station],
+        faults: Faults,
     ) -> None:
         self.flow, self.members, self.faults = document.flow, members, faults
         self.document = document
@@ -73,11 +77,11 @@ class ProductResolver:
         self.entries = [self._entries(*numbered) for numbered in enumerate(self.sections)]
         check_names("products", [section.name for section in self.sections], faults)
 
-    def _entries(self, index: int, product: ProductSection) -> dict[int, list[_Entry]]:
-        entries: dict[int, list[_Entry]] = {}
+    def _entries(self, index: int, product: ProductSection) -> dict[int, list[_ProductStep]]:
+        entries: dict[int, list[_ProductStep]] = {}
         at = product.at or {}
         for name in sorted(at, key=lambda name: name not in self.station_names):
-            entry = _Entry(at[name], ("products", index, "at", name))
+            entry = _ProductStep(at[name], ("products", index, "at", name))
             if name not in self.numbers:
                 self.faults.add(entry.home, no_such("machine", name, self.numbers))
                 continue
@@ -86,7 +90,7 @@ class ProductResolver:
                 entries.setdefault(number, []).append(entry)
         return entries
 
-    def _check_keys(self, entry: _Entry, is_station: bool) -> None:
+    def _check_keys(self, entry: _ProductStep, is_station: bool) -> None:
         section, home = entry
         for key in sorted(section.model_fields_set - {"skip"}):
             if section.skip:
@@ -121,7 +125,7 @@ class ProductResolver:
                 message = "is required where other machines have one with a unit; add it"
                 self.faults.add(place, message, absent=True)
 
-    def _check_ages(self, member: Member, place: Location) -> None:
+    def _check_ages(self, member: UnitKeys, place: Location) -> None:
         if member.section.states or counts_parts(member.section):
             what = "`states` go" if member.section.states else "an age in parts goes"
             message = f"is required, since {what} by the machine's own speed; add it"
@@ -167,7 +171,7 @@ class ProductResolver:
         unit = replace(unit, has_speed=not any(map(_settles_speed, said)))
         return replace(unit, cycle=cycle) if self.flow == "parts" else unit.faster(1 / cycle.mean)
 
-    def _cycle(self, entries: list[_Entry]) -> Duration | None:
+    def _cycle(self, entries: list[_ProductStep]) -> Duration | None:
         """The time for one cycle by the last of these that has a speed, in fluid flow too."""
         for section, home in reversed(entries):
             if section.rate:
@@ -191,7 +195,7 @@ class ProductResolver:
         }
         return Product(section.name, section.family, steps, skips)
 
-    def _step(self, line: Line, number: int, entries: list[_Entry]) -> Step:
+    def _step(self, line: Line, number: int, entries: list[_ProductStep]) -> Step:
         unit, station = line.units[number], line.stations[self.members[number].station]
         for section, home in entries:
             if not section.model_fields_set.isdisjoint(_STATION_KEYS):
@@ -206,7 +210,7 @@ class ProductResolver:
         return Step(cycle, speed, unit.scrap, unit.rework, unit.batch, *amounts)
 
 
-def _settles_speed(entries: list[_Entry]) -> bool:
+def _settles_speed(entries: list[_ProductStep]) -> bool:
     has_speed = any(section.rate or section.cycle_time for section, _ in entries)
     return has_speed or bool(entries and entries[-1].section.skip)
 

@@ -22,7 +22,7 @@ _ALTERNATIVES = (
 _RELIABILITY = ("availability", "mttf", "mttr")
 
 
-class Member(NamedTuple):
+class UnitKeys(NamedTuple):
     """A unit as written: its station's number, its keys, and the mapping that each belongs in."""
 
     name: str
@@ -34,7 +34,7 @@ class Member(NamedTuple):
         return (*self.homes[key], key)
 
 
-def members_of(document: Document, faults: Faults) -> list[Member]:
+def members_of(document: Document, faults: Faults) -> list[UnitKeys]:
     """In the order of the line's units."""
     stations = enumerate(document.machines or [])
     return [
@@ -43,7 +43,7 @@ def members_of(document: Document, faults: Faults) -> list[Member]:
 
 
 def resolve_stations(
-    document: Document, members: list[Member], calendar: Calendar | None, faults: Faults
+    document: Document, members: list[UnitKeys], calendar: Calendar | None, faults: Faults
 ) -> list[Station]:
     """Without their buffers, which `NetworkResolver` adds."""
     machines, phases = document.machines or [], 0
@@ -68,14 +68,14 @@ def with_units(stations: Sequence[Station], units: Sequence[Unit]) -> tuple[Stat
 
 def _members(
     document: Document, station: MachineSection, index: int, faults: Faults
-) -> list[Member]:
+) -> list[UnitKeys]:
     home: Location = ("machines", index)
     name = station.name or f"m{index + 1}"
     if station.parallel is None:
-        return [Member(name, index, station, dict.fromkeys(UnitSection.model_fields, home))]
+        return [UnitKeys(name, index, station, dict.fromkeys(UnitSection.model_fields, home))]
     if document.slot_rule == "gershwin":
         faults.add((*home, "parallel"), "slot_rule: gershwin takes single machines of rate 1 only")
-    members: list[Member] = []
+    members: list[UnitKeys] = []
     for number, member in enumerate(station.parallel):
         place = (*home, "parallel", number)
         full_name = f"{name}.{member.name or f'm{number + 1}'}"
@@ -83,7 +83,7 @@ def _members(
             faults.add((*place, "name"), f"two machines are named {full_name}; rename one")
         defaults = station_defaults(station, member, document.discrete)
         places = {key: home if key in defaults else place for key in UnitSection.model_fields}
-        members.append(Member(full_name, index, member.model_copy(update=defaults), places))
+        members.append(UnitKeys(full_name, index, member.model_copy(update=defaults), places))
     return members
 
 

@@ -23,15 +23,17 @@ from mrmline.analysis.estimation.racing import RaceBudget, race, select_best
     ],
 )
 def test_a_race_that_stays_open_ends_with_its_budget(budget, expected):
-    rounds = race(
+    rounds = []
+    last = race(
         "abcd",
         1,
         budget,
-        run=lambda names, work: None,
+        run=lambda names, work: rounds.append((names, work)),
         cost=lambda names, work: len(names) * work,
         rule=lambda names, work, figures: names,
     )
-    assert [(each.candidates, each.work) for each in rounds] == expected
+    assert rounds == expected
+    assert last.work == expected[-1][1]
 
 
 def normal_merits(means, rounds):
