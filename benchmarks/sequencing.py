@@ -10,7 +10,7 @@ import mrmline
 from benchmarks.plants import WEEK_OF_ORDERS
 from benchmarks.timing import Row, command
 from mrmline.analysis.estimation.book_runs import book_runs
-from mrmline.design.sequencing.objective import Objective
+from mrmline.design.sequencing.judging import Objective
 from mrmline.design.sequencing.search import best_sequence
 
 # Other weeks: a seed, and the due dates as a share of the listed sequence's own completion times.

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 import mrmline
+from mrmline.logs.agreement import DISAGREEMENTS, ModelHistories
 from mrmline.logs.counts import CountedPeriod
-from mrmline.logs.validation.agreement import DISAGREEMENTS, ModelHistories
-from mrmline.logs.validation.histories import simulate
-from mrmline.logs.validation.validate import DEFAULT_TOLERANCE
+from mrmline.logs.validate import DEFAULT_TOLERANCE, simulate
 from mrmline.runtime.arrays import Array
 
 # The histories that judge, and those of another seed that are judged.

@@ -24,14 +24,14 @@ from .errors import MrmlineError as MrmlineError
 from .logs.fit import fit as fit
 from .logs.refreshing import refreshed_spec as refreshed_spec
 from .logs.specs import fitted_spec as fitted_spec
-from .logs.validation.validate import validate as validate
+from .logs.validate import validate as validate
 from .report.documents import decision_report as decision_report
 from .report.documents import export as export
 from .report.documents import html_report as html_report
 from .report.formats import plot as plot
 from .spec.document import Spec as Spec
 from .spec.document import load as load
-from .spec.json_schema import json_schema as json_schema
+from .spec.keys import json_schema as json_schema
 
 output = moments
 __version__: str

@@ -7,9 +7,9 @@ import numpy as np
 
 from mrmline.analysis.results import IF_PRESENT, optional
 from mrmline.analysis.settings import tidy
+from mrmline.line.clocks import shortages
 from mrmline.line.duration import Duration
 from mrmline.line.plant import Line
-from mrmline.line.shortages import shortages
 from mrmline.line.stages import NO_CREW, NO_SPARE
 from mrmline.line.station import Station, Unit
 

@@ -14,11 +14,10 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from mrmline.analysis.actions import ActionKind, actions
 from mrmline.analysis.bottleneck import PROJECT_SHARE, SLIGHT_STOP, Bottleneck
 from mrmline.analysis.estimation import paired, statistics
 from mrmline.analysis.estimation.long_runs import hoarded_crews
-from mrmline.analysis.levers import loop_label
+from mrmline.analysis.levers import ActionKind, actions, loop_label
 from mrmline.analysis.method import chain_route, has_one_level
 from mrmline.analysis.results import half_width
 from mrmline.analysis.steady_rows import HeldBack, SteadyRow

@@ -222,10 +222,10 @@ class Answer(Generic[Row_co]):
 
     # Pages lie in a layer above this one, so they go by name.
     def __repr__(self) -> str:
-        return str(pkgutil.resolve_name("mrmline.report.notebook:short_text")(self))
+        return str(pkgutil.resolve_name("mrmline.report.formats:short_text")(self))
 
     def _repr_html_(self) -> str:
-        return str(pkgutil.resolve_name("mrmline.report.notebook:short_html")(self))
+        return str(pkgutil.resolve_name("mrmline.report.formats:short_html")(self))
 
     def _row(self, row: object) -> dict[str, Any]:
         entries: dict[str, Any] = plain(row)

@@ -11,7 +11,7 @@ from typing import NoReturn
 import click
 
 from mrmline import __version__
-from mrmline.cli import analyses, book, designs, files, records
+from mrmline.cli import analyses, designs, files, records
 from mrmline.cli.output import progress_shown, tell, tell_error
 from mrmline.errors import MrmlineError
 
@@ -60,7 +60,7 @@ def mrmline() -> None:
     """
 
 
-_QUESTIONS = (*analyses.COMMANDS, *book.COMMANDS, *designs.COMMANDS)
+_QUESTIONS = (*analyses.COMMANDS, *designs.COMMANDS)
 for command in (files.init, *_QUESTIONS, records.fit, records.validate, *files.COMMANDS):
     mrmline.add_command(command)
 

@@ -262,7 +262,7 @@ def validate(
       mrmline validate line.yaml counts.csv --plot counts.png
       mrmline validate line.yaml output.xlsx --sheet Daily --period 2027-03-01..2027-03-31
     """
-    from mrmline.logs.validation.agreement import DISAGREEMENTS
+    from mrmline.logs.agreement import DISAGREEMENTS
 
     options.refuse_given("on `validate`, whose figures are counts; leave it out", "unit")
     reading = reading_arguments(arguments)

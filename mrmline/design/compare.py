@@ -11,9 +11,15 @@ from mrmline.analysis.measures import Question
 from mrmline.analysis.results import Answer, Estimate, half_width, optional
 from mrmline.analysis.settings import Numbers, Settings, applied
 from mrmline.design.answers import design_answer, path_hints
-from mrmline.design.paired import evidence, ranking
+from mrmline.design.paired import ranking
 from mrmline.design.paired.runs import Contrast, Effect, piloted
-from mrmline.design.paired.verdicts import measure_differences
+from mrmline.design.paired.verdicts import (
+    PLANTS,
+    effects_by_plant,
+    is_settled,
+    measure_differences,
+    reversing,
+)
 from mrmline.design.parameters import listed
 from mrmline.design.points import Point, required
 from mrmline.design.wall_clock import clock_keys, shared_clock
@@ -153,7 +159,7 @@ def compare(
         runs = piloted(first, points, brief=not settings.get("precision"))
         contrasts = [Contrast(first, point) for point in points]
         measured = measure_differences(runs, contrasts, [m.name for m in wanted])
-        by_plant = evidence.effects_by_plant(first, points)
+        by_plant = effects_by_plant(first, points)
     before = measured.base
     rows = [ComparisonRow(names[0], m.name, before.values[m.name], 0.0, None) for m in wanted]
     if priced:
@@ -347,13 +353,13 @@ def _with_evidence(row: ComparisonRow, drawn: list[Effect]) -> tuple[ComparisonR
     """The row, held against its effects in drawn plants, and a note if they leave it open."""
     if not drawn or row.verdict not in ("higher", "lower"):
         return row, []
-    against = evidence.reversing(drawn, row.measure, 1 if row.verdict == "higher" else -1)
-    if evidence.is_settled(against):
+    against = reversing(drawn, row.measure, 1 if row.verdict == "higher" else -1)
+    if is_settled(against):
         return replace(row, settled=True), []
     text = (
         f"The evidence cannot settle this: with {row.scenario}, {row.measure} is "
         f"{'lower' if row.verdict == 'higher' else 'higher'} in {len(against)} of "
-        f"{evidence.PLANTS} plants that the observations allow. Log more stops before you decide."
+        f"{PLANTS} plants that the observations allow. Log more stops before you decide."
     )
     return replace(row, settled=False), [Note(UNSETTLED, text)]
 

@@ -12,8 +12,7 @@ import numpy as np
 from mrmline.errors import InputError
 from mrmline.line.book import Book, Order, Product
 from mrmline.line.duration import Duration
-from mrmline.line.network.balance import Balance
-from mrmline.line.network.layout import Layout, closure
+from mrmline.line.network.layout import Balance, Layout, closure
 from mrmline.line.routing import ORDERS, OrderFlow, Routing
 from mrmline.line.station import Changeover
 from mrmline.runtime.arrays import Array

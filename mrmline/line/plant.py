@@ -8,13 +8,10 @@ from typing import Literal, TypeAlias
 
 from mrmline.line.book import Book, Product
 from mrmline.line.book_plan import BookPlan
-from mrmline.line.duration import Duration
-from mrmline.line.estimates import EstimatedMean, among_peers
+from mrmline.line.duration import Duration, EstimatedMean, among_peers
 from mrmline.line.features import Feature
-from mrmline.line.network.balance import Balance, balance
-from mrmline.line.network.layout import Buffer, Layout, closure
-from mrmline.line.network.lowering import Pallets, lower
-from mrmline.line.network.model import Network
+from mrmline.line.network.layout import Balance, Buffer, Layout, balance, closure
+from mrmline.line.network.model import Network, Pallets, lower
 from mrmline.line.stages import NO_CREW
 from mrmline.line.station import Shifts, Station, Unit
 from mrmline.runtime.arrays import Array

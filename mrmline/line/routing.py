@@ -15,8 +15,7 @@ import numpy as np
 
 from mrmline.errors import InputError
 from mrmline.line.book import Extra, Product
-from mrmline.line.network.balance import Balance, balance
-from mrmline.line.network.layout import Layout, closure
+from mrmline.line.network.layout import Balance, Layout, balance, closure
 from mrmline.line.station import Station, Unit
 
 #: Stands for the buffer from which the entry takes the parts of orders.

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrmline.line.duration import Duration
-from mrmline.line.estimates import EstimatedMean
+from mrmline.line.duration import Duration, EstimatedMean
 from mrmline.runtime.arrays import Array
 
 NO_CREW = NO_SPARE = -1

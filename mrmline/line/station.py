@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrmline.line.duration import Duration
-from mrmline.line.estimates import EstimatedMean
+from mrmline.line.duration import Duration, EstimatedMean
 from mrmline.line.stages import NO_CREW, NO_SPARE, Clock, Maintenance, Stage, WearOut, stage_shares
 from mrmline.runtime.arrays import Array
 

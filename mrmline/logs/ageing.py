@@ -14,7 +14,7 @@ from scipy.special import bdtr, bdtrc
 
 from mrmline.errors import InputError
 from mrmline.logs.histories import Histories, StopHistory
-from mrmline.logs.maintenance import REGULAR_CV
+from mrmline.logs.planned_stops import REGULAR_CV
 from mrmline.logs.records import Coverage
 from mrmline.notes import Note
 from mrmline.runtime.arrays import Array

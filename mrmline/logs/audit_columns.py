@@ -21,10 +21,9 @@ from mrmline.logs.intervals import repeats_lengths
 from mrmline.logs.stop_log import StopLog, spread
 from mrmline.logs.vocabulary import is_yes_or_no
 from mrmline.runtime.arrays import Array
-from mrmline.tables.cells import is_error
+from mrmline.tables.cells import is_error, read_numbers
 from mrmline.tables.dates import DAY, read_moments, read_times_of_day
 from mrmline.tables.doubts import Doubt, Remedy
-from mrmline.tables.figures import read_numbers
 from mrmline.tables.headers import Holds
 from mrmline.tables.reader import Column, column_kind
 from mrmline.tables.text import header_words

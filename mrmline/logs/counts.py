@@ -17,11 +17,17 @@ from mrmline.logs.count_times import PeriodReader, as_datetime, refuse_cells, wo
 from mrmline.notes import Note, warning
 from mrmline.runtime import files
 from mrmline.runtime.arrays import Array
-from mrmline.tables.cells import is_empty, split_figure
+from mrmline.tables.cells import (
+    decimal_sign,
+    has_bare_numbers,
+    is_empty,
+    read_numbers,
+    read_seconds,
+    split_figure,
+)
+from mrmline.tables.dates import read_period
 from mrmline.tables.doubts import Doubt, Remedy, refuse, some
-from mrmline.tables.figures import decimal_sign, has_bare_numbers, read_numbers, read_seconds
 from mrmline.tables.frames import source_name
-from mrmline.tables.periods import read_period
 from mrmline.tables.reader import IGNORE, TEXT, Column, Table, is_total
 from mrmline.tables.sheets import read_sheets
 from mrmline.tables.text import UNIT_WORDS, header_words, name_key

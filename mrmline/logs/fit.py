@@ -17,7 +17,7 @@ from mrmline.logs.drift import StopDrift, find_drift
 from mrmline.logs.histories import StopHistory
 from mrmline.logs.laws import FittedTime, fit_time
 from mrmline.logs.logged_time import LoggedHours, working_hours
-from mrmline.logs.maintenance import (
+from mrmline.logs.planned_stops import (
     FittedMaintenance,
     fit_maintenance,
     with_regular_stops_planned,
@@ -28,8 +28,8 @@ from mrmline.runtime import feedback
 from mrmline.runtime.arrays import Array
 from mrmline.spec import values
 from mrmline.spec.document import Spec
+from mrmline.tables.dates import read_period
 from mrmline.tables.frames import source_name
-from mrmline.tables.periods import read_period
 from mrmline.tables.zones import check_zone
 
 if TYPE_CHECKING:

@@ -11,10 +11,9 @@ from mrmline.errors import InputError
 from mrmline.logs.columns import as_duration, downtime_rank, gives_lifetimes, time_unit
 from mrmline.logs.stop_log import StopLog, line_list, spread
 from mrmline.runtime.arrays import Array
-from mrmline.tables.cells import is_empty
+from mrmline.tables.cells import each_distinct, is_empty, read_seconds
 from mrmline.tables.dates import DAY, find_date_order, read_moments, read_times_of_day
 from mrmline.tables.doubts import Remedy
-from mrmline.tables.figures import each_distinct, read_seconds
 from mrmline.tables.reader import Column
 from mrmline.tables.zones import WallClock, read_zones, zone_offsets
 

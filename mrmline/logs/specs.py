@@ -11,7 +11,7 @@ from mrmline.analysis.results import Answer
 from mrmline.errors import InputError
 from mrmline.logs import figures
 from mrmline.logs.fit import FitRow, positive_time
-from mrmline.logs.maintenance import FittedMaintenance
+from mrmline.logs.planned_stops import FittedMaintenance
 from mrmline.runtime import overwriting
 from mrmline.runtime.text import figure_text
 from mrmline.spec import yaml_text

@@ -12,8 +12,13 @@ from mrmline.errors import InputError
 from mrmline.logs.columns import LogOptions, time_unit
 from mrmline.notes import Note
 from mrmline.runtime.arrays import Array
-from mrmline.tables import figures
-from mrmline.tables.cells import is_error
+from mrmline.tables.cells import (
+    decimal_sign,
+    has_bare_numbers,
+    is_error,
+    read_numbers,
+    read_seconds,
+)
 from mrmline.tables.doubts import Doubt, Remedy, some
 from mrmline.tables.reader import IGNORE, IGNORED, Column, Table
 from mrmline.tables.sheets import UNSAVED
@@ -174,7 +179,7 @@ class StopLog:
         return Remedy(["--ignore-lines", ",".join(map(str, np.sort(self.lines[rows])))], case)
 
     def numbers(self, column: Column) -> Array:
-        return figures.read_numbers(self.column(column), self._decimal(column))
+        return read_numbers(self.column(column), self._decimal(column))
 
     def seconds(self, role: str) -> Array:
         """The column of a role as durations, noted as used and with its unit."""
@@ -185,7 +190,7 @@ class StopLog:
             self.chosen["decimal"] = decimal
         if units := self._unit_column(column):
             self.used.add(units)
-        elif figures.has_bare_numbers(cells, decimal):
+        elif has_bare_numbers(cells, decimal):
             self.chosen[f"{role}_unit"] = unit or f"{fallback} (assumed from --time-unit)"
             unit = unit or fallback
         return self._read_seconds(column, decimal, unit)
@@ -201,19 +206,17 @@ class StopLog:
         """Beside a column of units, a row whose unit is missing or not one of time is NaN."""
         cells, header = self.column(column), column.header or column.name
         if (units := self._unit_column(column)) is None:
-            return figures.read_seconds(cells, decimal, unit, header)
+            return read_seconds(cells, decimal, unit, header)
         labels, seconds = self.labels(units), np.full(len(self), np.nan)
         for code, name in enumerate(labels.names):
             if own := (UNIT_WORDS | {"m": "min"}).get(name_key(name)):
                 rows = labels.codes == code
-                seconds[rows] = figures.read_seconds(cells[rows], decimal, own, header)
+                seconds[rows] = read_seconds(cells[rows], decimal, own, header)
         return seconds
 
     def _decimal(self, column: Column) -> str | None:
         semicolons = self.chosen.get("separator") == "semicolon"
-        return self.options.decimal or figures.decimal_sign(
-            self.column(column), column.name, semicolons
-        )
+        return self.options.decimal or decimal_sign(self.column(column), column.name, semicolons)
 
     def _unit(self, column: Column) -> str | None:
         """--duration-unit may stand in for the unit of up times, but not overrule it."""

@@ -96,7 +96,7 @@ def html_report(
         raise InputError("the flags for a table of counts have no effect without --actual COUNTS")
     from mrmline.analysis.questions.overview import book_overview, long_run_settings, overview
     from mrmline.design.improve import best_actions
-    from mrmline.logs.validation.validate import validate
+    from mrmline.logs.validate import validate
     from mrmline.report.web import book_page, page
 
     with display.shown_in(unit):
@@ -222,8 +222,12 @@ def export(
     ...     [path.name for path in mrmline.export(spec, folder, "drn")]
     ['states.csv', 'model.drn']
     """
-    from mrmline.analysis.questions.exporting import explicit_model
-    from mrmline.report.model_files import check_folder, reading_commands, write_model
+    from mrmline.report.model_files import (
+        check_folder,
+        explicit_model,
+        reading_commands,
+        write_model,
+    )
 
     kinds = [kinds] if isinstance(kinds, str) else kinds
     if unknown := set(kinds) - set(EXPORT_KINDS):

@@ -1,18 +1,21 @@
-"""An answer as blocks, JSON, CSV or a plot."""
+"""An answer as blocks, JSON, CSV or a plot, and cut short for a notebook."""
 
 import json
 import os
 import pkgutil
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from mrmline.analysis.display import shown_in
 from mrmline.analysis.results import Answer, flat_rows
 from mrmline.errors import InputError
-from mrmline.report.blocks import Block, Paragraph
+from mrmline.notes import is_warning
+from mrmline.report.blocks import Block, PageTable, Paragraph
 from mrmline.report.file_kinds import PLOT
 from mrmline.report.pages.shared import method_line
+from mrmline.report.terminal import as_text
 from mrmline.runtime import overwriting
 from mrmline.runtime.text import csv_line
 
@@ -24,14 +27,14 @@ if TYPE_CHECKING:
 # `pictures/` that has its COMMAND_plot. They go by name, so that a command imports only its own.
 _MODULES = {
     "describe": ("describe", "describe"),
-    "moments": ("output", "output"),
-    "completion": ("times", "times"),
+    "moments": ("output", "analyses"),
+    "completion": ("times", "analyses"),
     "orders": ("orders", "timeline"),
     "sequence": ("sequence", "timeline"),
     "quote": ("quote", "timeline"),
-    "leadtime": ("times", "times"),
-    "steady": ("steady", "steady"),
-    "formula": ("steady", "steady"),
+    "leadtime": ("times", "analyses"),
+    "steady": ("steady", "analyses"),
+    "formula": ("steady", "analyses"),
     "compare": ("designs", "designs"),
     "improve": ("improve", "designs"),
     "sensitivity": ("designs", "designs"),
@@ -46,6 +49,10 @@ _WITHOUT_METHOD = ("describe", "formula", "check", "fit")
 _MOST_INDENTED_ROWS = 2000
 
 _PLOT_ENDINGS = ("png", "svg", "pdf")
+
+# About a screen. The last block, which names the method, is kept as well.
+_MOST_BLOCKS, _MOST_ROWS = 4, 10
+_MORE = "`to_frame()` has all rows, and `notes` all remarks."
 
 
 def as_blocks(answer: Answer[Any]) -> list[Block]:
@@ -115,12 +122,12 @@ def plot(
     target = None if path is None else Path(path)
     if target:
         check_plot_path(target)
-    from mrmline.report.pictures import canvas, labels
+    from mrmline.report.pictures import canvas
 
     with canvas.styled(), shown_in(unit):
         if ax is None:
             figure = figure_of(answer)
-            labels.mend(figure)
+            canvas.mend(figure)
         else:
             figure = canvas.drawn_on(ax, lambda: figure_of(answer))
         if target:
@@ -132,3 +139,32 @@ def figure_of(answer: Answer[Any]) -> "Figure":
     command = answer.command
     draw = pkgutil.resolve_name(f"mrmline.report.pictures.{_MODULES[command][1]}:{command}_plot")
     return cast("Figure", draw(answer))
+
+
+def short_text(answer: Answer[Any]) -> str:
+    return as_text(_short_page(answer), colours=False).rstrip()
+
+
+def short_html(answer: Answer[Any]) -> str:
+    # Imported late, because it loads matplotlib.
+    from mrmline.report.markup import blocks_html
+
+    # Jupyter would set what stands between two dollar signs as a formula.
+    opening = '<div class="tex2jax_ignore mathjax_ignore" style="white-space: pre-wrap">'
+    return opening + "".join(blocks_html([block]) for block in _short_page(answer)) + "</div>"
+
+
+def _short_page(answer: Answer[Any]) -> list[Block]:
+    """Warnings are never cut."""
+    page = as_blocks(answer)
+    kept = [*page[:_MOST_BLOCKS], *page[_MOST_BLOCKS:][-1:]]
+    shown = [_first_rows(block) if isinstance(block, PageTable) else block for block in kept]
+    said = " ".join(block.text for block in kept if isinstance(block, Paragraph))
+    shown += [Paragraph(note) for note in answer.notes if is_warning(note) and note not in said]
+    return shown if shown == page else [*shown, Paragraph(_MORE, "quiet")]
+
+
+def _first_rows(table: PageTable) -> PageTable:
+    if len(table.rows) <= _MOST_ROWS:
+        return table
+    return replace(table, rows=[*table.rows[:_MOST_ROWS], ["…"] * len(table.header)])

@@ -15,8 +15,8 @@ from mrmline import __version__
 from mrmline.report.blocks import Block, PageTable, Paragraph
 from mrmline.report.graph import Graph
 from mrmline.report.pictures import canvas
+from mrmline.report.pictures.canvas import mend
 from mrmline.report.pictures.describe import graph_figure
-from mrmline.report.pictures.labels import mend
 from mrmline.runtime.text import printable
 
 # In inches; labels are still legible when a phone shrinks it.

@@ -30,17 +30,17 @@ from mrmline.report.markup import (
     tiles_html,
 )
 from mrmline.report.pages import steady
-from mrmline.report.pages.describe import input_tables
-from mrmline.report.pages.improve import best_actions_blocks
-from mrmline.report.pages.logs import figures_table, findings
-from mrmline.report.pages.orders import at_risk, lead_sentences, order_table, totals_sentences
-from mrmline.report.pages.output import bad_period, output_sentences
-from mrmline.report.pages.products import (
+from mrmline.report.pages.describe import (
     busiest_station,
+    input_tables,
     load_blocks,
     product_blocks,
     run_blocks,
 )
+from mrmline.report.pages.improve import best_actions_blocks
+from mrmline.report.pages.logs import figures_table, findings
+from mrmline.report.pages.orders import at_risk, lead_sentences, order_table, totals_sentences
+from mrmline.report.pages.output import bad_period, output_sentences
 from mrmline.report.pages.promises import promised_date, promised_time
 from mrmline.report.pages.shared import (
     has_unlike_shifts,
@@ -56,12 +56,18 @@ from mrmline.report.pages.times import (
     lead_time_unit,
     promise,
 )
+from mrmline.report.pictures.analyses import (
+    draw_cdf,
+    draw_crews,
+    draw_distribution,
+    draw_levels,
+    draw_output,
+    draw_shares,
+    draw_times,
+)
 from mrmline.report.pictures.canvas import bars_height
 from mrmline.report.pictures.logs import draw_periods
-from mrmline.report.pictures.output import draw_distribution, draw_output
-from mrmline.report.pictures.steady import draw_crews, draw_levels, draw_shares
 from mrmline.report.pictures.timeline import timeline_figure, timeline_panels
-from mrmline.report.pictures.times import draw_cdf, draw_times
 from mrmline.report.units import listing, named_unit
 from mrmline.runtime.text import level, number, odds, percent, prose
 

@@ -15,7 +15,7 @@ import numpy as np
 from mrmline.analysis import money, vocabulary
 from mrmline.analysis.questions.describe import describe
 from mrmline.analysis.results import Answer, half_width
-from mrmline.design.action_gains import more_is_better
+from mrmline.design.improve import more_is_better
 from mrmline.notes import INTERRUPTED, NO_BETTER_THAN_TODAY, UNSETTLED, code_of
 from mrmline.report.blocks import PageTable, Paragraph
 from mrmline.report.markup import (

@@ -31,8 +31,7 @@ from typing import Any
 
 import numpy as np
 
-from mrmline.line.duration import Duration
-from mrmline.line.estimates import EstimatedMean
+from mrmline.line.duration import Duration, EstimatedMean
 from mrmline.line.stages import Stage
 from mrmline.runtime.arrays import Array
 from mrmline.simulation.record_types import Flag, KernelRecord

@@ -10,7 +10,7 @@ from mrmline.line.plant import Line, Plant
 from mrmline.line.timekeeping.calendar import Calendar
 from mrmline.notes import Note
 from mrmline.spec import paths, values
-from mrmline.spec.chains.chain_files import ChainFiles
+from mrmline.spec.chains.formats import ChainFiles
 from mrmline.spec.changes import with_change
 from mrmline.spec.faults import Fault, Faults, Location, Source
 from mrmline.spec.keys import ANCHOR_PREFIX, unknown_key

@@ -13,7 +13,7 @@ from mrmline.runtime import limits
 from mrmline.runtime.files import decode, encoding_note, read_input, recording
 from mrmline.spec import paths, values, yaml_text
 from mrmline.spec.building import EXAMPLE_HINT, Built, build
-from mrmline.spec.chains.chain_files import ChainFiles
+from mrmline.spec.chains.formats import ChainFiles
 from mrmline.spec.changes import plain_data
 from mrmline.spec.faults import Fault, Faults, Location, Source, no_such
 from mrmline.spec.keys import unknown_key

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from mrmline.errors import InputError
-from mrmline.line.duration import Duration
-from mrmline.line.estimates import EstimatedMean, Role
+from mrmline.line.duration import Duration, EstimatedMean, Role
 from mrmline.line.phase_type import check_scv, from_matrix, three_moment_fit, two_moment_fit
 from mrmline.runtime.text import figure_text
 from mrmline.spec.faults import Location

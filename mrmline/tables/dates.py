@@ -15,8 +15,15 @@ from dateutil import parser
 
 from mrmline.errors import InputError
 from mrmline.runtime.arrays import Array
-from mrmline.tables.cells import Ambiguous, clock_time, split_clock, time_of_day
-from mrmline.tables.figures import Cells, blocks, each_distinct
+from mrmline.tables.cells import (
+    Ambiguous,
+    Cells,
+    blocks,
+    clock_time,
+    each_distinct,
+    split_clock,
+    time_of_day,
+)
 from mrmline.tables.text import plain, unaccented
 from mrmline.tables.zones import seconds_since_1970
 
@@ -43,6 +50,8 @@ _MONTH = re.compile(rf"(?i)(?<=[^a-z])(?:({')|('.join(_MONTHS)}))[a-z]*\.?")
 EPOCH = datetime(1970, 1, 1)
 _SERIAL_OF_1970 = 25569
 _YEAR_2100 = 4102444800
+
+_YEAR_FIRST = re.compile(r"\d{4}-\d\d(-\d\d([ T].+)?)?")
 
 
 def find_date_order(cells: Iterable[str], given: str | None) -> str | None:
@@ -158,3 +167,37 @@ def _spelt_out(text: str) -> datetime:
     if day.year == datetime.min.year or (len(figures[0]) <= 2 and day.day != int(figures[0])):
         raise ValueError(text)
     return day
+
+
+def read_period(text: str) -> tuple[float, float]:
+    """Its first moment and the one after its last, in seconds since 1970 of local time.
+
+    A day or a month counts whole. Either side may be left open.
+
+    >>> begin, end = read_period("2027-02..2027-03-02")
+    >>> (end - begin) / DAY
+    30.0
+    """
+    first, dots, last = (part.strip() for part in text.partition(".."))
+    begin = _extent(first)[0] if first else -math.inf
+    last = last if dots else first
+    end = _extent(last)[1] if last else math.inf
+    if math.isnan(begin) or math.isnan(end) or not (first or last):
+        raise InputError(
+            f"--period {text}: write two dates with the year first, such as "
+            "2027-03-01..2027-03-31; either may be left out"
+        )
+    if end <= begin:
+        raise InputError(f"--period {text}: it must begin before it ends")
+    return begin, end
+
+
+def _extent(date: str) -> tuple[float, float]:
+    if not (parts := _YEAR_FIRST.fullmatch(date)):
+        return math.nan, math.nan
+    if not parts[1]:
+        year, month = map(int, date.split("-"))
+        following = f"{year + month // 12}-{month % 12 + 1:02}"
+        return midnight(f"{date}-01", None), midnight(f"{following}-01", None)
+    moment = float(read_moments([date], None)[0])
+    return moment, moment if split_stamp(date)[1] else moment + DAY

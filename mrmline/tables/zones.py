@@ -13,8 +13,7 @@ import numpy as np
 
 from mrmline.errors import InputError
 from mrmline.runtime.arrays import Array
-from mrmline.tables.cells import DIGITS_ALIKE, split_clock
-from mrmline.tables.figures import Cells, blocks
+from mrmline.tables.cells import DIGITS_ALIKE, Cells, blocks, split_clock
 
 # CST is taken as American and BST as British. Where either is another zone it is the only one in
 # the log, and then its offset cancels.

@@ -6,7 +6,7 @@ import pytest
 import mrmline
 from mrmline import half_width
 from mrmline.report.formats import as_blocks, as_csv
-from mrmline.simulation.true_means import run_factors
+from mrmline.simulation.request import run_factors
 
 LOT = 5000
 

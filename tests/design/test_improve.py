@@ -7,7 +7,7 @@ from in_process import run
 from scipy import stats
 
 import mrmline
-from mrmline.analysis.actions import actions
+from mrmline.analysis.levers import actions
 from mrmline.design.paired import leaders
 
 MODES = [{"name": "jam", "mttf": 20, "mttr": 1}, {"name": "belt", "mttf": 100, "mttr": 20}]

@@ -10,10 +10,9 @@ from pytest import approx
 
 import mrmline
 from mrmline.analysis.estimation.book_runs import book_runs
-from mrmline.design.sequencing.objective import GOALS, Objective
+from mrmline.design.sequencing.judging import GOALS, Objective, SequenceRuns
 from mrmline.design.sequencing.rearranging import moved_orders
 from mrmline.design.sequencing.search import best_sequence
-from mrmline.design.sequencing.sequence_runs import SequenceRuns
 from mrmline.design.sequencing.surrogate import BookSurrogate
 from mrmline.errors import JamError
 from mrmline.runtime import feedback

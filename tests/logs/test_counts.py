@@ -11,7 +11,7 @@ import pytest
 import mrmline
 from mrmline.cli.records import count_flags, reading_arguments
 from mrmline.logs.counts import read_counts
-from mrmline.tables.periods import read_period
+from mrmline.tables.dates import read_period
 
 SHIFTS = [
     {"name": "early", "days": "mon-fri", "from": "06:00", "to": "14:00", "breaks": ["10:00-10:30"]},

@@ -13,7 +13,7 @@ from in_process import run
 from pytest import approx
 
 import mrmline
-from mrmline.logs.validation.agreement import ModelHistories
+from mrmline.logs.agreement import ModelHistories
 
 BENCHMARK = runpy.run_path(str(ROOT / "benchmarks/validating.py"))
 histories, shares = BENCHMARK["histories"], BENCHMARK["shares"]

@@ -23,7 +23,7 @@ def test_a_periodic_queue_with_too_many_states(monkeypatch):
 
 def test_a_wait_in_the_pool_that_does_not_settle(monkeypatch):
     """No small model reaches this limit, so it is lowered."""
-    monkeypatch.setattr("mrmline.queues.periodic_times.MOST_PERIODS", 2)
+    monkeypatch.setattr("mrmline.queues.periodic.MOST_PERIODS", 2)
     with pytest.raises(AccuracyError, match="in the pool"):
         mrmline.leadtime(mrmline.load(SHOP), method="exact")
 

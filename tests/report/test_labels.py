@@ -9,7 +9,7 @@ from rich.cells import cell_len
 
 from mrmline.report.blocks import wrapped
 from mrmline.report.pictures import canvas
-from mrmline.report.pictures.labels import mend, tick_labels
+from mrmline.report.pictures.canvas import mend, tick_labels
 
 LONG = "machines.casepacker.failure_modes.breakdown.mttf"
 

@@ -10,7 +10,7 @@ from scipy import stats
 import mrmline
 from mrmline.report.formats import figure_of
 from mrmline.report.pictures import canvas
-from mrmline.report.pictures.labels import crowding, mend, tick_labels
+from mrmline.report.pictures.canvas import crowding, mend, tick_labels
 from mrmline.report.pictures.timeline import draw_timeline, timeline_panels, timeline_span
 
 from .test_report import Page

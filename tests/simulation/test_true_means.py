@@ -9,8 +9,7 @@ from conftest import ROOT
 import mrmline
 from mrmline.analysis.estimation import engines
 from mrmline.errors import InputError, NotExactError
-from mrmline.simulation.request import RunRequest
-from mrmline.simulation.true_means import run_factors
+from mrmline.simulation.request import RunRequest, run_factors
 
 SEED, RUNS = 3, 40
 

@@ -3,7 +3,7 @@
 import pytest
 
 import mrmline
-from mrmline.analysis.actions import actions
+from mrmline.analysis.levers import actions
 from mrmline.notes import code_of
 
 LOGNORMAL = {"dist": "lognormal", "mean": 3, "cv": 0.5}

@@ -11,8 +11,16 @@ import pandas as pd
 import pytest
 
 import mrmline
-from mrmline.tables.cells import Ambiguous, is_empty, is_error, seconds, time_of_day
-from mrmline.tables.figures import decimal_sign, read_numbers, read_seconds
+from mrmline.tables.cells import (
+    Ambiguous,
+    decimal_sign,
+    is_empty,
+    is_error,
+    read_numbers,
+    read_seconds,
+    seconds,
+    time_of_day,
+)
 
 
 def numbers(cells, semicolons=False):

@@ -31,9 +31,9 @@ from mrmline.analysis.settings import (
     usual_precision,
 )
 from mrmline.errors import ModelError
+from mrmline.line.clocks import shortages
 from mrmline.line.duration import Duration
 from mrmline.line.plant import Chain, Line, Plant
-from mrmline.line.shortages import shortages
 from mrmline.line.station import Unit
 from mrmline.notes import Note
 from mrmline.runtime import feedback, limits

@@ -35,8 +35,7 @@ from mrmline.markov.completion.quantiles import quantile as find_quantile
 from mrmline.notes import Note
 from mrmline.queues.laws import CountLaw, TimeLaw
 from mrmline.queues.max_plus import ConstantLine
-from mrmline.queues.periodic import PeriodicRelease
-from mrmline.queues.periodic_times import JobTimes
+from mrmline.queues.periodic import JobTimes, PeriodicRelease
 from mrmline.runtime import limits
 from mrmline.runtime.text import figure_text, significant
 from mrmline.simulation.events import records

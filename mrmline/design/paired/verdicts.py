@@ -1,27 +1,37 @@
-"""Runs long enough to call a difference from a base, or the side of a bound, if that can be done.
+"""Whether a difference, or the side of a bound, can be called: by runs, and by the evidence.
 
 For differences, trial runs decide how long the reported runs are, and are then thrown away.
 Stopping as soon as an interval leaves 0 would call far more than one in twenty of the changes that
 do nothing. For bounds the last runs are reported, so the margin is wider and the looks are few.
+
+Where means are estimates, both designs are tried on each of some plants that the evidence allows.
+A finding is unsettled if it is clearly reversed in more than one plant in twenty.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from mrmline.analysis.estimation.evidence import drawn_plant
 from mrmline.analysis.estimation.racing import RaceBudget, race
 from mrmline.analysis.measures import Evaluation
 from mrmline.analysis.results import half_width
-from mrmline.analysis.settings import DEFAULT_PRECISION
+from mrmline.analysis.settings import DEFAULT_PRECISION, DEFAULT_SEED
+from mrmline.design.paired import ranking
 from mrmline.design.paired.runs import (
     Contrast,
     Effect,
     Measured,
     PairedRuns,
     count_designs,
+    later_seed,
+    piloted,
     shortfall_of,
 )
 from mrmline.design.points import Point, required
+from mrmline.errors import MrmlineError
+from mrmline.line.duration import EstimatedMean
 from mrmline.runtime import feedback
+from mrmline.simulation.request import run_factors
 
 # Modelled core seconds for a verdict that stays open.
 VERDICT_SECONDS = 20.0
@@ -39,6 +49,12 @@ _FIRST_SHARE, _GROWTH = 0.25, 4
 _LEAST_GROWTH = 1.5
 # A difference of twice its half-width is called again by all but 3% of fresh runs.
 _SAFE_RATIO = 2
+
+# A finding that is reversed in a fifth of all plants then passes for settled 1 time in 130.
+PLANTS = 40
+_MOST_REVERSED = 2
+# Modelled core seconds for solving all the plants exactly; beyond that they are simulated.
+_EXACT_SECONDS = 10.0
 
 
 def measure_differences(
@@ -150,3 +166,49 @@ def run_until_decided(
         [runs.base], 1, budget, run=run, cost=lambda _, share: runs.seconds(1, share), rule=rule
     )
     return last.figures
+
+
+def effects_by_plant(first: Point, others: Sequence[Point]) -> list[list[Effect]]:
+    """For each of the `others`, its effects against `first`. Empty lists without any estimates."""
+    points = [replace(point, spec=point.design(), changes=None) for point in [first, *others]]
+    if not others or not any(point.spec.plant.estimates for point in points):
+        return [[] for _ in others]
+    shared = points[0].spec.plant.estimates
+    try:
+        befores, *afters = (_drawn(point, shared) for point in points)
+        known = replace(points[0], spec=drawn_plant(points[0].spec, {}))
+        runs = piloted(known, [point for plants in afters for point in plants], _EXACT_SECONDS)
+    except MrmlineError:
+        return [[] for _ in others]
+    contrasts = [Contrast(*pair) for plants in afters for pair in zip(befores, plants, strict=True)]
+    effects = runs.effects(contrasts, runs.plans(runs.least_share))
+    return [effects[start : start + PLANTS] for start in range(0, len(effects), PLANTS)]
+
+
+def _drawn(point: Point, shared: Sequence[EstimatedMean]) -> list[Point]:
+    """An estimate from another number of observations has another log, and so its own error."""
+    seed, factors = point.settings.get("seed", DEFAULT_SEED), {}
+    counts = {estimate.parameter: estimate.observations for estimate in shared}
+    for estimate in point.spec.plant.estimates:
+        is_shared = counts.get(estimate.parameter) == estimate.observations
+        own_seed = seed if is_shared else later_seed(seed, 1)
+        factors[estimate.parameter] = run_factors([estimate], own_seed, 0, PLANTS)[:, 0]
+    return [
+        replace(
+            point, spec=drawn_plant(point.spec, {path: f[plant] for path, f in factors.items()})
+        )
+        for plant in range(PLANTS)
+    ]
+
+
+def reversing(effects: Sequence[Effect], measure: str, sign: int) -> set[int]:
+    """The plants in which the measure clearly changes against this `sign`."""
+    return {
+        plant
+        for plant, effect in enumerate(effects)
+        if not effect.error and ranking.is_clear(ranking.times(effect.on(measure), -sign))
+    }
+
+
+def is_settled(reversed_in: set[int]) -> bool:
+    return len(reversed_in) <= _MOST_REVERSED

@@ -1,18 +1,42 @@
-"""Which sequences are better, by paired runs of the plant itself."""
+"""What makes one sequence better than another, and paired runs of the plant that tell which is."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.special import ndtr
 
-from mrmline.analysis.estimation import racing, statistics
-from mrmline.analysis.estimation.book_runs import is_late
-from mrmline.design.sequencing.objective import ROUNDING, Objective
+from mrmline.analysis.estimation import engines, racing, statistics
+from mrmline.analysis.estimation.book_runs import due_times, is_late
+from mrmline.analysis.estimation.order_figures import totals_by_run
+from mrmline.analysis.results import Estimate
+from mrmline.analysis.rows import OrderRow
+from mrmline.design.paired.ranking import is_clear
 from mrmline.design.sequencing.rearranging import OrderSequence
-from mrmline.design.sequencing.sequence_runs import SequenceRuns
+from mrmline.errors import JamError
+from mrmline.line.book_plan import BookPlan
+from mrmline.line.plant import Line
+from mrmline.runtime import executors
 from mrmline.runtime.arrays import Array
+from mrmline.simulation.events import runs
+from mrmline.simulation.events.tables import build_world
+from mrmline.simulation.request import RunRequest
+
+Goal: TypeAlias = Literal["late_orders", "tardiness", "makespan"]
+GOALS: tuple[Goal, ...] = ("late_orders", "tardiness", "makespan")
+# A figure that only breaks ties counts for this share of the one before it, at a usual size.
+_TIE_SHARE = 1e-3
+
+# Figures that differ by less than this share are the same, but for rounding.
+ROUNDING = 1e-9
+# Chances are shown in whole percent, so a smaller drop could not be seen.
+_LEAST_DROP = 0.01
+
+# Modelled core seconds of one order's passage through one station, beyond its parts' own.
+_LOT_SECONDS = 1.2e-7
 
 #: The search uses the runs from this number on, so all earlier ones had no part in its choice.
 FIRST_SEARCH_RUN = 2**40
@@ -33,6 +57,126 @@ _MOST_POOLED, _RACE_GROWTH = 16, 4
 _MOST_RACE_RUNS = 4_096
 # A jammed run ends after this many times the book's length, so that every price is a number.
 _JAM_SPANS = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """Ties go to the goals that follow in `GOALS`. Times are `[…, order]`, by listed number."""
+
+    plan: BookPlan
+    goal: Goal
+
+    @cached_property
+    def due(self) -> Array:
+        return due_times(self.plan.book)
+
+    @cached_property
+    def weights(self) -> Array:
+        return np.array([order.weight for order in self.plan.book.orders])
+
+    def figures(self, times: Array) -> Array:
+        """`[…, goal]`: the goal itself, then those that break its ties."""
+        totals = totals_by_run(times, self.due, self.weights)
+        return np.stack([totals[goal] for goal in GOALS[GOALS.index(self.goal) :]], axis=-1)
+
+    @cached_property
+    def scales(self) -> Array:
+        """What each of the `figures` counts for in a price."""
+        # A typical weight, for the whole length of the book, is worth a late order of that weight.
+        span, weight = self.plan.span or 1.0, float(self.weights.mean()) or 1.0
+        usual = np.array([weight, weight * span, span])[GOALS.index(self.goal) :]
+        return np.asarray(usual[0] / usual * _TIE_SHARE ** np.arange(len(usual)))
+
+    def prices(self, times: Array) -> Array:
+        """One figure for each run, which is the goal's but for a trace of the others."""
+        return np.asarray(self.figures(times) @ self.scales)
+
+
+def paired_gain(listed: Array, new: Array) -> float:
+    """By how much a figure is lower on the same runs. A single run is certain."""
+    differences = np.where(np.isclose(listed, new, ROUNDING, 0), 0.0, listed - new)
+    mean, count = float(differences.mean()), len(differences)
+    if abs(mean) <= ROUNDING * np.abs(differences).mean():
+        mean = 0.0
+    if count == 1 or not differences.any():
+        return mean
+    return Estimate(mean, statistics.student(count) * differences.std(ddof=1) / count**0.5)
+
+
+def paired_gains(plan: BookPlan, listed: Array, new: Array) -> dict[Goal, float]:
+    """In every goal, from the times `[run, order]` of the two sequences."""
+    before, after = map(Objective(plan, GOALS[0]).figures, (listed, new))
+    return {
+        goal: paired_gain(before[:, index], after[:, index]) for index, goal in enumerate(GOALS)
+    }
+
+
+def deciding_goal(gained: dict[Goal, float], goal: Goal) -> Goal:
+    """The goal itself or, where that ties exactly, the next that does not."""
+    return next((later for later in GOALS[GOALS.index(goal) :] if gained[later]), goal)
+
+
+def loses(before: OrderRow, after: OrderRow, listed: Array, new: Array) -> bool:
+    """Whether an order, with these times in each run, is worse off.
+
+    Its chance drops, or it is at risk and clearly further past its date. One without a due date
+    loses if it clearly ends later.
+    """
+    if after.due is None or before.on_time is None or after.on_time is None:
+        return is_clear(paired_gain(new, listed))
+    if before.on_time - after.on_time >= _LEAST_DROP or after.at_risk > before.at_risk:
+        return True
+    past = [np.where(is_late(times, after.due), times - after.due, 0.0) for times in (new, listed)]
+    return after.at_risk and is_clear(paired_gain(*past))
+
+
+class SequenceRuns:
+    """The machines start set as for the listed sequence. One run costs `run_seconds`."""
+
+    def __init__(self, line: Line, seed: int) -> None:
+        assert line.plan
+        self.line, self.world = line, build_world(line)
+        marks = np.arange(len(line.plan.book.orders))
+        self.request = RunRequest(seed=seed, marks=marks, by_order=True, dated=True)
+        lots = _LOT_SECONDS * len(line.plan.open_orders) * len(line.stations)
+        self.run_seconds = engines.run_seconds(engines.simulator_for(line), self.request) + lots
+
+    def times(self, sequences: Array, first: int, count: int, label: str) -> Array:
+        """Completion times `[sequence, run, order]`, by listed number. Infinite after a jam."""
+        each = max(1, int(engines.TASK_SECONDS / self.run_seconds))
+        runs_each = min(each, count)
+        rows_each = max(1, min(each // count, -(-len(sequences) // engines.FEWEST_TASKS)))
+        blocks = [
+            (slice(row, row + rows_each), slice(run, min(run + runs_each, count)))
+            for row in range(0, len(sequences), rows_each)
+            for run in range(0, count, runs_each)
+        ]
+        tasks = [
+            runs.Runs(
+                self.line,
+                self.world,
+                replace(self.request, first=first + span.start, count=span.stop - span.start),
+                sequences=sequences[rows],
+            )
+            for rows, span in blocks
+        ]
+        times = np.zeros((len(sequences), count, len(self.request.marks)))
+        for index, done in executors.unordered(_completions, tasks, label, compiled=True):
+            times[blocks[index]] = done
+        return times
+
+
+def _completions(task: runs.Runs) -> Array:
+    """`[sequence, run, order]`"""
+    assert task.sequences is not None
+    shape = (len(task.sequences), task.request.count, len(task.request.marks))
+    try:
+        return runs.run(task).values.reshape(shape)
+    except JamError:
+        if len(task.sequences) == 1:
+            return np.full(shape, np.inf)
+    singles = (replace(task, sequences=one[None]) for one in task.sequences)
+    return np.concatenate([_completions(single) for single in singles])
 
 
 @dataclass

@@ -26,8 +26,7 @@ from mrmline.analysis.estimation.racing import DECIDING_HALF_WIDTHS
 from mrmline.analysis.estimation.sampling import missed_stops
 from mrmline.analysis.results import Estimate, half_width
 from mrmline.analysis.settings import DEFAULT_PRECISION, DEFAULT_SEED, Settings
-from mrmline.design.sequencing.objective import ROUNDING
-from mrmline.design.sequencing.sequence_runs import SequenceRuns
+from mrmline.design.sequencing.judging import ROUNDING, SequenceRuns
 from mrmline.errors import ModelError
 from mrmline.line.book_plan import BookPlan
 from mrmline.line.plant import Line

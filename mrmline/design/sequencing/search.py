@@ -9,15 +9,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrmline.design.sequencing.judging import MOST_TIMES, Effort, Judge, slight_loss
-from mrmline.design.sequencing.objective import Goal, Objective
+from mrmline.design.sequencing.judging import (
+    MOST_TIMES,
+    Effort,
+    Goal,
+    Judge,
+    Objective,
+    SequenceRuns,
+    slight_loss,
+)
 from mrmline.design.sequencing.rearranging import (
     OrderSequence,
     Rearrangements,
     fewest_moves,
     moved_orders,
 )
-from mrmline.design.sequencing.sequence_runs import SequenceRuns
 from mrmline.design.sequencing.surrogate import BookSurrogate, Cooling
 from mrmline.line.plant import Line
 from mrmline.runtime import executors, feedback

@@ -19,7 +19,7 @@ from mrmline.analysis.questions.orders import (
 from mrmline.analysis.results import Answer, SearchInterrupted, Simulation
 from mrmline.analysis.settings import DEFAULT_SEED, QUANTILES, Settings, refuse
 from mrmline.design.paired.ranking import is_clear
-from mrmline.design.sequencing.objective import GOALS, Goal, deciding_goal, loses, paired_gains
+from mrmline.design.sequencing.judging import GOALS, Goal, deciding_goal, loses, paired_gains
 from mrmline.design.sequencing.rearranging import free_places, moves
 from mrmline.design.sequencing.search import SequenceChoice, best_sequence
 from mrmline.errors import InputError

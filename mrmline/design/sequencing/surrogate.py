@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mrmline.design.sequencing import annealing
-from mrmline.design.sequencing.objective import GOALS, Objective
+from mrmline.design.sequencing.judging import GOALS, Objective
 from mrmline.line.book_plan import BookPlan
 from mrmline.line.plant import Line
 from mrmline.line.routing import ORDERS, Routing

@@ -6,8 +6,8 @@ from datetime import datetime
 from typing import Any
 
 from mrmline.analysis.results import Answer, Estimate
-from mrmline.logs.validation.agreement import DISAGREEMENTS, WIDEST_HALF_WIDTH
-from mrmline.logs.validation.validate import PeriodRow
+from mrmline.logs.agreement import DISAGREEMENTS, WIDEST_HALF_WIDTH
+from mrmline.logs.validate import PeriodRow
 from mrmline.report.blocks import Block, PageTable, Paragraph, bullets, table_of
 from mrmline.runtime.text import MISSING, fixed, number, share_text
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from mrmline.analysis.results import Answer, half_width
 from mrmline.analysis.rows import OrderRow
 from mrmline.design.paired.ranking import is_clear
-from mrmline.design.sequencing.objective import Goal
+from mrmline.design.sequencing.judging import Goal
 from mrmline.design.sequencing.rearranging import Move
 from mrmline.design.sequencing.sequence import SequenceRow
 from mrmline.report.blocks import Block, PageTable, Paragraph, bullets, table_of

@@ -21,8 +21,7 @@ from mrmline.report.graph import (
     laid_out,
     plant_graph,
 )
-from mrmline.report.pages.describe import counted_things, speed_unit
-from mrmline.report.pages.products import limit_unit, load_unit
+from mrmline.report.pages.describe import counted_things, limit_unit, load_unit, speed_unit
 from mrmline.report.pictures import canvas
 from mrmline.report.pictures.canvas import bars, bars_height, name_rows, new_figure, panels
 from mrmline.runtime.text import count_text

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from mrmline.analysis.results import Answer
-from mrmline.logs.validation.validate import PeriodRow
+from mrmline.logs.validate import PeriodRow
 from mrmline.report.pictures import canvas
 from mrmline.report.pictures.canvas import label_text, panels
 from mrmline.runtime.text import number

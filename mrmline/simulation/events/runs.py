@@ -16,8 +16,7 @@ from mrmline.runtime.arrays import Array
 from mrmline.simulation.events import records as r
 from mrmline.simulation.events.book_tables import with_room
 from mrmline.simulation.events.tables import build_world
-from mrmline.simulation.request import RunRequest
-from mrmline.simulation.true_means import run_factors
+from mrmline.simulation.request import RunRequest, run_factors
 
 # A long run is read at this many evenly spaced marks, for its batch means.
 SEGMENTS = 256

@@ -10,8 +10,7 @@ import numpy as np
 from mrmline.errors import ModelError
 from mrmline.line.duration import Duration
 from mrmline.line.features import Engine, Feature
-from mrmline.line.network.lowering import with_ends
-from mrmline.line.network.model import Operation, Place
+from mrmline.line.network.model import Operation, Place, with_ends
 from mrmline.line.plant import Chain, Line, Plant
 from mrmline.line.stages import NO_CREW, NO_SPARE
 from mrmline.simulation.events import records as r

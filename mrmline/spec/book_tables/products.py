@@ -10,7 +10,7 @@ from mrmline.spec import values
 from mrmline.spec.book_tables import context
 from mrmline.spec.book_tables.orders import PRODUCT_HEADERS
 from mrmline.spec.faults import Location, suggestion, value_at
-from mrmline.spec.plant_terms import machine_columns
+from mrmline.spec.plant_terms.machine_table import MACHINE_FIELDS
 from mrmline.spec.plant_terms.named_tables import NamedTable, Row
 from mrmline.tables.cells import is_empty, number
 from mrmline.tables.doubts import Doubt
@@ -18,7 +18,7 @@ from mrmline.tables.headers import Field, Holds, Vocabulary
 from mrmline.tables.reader import IGNORE, TEXT, Column
 from mrmline.tables.text import name_key, plain
 
-_OF_MACHINES = {field.key: field for field in machine_columns.FIELDS}
+_OF_MACHINES = {field.key: field for field in MACHINE_FIELDS}
 _CYCLE = _OF_MACHINES["cycle_time"]
 # What a product may have of its own at a station.
 _FIGURES = [

@@ -16,8 +16,7 @@ from mrmline.line.plant import Chain
 from mrmline.notes import Note
 from mrmline.runtime.arrays import Array
 from mrmline.runtime.text import figure_text
-from mrmline.spec.chains.chain_files import ChainFiles
-from mrmline.spec.chains.formats import Shape
+from mrmline.spec.chains.formats import ChainFiles, Shape
 from mrmline.spec.chains.model_file import Entries
 from mrmline.spec.faults import Faults
 from mrmline.spec.schema import ChainSection, Document, MatrixData, StartSection, VectorData

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from mrmline.errors import InputError
 from mrmline.line.network.layout import Buffer, Layout
-from mrmline.line.network.lowering import PalletLoop, Pallets
+from mrmline.line.network.model import PalletLoop, Pallets
 from mrmline.line.station import Station
 from mrmline.runtime.text import figure_text
 from mrmline.spec import values

@@ -6,7 +6,5 @@ The descriptions are what editors show, and become the manual's tables of keys t
 
 # ruff: noqa: F403
 from mrmline.spec.schema.document import *
-from mrmline.spec.schema.durations import *
 from mrmline.spec.schema.line import *
 from mrmline.spec.schema.machines import *
-from mrmline.spec.schema.orders import *

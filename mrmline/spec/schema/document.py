@@ -24,19 +24,26 @@ from mrmline.spec.fields import (
     WorkingYear,
     Years,
 )
-from mrmline.spec.schema.durations import Matrix, Names, Section
 from mrmline.spec.schema.line import (
     ArrivalsSection,
     BufferSection,
     CalendarSection,
     CrewSection,
+    OrderSection,
     PalletsSection,
+    ProductSection,
     ReleaseSection,
     SpareSection,
     StartSection,
 )
-from mrmline.spec.schema.machines import ChangeoverSection, Clock, MachineSection
-from mrmline.spec.schema.orders import OrderSection, ProductSection
+from mrmline.spec.schema.machines import (
+    ChangeoverSection,
+    Clock,
+    MachineSection,
+    Matrix,
+    Names,
+    Section,
+)
 
 FORMAT_VERSION = 1
 

@@ -1,1 +1,0 @@
-"""Holding a model against what the plant really made."""
