@@ -23,6 +23,7 @@ from mrmline.line.plant import Line
 from mrmline.line.station import Unit
 from mrmline.notes import BOTTLENECK_UNCLEAR, Note
 from mrmline.runtime.arrays import Array
+from mrmline.runtime.text import listing
 
 if TYPE_CHECKING:
     from mrmline.compiler.compiled import Compiled
@@ -283,7 +284,5 @@ def _verdict(line: Line, chosen: racing.Selection[Probe]) -> Bottleneck:
             f"throughput. {slowest} has the least capacity."
         )
         return Bottleneck(slowest, slope, [Note(BOTTLENECK_UNCLEAR, doubt)])
-    if len(names) > _MOST_NAMED:
-        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} more"]
-    doubt = f"The bottleneck is too close to call between {', '.join(names[:-1])} and {names[-1]}."
+    doubt = f"The bottleneck is too close to call between {listing(names, _MOST_NAMED)}."
     return Bottleneck(names[0], slope, [Note(BOTTLENECK_UNCLEAR, doubt)])

@@ -61,27 +61,18 @@ _MORE_PLACES, _MORE_PALLETS = 1 / 4, 1 / 10
 
 @dataclass(frozen=True)
 class Lever:
-    """One such number.
-
-    Attributes
-    ----------
-    path
-        As `--set` takes it, with machines by name and buffers by index.
-    value
-        In the spec's time unit. A machine that passes through several rates has a list.
-    subject
-        What it belongs to, in words: a station, buffer, crew, spare or loop, or the whole line.
-    mode
-        The name of the failure mode, if it is one of several.
-    of_a_pair
-        Whether it is the changeover between two particular products or families.
-    """
+    """One such number."""
 
     kind: Kind
+    #: As `--set` takes it, with machines by name and buffers by index.
     path: str
+    #: In the spec's time unit. A machine that passes through several rates has a list.
     value: float | list[float]
+    #: What it belongs to, in words: a station, buffer, crew, spare or loop, or the whole line.
     subject: str
+    #: The name of the failure mode, if it is one of several.
     mode: str | None = None
+    #: Whether it is the changeover between two particular products or families.
     of_a_pair: bool = False
 
 

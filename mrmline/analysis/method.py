@@ -17,6 +17,7 @@ from mrmline.markov.core.solvers import SolverRun, recording
 from mrmline.notes import SIMULATED, Note
 from mrmline.runtime import threads
 from mrmline.runtime.resources import allow, allowance
+from mrmline.runtime.text import listing
 from mrmline.spec.document import Spec
 
 Row = TypeVar("Row")
@@ -69,7 +70,7 @@ class ExactRoute:
         if self.obstacle:
             return self.obstacle
         if self.fitted:
-            return f"some times of {_listed(self.fitted)} are not phase-type"
+            return f"some times of {listing(self.fitted)} are not phase-type"
         if self.seconds > _EXPECTED_SECONDS and self.size:
             return (
                 f"the exact model has {self.size.text} states and would take minutes or more "
@@ -106,10 +107,6 @@ def choose_method(
     if wanted == "auto" and seconds > patience:
         return MethodChoice(math.inf, TOO_SLOW)
     return MethodChoice(seconds)
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 def has_one_level(plant: Plant) -> bool:
@@ -221,7 +218,7 @@ def answer(
     if method == "fitted":
         text = (
             "Phase-type laws with the same mean and cv, and a like shape, stand in for the other "
-            f"times of {_listed(way.fitted)}."
+            f"times of {listing(way.fitted)}."
         )
         stand_ins.append(Note("stand-in-laws", text))
     return Answer(

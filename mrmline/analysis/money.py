@@ -116,25 +116,17 @@ def is_priced(spec: Spec, paths: Iterable[str]) -> bool:
 
 @dataclass(frozen=True)
 class Appraisal:
-    """What a change adds to the base, in money.
+    """What a change adds to the base, in money."""
 
-    Attributes
-    ----------
-    investment, yearly_cost, profit : float
-        The change in each of these measures.
-    yearly_gain : float
-        The added yearly margin less the added yearly cost.
-    payback : float or None
-        In years; None if it never pays.
-    worth : float
-        The most that the change may cost, once, to pay within `years`.
-    """
-
+    #: The changes in the three measures of these names.
     investment: float
     yearly_cost: float
     profit: float
+    #: The added yearly margin less the added yearly cost.
     yearly_gain: float
+    #: In years; None if it never pays.
     payback: float | None
+    #: The most that the change may cost, once, to pay within `years`.
     worth: float
 
 

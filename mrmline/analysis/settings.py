@@ -110,6 +110,11 @@ def inherited(settings: Settings) -> Settings:
     return settings | Settings(memory=None, jobs=None, scheduler=None)
 
 
+def without_sizes(settings: Settings) -> dict[str, Any]:
+    """For a question of another kind, whose runs these settings were not meant to size."""
+    return {k: v for k, v in settings.items() if k in ("seed", "jobs", "memory", "scheduler")}
+
+
 def check_whole(label: str, value: int | None, least: int, most: int) -> None:
     if value is not None and (value != int(value) or not least <= value <= most):
         raise InputError(

@@ -11,15 +11,8 @@ from mrmline.analysis.measures import Question
 from mrmline.analysis.results import Answer, Estimate, half_width, optional
 from mrmline.analysis.settings import Numbers, Settings, applied
 from mrmline.design.answers import design_answer, path_hints
-from mrmline.design.paired import ranking
+from mrmline.design.paired import ranking, verdicts
 from mrmline.design.paired.runs import Contrast, Effect, piloted
-from mrmline.design.paired.verdicts import (
-    PLANTS,
-    effects_by_plant,
-    is_settled,
-    measure_differences,
-    reversing,
-)
 from mrmline.design.parameters import listed
 from mrmline.design.points import Point, required
 from mrmline.design.wall_clock import clock_keys, shared_clock
@@ -158,8 +151,8 @@ def compare(
     with applied(settings):
         runs = piloted(first, points, brief=not settings.get("precision"))
         contrasts = [Contrast(first, point) for point in points]
-        measured = measure_differences(runs, contrasts, [m.name for m in wanted])
-        by_plant = effects_by_plant(first, points)
+        measured = verdicts.measure_differences(runs, contrasts, [m.name for m in wanted])
+        by_plant = verdicts.effects_by_plant(first, points)
     before = measured.base
     rows = [ComparisonRow(names[0], m.name, before.values[m.name], 0.0, None) for m in wanted]
     if priced:
@@ -353,13 +346,13 @@ def _with_evidence(row: ComparisonRow, drawn: list[Effect]) -> tuple[ComparisonR
     """The row, held against its effects in drawn plants, and a note if they leave it open."""
     if not drawn or row.verdict not in ("higher", "lower"):
         return row, []
-    against = reversing(drawn, row.measure, 1 if row.verdict == "higher" else -1)
-    if is_settled(against):
+    against = verdicts.reversing(drawn, row.measure, 1 if row.verdict == "higher" else -1)
+    if verdicts.is_settled(against):
         return replace(row, settled=True), []
     text = (
         f"The evidence cannot settle this: with {row.scenario}, {row.measure} is "
         f"{'lower' if row.verdict == 'higher' else 'higher'} in {len(against)} of "
-        f"{PLANTS} plants that the observations allow. Log more stops before you decide."
+        f"{verdicts.PLANTS} plants that the observations allow. Log more stops before you decide."
     )
     return replace(row, settled=False), [Note(UNSETTLED, text)]
 

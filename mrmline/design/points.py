@@ -40,30 +40,21 @@ _MAY_NAME_A_FILE = re.compile(r"chain.*|machines|orders|products|.*changeover(\.
 
 @dataclass(frozen=True)
 class Point:
-    """One design, and what to find out about it.
-
-    Attributes
-    ----------
-    plans
-        How much to simulate. Points with the same plans share their random numbers.
-    changes
-        From `spec` to the design, as `--set` takes them.
-    screened
-        Whether the design counts as unstable unless short runs show that it is stable.
-    time_scale
-        The length of the spec's time unit, in the unit of the question, plans and results.
-    clock
-        The clock of the question and the results, where it is not the design's working time.
-    """
+    """One design, and what to find out about it."""
 
     spec: Spec
     measures: Sequence[Measure]
     question: Question
     settings: Settings
+    #: How much to simulate. Points with the same plans share their random numbers.
     plans: Plans | None = None
+    #: From `spec` to the design, as `--set` takes them.
     changes: Mapping[str, Any] | None = None
+    #: Whether the design counts as unstable unless short runs show that it is stable.
     screened: bool = False
+    #: The length of the spec's time unit, in the unit of the question, plans and results.
     time_scale: float = 1.0
+    #: The clock of the question and the results, where it is not the design's working time.
     clock: ElapsedTime | None = None
 
     def at(self, changes: Mapping[str, Any]) -> "Point":

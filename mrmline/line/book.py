@@ -102,24 +102,16 @@ class Order:
 
 @dataclass(frozen=True)
 class Book:
-    """Orders in the sequence in which they enter the line.
-
-    Attributes
-    ----------
-    clearance : Changeover, optional
-        For a line that must be emptied and cleaned between two products.
-    set_for : mapping
-        The product for which a unit is set at the start, where the spec says so.
-    line_set_for : int, optional
-        The same for the line as a whole.
-    repeats : bool
-        Whether the orders come round for ever, as a wheel.
-    """
+    """Orders in the sequence in which they enter the line."""
 
     orders: tuple[Order, ...]
+    #: For a line that must be emptied and cleaned between two products.
     clearance: Changeover | None = None
+    #: The product for which a unit is set at the start, where the spec says so.
     set_for: Mapping[int, int] = field(default_factory=dict)
+    #: The same for the line as a whole.
     line_set_for: int | None = None
+    #: Whether the orders come round for ever, as a wheel.
     repeats: bool = False
 
     def as_wheel(self) -> "Book":

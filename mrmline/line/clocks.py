@@ -80,27 +80,18 @@ def _at_least(count: int, mean: float) -> float:
 
 
 class Spell(NamedTuple):
-    """A stop of a unit's machines, or a time at another speed, as it recurs in the running line.
-
-    Attributes
-    ----------
-    unit, stage : int
-    cycle, stay : float
-        About how often one machine enters it, and how long it stays.
-    settling : float
-        The time that it takes to forget how a run began.
-    weight : float
-        The share of its station's output that it costs or gains.
-    regular : bool
-        Whether it comes at nearly fixed intervals.
-    """
+    """A stop of a unit's machines, or a time at another speed, as it recurs in the running line."""
 
     unit: int
     stage: int
+    #: About how often one machine enters it, and how long it stays.
     cycle: float
     stay: float
+    #: The time that it takes to forget how a run began.
     settling: float
+    #: The share of its station's output that it costs or gains.
     weight: float
+    #: Whether it comes at nearly fixed intervals.
     regular: bool
 
 

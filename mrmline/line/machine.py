@@ -42,10 +42,6 @@ class MarkovMachine:
     spares: dict[int, int]
     supplied: dict[int, int]
 
-    @property
-    def size(self) -> int:
-        return len(self.rates)
-
 
 def phase_counts(unit: Unit) -> list[int]:
     """For each stage, about how many Markov states it becomes."""

@@ -34,38 +34,25 @@ SHARES = (
 
 @dataclass(frozen=True, eq=False)
 class Occupancy:
-    """Long-run means, in the plant's own clock.
+    """Long-run means, in the plant's own clock."""
 
-    Attributes
-    ----------
-    shares : (units, len(SHARES))
-        How a machine of each unit spends its time.
-    cycles : (units,)
-        Cycles that each unit finishes in a time unit.
-    levels : (buffers, 3)
-        The mean level, and the shares of time empty and full.
-    crews : (crews,)
-        The mean number of members at work.
-    on_machines
-        The mean number of parts on machines.
-    stock : (3,)
-        With a demand: mean finished goods, mean backlog and the share of time without backlog.
-    products : (products, 2)
-        With orders: each product's good output in a time unit, and the surplus within that.
-    crew_off : (units,)
-        The part of `waiting_for_crew` in which the crew is off shift.
-    spares : (spares, 3)
-        The mean number on the shelf, the failures in a time unit, and those of them that wait.
-    """
-
+    #: `[unit, share]`: how one of its machines spends its time, as in `SHARES`.
     shares: Array
+    #: Cycles that each unit finishes in a time unit.
     cycles: Array
+    #: `[buffer, 3]`: the mean level, and the shares of time empty and full.
     levels: Array
+    #: The mean number at work in each crew.
     crews: Array
+    #: The mean number of parts on machines.
     on_machines: float = 0.0
+    #: With a demand: mean finished goods, mean backlog and the share of time without backlog.
     stock: Array | None = None
+    #: With orders, `[product, 2]`: good output in a time unit, and the surplus within that.
     products: Array | None = None
+    #: For each unit, the part of `waiting_for_crew` in which the crew is off shift.
     crew_off: Array | None = None
+    #: `[spare, 3]`: the mean on the shelf, the failures in a time unit, and those that wait.
     spares: Array = field(default_factory=lambda: np.zeros((0, 3)))
 
     @classmethod

@@ -22,23 +22,15 @@ SlotRule: TypeAlias = Literal["upstream-first", "downstream-first", "gershwin"]
 
 @dataclass(frozen=True)
 class Outage:
-    """`count` machines of one unit that are down at time 0.
-
-    Attributes
-    ----------
-    count : int
-    stage : int or None
-        The stop that they are in. None for one of no known kind, which has an `until`.
-    age : float
-        The work that has gone into the repair so far.
-    until : Duration or None
-        The constant time still to go, in the hours that the unit works. It takes the place of the
-        stage's law and of its crew.
-    """
+    """`count` machines of one unit that are down at time 0."""
 
     count: int
+    #: The stop that they are in. None for one of no known kind, which has an `until`.
     stage: int | None
+    #: The work that has gone into the repair so far.
     age: float = 0.0
+    #: The constant time still to go, in the hours that the unit works. It takes the place of the
+    #: stage's law and of its crew.
     until: Duration | None = None
 
     @property

@@ -93,24 +93,16 @@ class Changeover:
 
 
 class FirstAge(NamedTuple):
-    """Where in its cycle a regular clock starts. See `in_step.in_mid_life`.
+    """Where in its cycle a regular clock starts. See `in_step.in_mid_life`."""
 
-    Attributes
-    ----------
-    stretch : float
-        The cycle as a multiple of the age that brings on the stop; 0 for a clock that starts fresh.
-    counter : int
-        Clocks with the same number have come the same random number of steps. Under a negative
-        one, each machine has its own.
-    steps : float
-        About how many steps the longest cycle on that counter has.
-    advance, modulus : int
-        A step is this fraction of the clock's own cycle.
-    """
-
+    #: The cycle as a multiple of the age that brings on the stop; 0 for a clock that starts fresh.
     stretch: float = 0.0
+    #: Clocks with the same number have come the same random number of steps. Under a negative one,
+    #: each machine has its own.
     counter: int = 0
+    #: About how many steps the longest cycle on that counter has.
     steps: float = 0.0
+    #: A step is this fraction of the clock's own cycle.
     advance: int = 0
     modulus: int = 0
 

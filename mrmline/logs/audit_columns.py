@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mrmline.errors import InputError
+from mrmline.line.timekeeping.timetable import DAY
 from mrmline.logs.audit_labels import Verdict, judge_labels, may_be_production, speaks_of_stops
 from mrmline.logs.columns import (
     as_duration,
@@ -22,7 +23,7 @@ from mrmline.logs.stop_log import StopLog, spread
 from mrmline.logs.vocabulary import is_yes_or_no
 from mrmline.runtime.arrays import Array
 from mrmline.tables.cells import is_error, read_numbers
-from mrmline.tables.dates import DAY, read_moments, read_times_of_day
+from mrmline.tables.dates import read_moments, read_times_of_day
 from mrmline.tables.doubts import Doubt, Remedy
 from mrmline.tables.headers import Holds
 from mrmline.tables.reader import Column, column_kind

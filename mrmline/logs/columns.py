@@ -11,6 +11,7 @@ from functools import partial
 from statistics import median
 
 from mrmline.errors import InputError
+from mrmline.line.timekeeping.timetable import DAY
 from mrmline.logs.vocabulary import (
     RUNNING,
     STOPPED,
@@ -21,7 +22,6 @@ from mrmline.logs.vocabulary import (
     says,
 )
 from mrmline.tables.cells import time_of_day
-from mrmline.tables.dates import DAY
 from mrmline.tables.doubts import Doubt, Remedy, some
 from mrmline.tables.headers import Field, Holds, Vocabulary
 from mrmline.tables.reader import IGNORE, SEARCHED_ROWS, Choices, Column, Table, column_kind

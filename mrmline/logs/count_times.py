@@ -11,11 +11,11 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from mrmline.errors import InputError
-from mrmline.line.timekeeping.timetable import Shift, ShiftPlan, timetable
+from mrmline.line.timekeeping.timetable import DAY, Shift, ShiftPlan, timetable
 from mrmline.logs.count_columns import CLOCK_RANGE, has_ranges
 from mrmline.runtime.arrays import Array
 from mrmline.tables.cells import clock_time, time_of_day
-from mrmline.tables.dates import DAY, find_date_order, read_moments
+from mrmline.tables.dates import find_date_order, read_moments
 from mrmline.tables.doubts import some
 from mrmline.tables.reader import Column, Table
 from mrmline.tables.text import name_key

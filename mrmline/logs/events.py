@@ -33,34 +33,24 @@ MOST_DISTINCT_SHARE = 0.6
 
 @dataclass(frozen=True, eq=False)
 class LogEvents:
-    """Arrays have an entry for each row of the table, in seconds.
-
-    Attributes
-    ----------
-    order : array of int
-        The rows that can be read, by machine and then by time.
-    lengths : array
-        In a log of changes of state, the time until the machine's next row.
-    are_instants : bool
-        Whether the log gives failure times alone. All lengths are then 0.
-    planned : array of bool
-        The stops that are no failures.
-    gapless_share : float
-        The share of rows that start as the machine's row before ends.
-    logged_machines : list of int
-        The codes of all machines that have a row, even if they never stop.
-    """
+    """Arrays have an entry for each row of the table, in seconds."""
 
     machines: Labels
     machine_columns: list[Column]
     reasons: Labels
     times: Intervals
+    #: In a log of changes of state, the time until the machine's next row.
     lengths: Array
     state: Array
+    #: The indices of the rows that can be read, by machine and then by time.
     order: Array
+    #: The share of rows that start as the machine's row before ends.
     gapless_share: float
+    #: The codes of all machines that have a row, even if they never stop.
     logged_machines: list[int]
+    #: Whether the log gives failure times alone. All lengths are then 0.
     are_instants: bool
+    #: Whether each is a stop that is no failure.
     planned: Array
 
     @property

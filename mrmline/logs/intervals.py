@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from mrmline.errors import InputError
+from mrmline.line.timekeeping.timetable import DAY
 from mrmline.logs.columns import as_duration, downtime_rank, gives_lifetimes, time_unit
 from mrmline.logs.stop_log import StopLog, line_list, spread
 from mrmline.runtime.arrays import Array
 from mrmline.tables.cells import each_distinct, is_empty, read_seconds
-from mrmline.tables.dates import DAY, find_date_order, read_moments, read_times_of_day
+from mrmline.tables.dates import find_date_order, read_moments, read_times_of_day
 from mrmline.tables.doubts import Remedy
 from mrmline.tables.reader import Column
 from mrmline.tables.zones import WallClock, read_zones, zone_offsets
@@ -30,22 +31,15 @@ _TENTH_OF_AN_HOUR = 360.0
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """For each row, in seconds; NaN where a cell cannot be read.
+    """For each row, in seconds; NaN where a cell cannot be read."""
 
-    Attributes
-    ----------
-    starts : array or None
-        None if the log does not say. If `dated`, they count from 1970, and `clock` gives their
-        local time.
-    lengths : array or None
-        None in a log of changes of state, or of failure times alone.
-    up_times : array or None
-        The time worked before each row's stop, if a column gives it.
-    """
-
+    #: None if the log does not say. If `dated`, they count from 1970, and `clock` gives their local
+    #: time.
     starts: Array | None
+    #: None in a log of changes of state, or of failure times alone.
     lengths: Array | None
     dated: bool
+    #: The time worked before each row's stop, if a column gives it.
     up_times: Array | None = None
     clock: WallClock = field(default_factory=WallClock)
 
@@ -213,7 +207,7 @@ def _between(log: StopLog, starts: Array, ends: Array, are_counters: bool) -> tu
 def _clock_difference(starts: Array, ends: Array) -> Array:
     """Without its own date, an earlier end is past midnight or a slip, whichever is nearer."""
     within = np.round(ends % DAY - starts % DAY, 6)
-    return np.where(within < -DAY / 2, within + DAY, within)
+    return np.asarray(np.where(within < -DAY / 2, within + DAY, within))
 
 
 def _up_and_down_times(

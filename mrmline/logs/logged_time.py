@@ -13,6 +13,7 @@ import numpy as np
 
 from mrmline.errors import InputError
 from mrmline.line.timekeeping.calendar import Calendar
+from mrmline.line.timekeeping.timetable import DAY
 from mrmline.logs.events import LogEvents
 from mrmline.logs.records import Coverage, Records
 from mrmline.logs.states import RowState
@@ -22,7 +23,6 @@ from mrmline.runtime.arrays import Array
 from mrmline.spec.document import Spec, load, read_data
 from mrmline.spec.plant_terms.defaults import IMPLIED_UNIT
 from mrmline.spec.validation import validate
-from mrmline.tables.dates import DAY
 from mrmline.tables.doubts import Remedy
 from mrmline.tables.text import name_key
 from mrmline.tables.zones import WallClock

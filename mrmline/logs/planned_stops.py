@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from mrmline.analysis.results import optional
+from mrmline.line.timekeeping.timetable import DAY
 from mrmline.logs.events import LogEvents
 from mrmline.logs.histories import StopHistory
 from mrmline.logs.laws import FittedTime, fit_time
@@ -25,7 +26,6 @@ from mrmline.logs.vocabulary import (
     says_planned,
 )
 from mrmline.runtime.arrays import Array
-from mrmline.tables.dates import DAY
 from mrmline.tables.doubts import Remedy, some
 from mrmline.tables.reader import IGNORED, Column
 from mrmline.tables.text import name_key

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrmline.errors import InputError
+from mrmline.line.timekeeping.timetable import DAY
 from mrmline.logs.events import LogEvents
 from mrmline.logs.intervals import date_of
 from mrmline.logs.states import RUNNING_STATES, RowState
 from mrmline.logs.stop_log import StopLog, split_by
 from mrmline.runtime.arrays import Array
-from mrmline.tables.dates import DAY
 
 _NOT_STOPS = {
     RowState.OTHER_STOP: "its state is not among --stop-states",

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mrmline.line.timekeeping.timetable import DAY
 from mrmline.logs.records import Coverage, Records
 from mrmline.logs.states import RowState
 from mrmline.runtime.arrays import Array
-from mrmline.tables.dates import DAY
 from mrmline.tables.zones import WallClock
 
 HOUR = 3600.0

@@ -127,24 +127,16 @@ def _drawn_waits(
 
 @dataclass(frozen=True)
 class Waits:
-    """The failures of one machine of the spec.
+    """The failures of one machine of the spec."""
 
-    Attributes
-    ----------
-    reasons, repairs : array
-        Of each. A repair is NaN if it cannot be told from the wait.
-    for_crew : float
-        The mean wait for its crew that the log shows.
-    are_incomplete : bool
-        Whether its crew has further work, which the log does not show.
-    why_untold : str or None
-        Why its repairs cannot be told at all.
-    """
-
+    #: Of each. A repair is NaN if it cannot be told from the wait.
     reasons: Array
     repairs: Array
+    #: The mean wait for its crew that the log shows.
     for_crew: float
+    #: Whether its crew has further work, which the log does not show.
     are_incomplete: bool
+    #: Why its repairs cannot be told at all.
     why_untold: str | None
 
     def untold(self, why: str) -> "Waits":

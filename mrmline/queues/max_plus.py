@@ -20,15 +20,7 @@ import numpy as np
 from mrmline.line.plant import Line
 from mrmline.markov.core import series
 from mrmline.markov.core.moments import Moments
-from mrmline.queues.laws import (
-    ROUNDING,
-    TimeLaw,
-    gauss,
-    geometric_series,
-    poisson,
-    poisson_span,
-    positive_root,
-)
+from mrmline.queues import laws
 from mrmline.runtime.arrays import Array
 from mrmline.runtime.resources import reserve, spend
 
@@ -56,7 +48,7 @@ class Rope:
     @property
     def is_binding(self) -> bool:
         """Whether the rope, and not the drum, limits throughput."""
-        return self.jobs * self.drum < self.loop * (1 - ROUNDING)
+        return self.jobs * self.drum < self.loop * (1 - laws.ROUNDING)
 
     @property
     def cycle(self) -> float:
@@ -88,13 +80,13 @@ class Delay:
         onset = rope.onset(slowest)
         self.explicit = _EXPLICIT_SLACKS + _EXPLICIT_SLACKS_PER_JOB * period
         longest_gap = max(rope.loop, slowest) if rope.jobs < math.inf else slowest
-        self.width = poisson_span(rate * longest_gap) + 12
+        self.width = laws.poisson_span(rate * longest_gap) + 12
         count = period * (math.ceil(max(onset, self.explicit + self.width) / period) + 1)
         reserve(8.0 * count * (self.width + 400), "the exact wait behind so long a rope")
         self.edges = rope.paths(slowest, count)
         self.stride = float(self.edges[-1] - self.edges[-1 - period])
         load = rate * self.stride / period
-        self.decay = positive_root(lambda s: load * math.expm1(s) - s, _FASTEST_DECAY)
+        self.decay = laws.positive_root(lambda s: load * math.expm1(s) - s, _FASTEST_DECAY)
         longest = min(count, self.explicit + int(_UNDERFLOW / self.decay))
         spend(count * (2e-5 + 1e-8 * longest))
         self.stationary = crossing = self._stationary(max(longest, self.explicit))
@@ -112,7 +104,7 @@ class Delay:
 
     def earlier(self, crossing: Array, gap: float) -> Array:
         """Chances of crossing by slack 1, 2, …, one boundary earlier."""
-        arrivals = poisson(self.rate * gap, self.width)
+        arrivals = laws.poisson(self.rate * gap, self.width)
         arrivals = arrivals[: np.flatnonzero(arrivals > _NEGLIGIBLE_ARRIVALS)[-1] + 1]
         padded = np.concatenate([np.ones(len(arrivals)), crossing, [0.0]])
         return np.convolve(padded, arrivals, "valid")[2:]
@@ -127,7 +119,7 @@ class Delay:
         cycle = np.eye(size + 1)
         for gap in np.diff(self.edges[-1 - self.period :]):
             with np.errstate(divide="ignore"):
-                exponents = np.log(poisson(self.rate * gap, len(arrivals))) + decay * (
+                exponents = np.log(laws.poisson(self.rate * gap, len(arrivals))) + decay * (
                     arrivals - 1 + np.minimum(later, 0)
                 )
             step = np.zeros((size + 1, size + 1))
@@ -148,7 +140,7 @@ class Delay:
         laps = np.maximum(np.floor((times - self.edges[-1]) / self.stride) + 1, 0)
         within = times - laps * self.stride
         piece = np.minimum(np.searchsorted(self.edges, within, "right"), len(self.edges) - 1)
-        arrivals = poisson(self.rate * (self.edges[piece] - within), self.width)
+        arrivals = laws.poisson(self.rate * (self.edges[piece] - within), self.width)
         return np.asarray(
             (arrivals * self.crossing_chances[piece - 1]).sum(axis=-1)
             * np.exp(-self.decay * self.period * laps)
@@ -159,18 +151,18 @@ class Delay:
         terms = _integrated(self, edges, order)
         last_lap = _integrated(self, edges[-1 - self.period :], order)
         terms += series.multiply(
-            last_lap, geometric_series(self.decay * self.period, self.stride, order)
+            last_lap, laws.geometric_series(self.decay * self.period, self.stride, order)
         )
         return Moments(0.0, np.append(1.0, terms))
 
-    def law(self) -> TimeLaw:
-        return TimeLaw(self.moments, lambda time: float(self.tail(np.array([time]))[0]))
+    def law(self) -> laws.TimeLaw:
+        return laws.TimeLaw(self.moments, lambda time: float(self.tail(np.array([time]))[0]))
 
 
 def _integrated(law: "Delay | _ShopDelay", edges: Array, order: int) -> Array:
     """∫ tail(x)·x^k/k! dx for k below `order`, over pieces on which the tail is smooth."""
     edges, integrals = np.unique(edges), np.zeros(order)
-    nodes, weights = gauss(12 + order // 2 + int(law.rate * np.diff(edges).max(initial=0)))
+    nodes, weights = laws.gauss(12 + order // 2 + int(law.rate * np.diff(edges).max(initial=0)))
     for start in range(0, len(edges) - 1, _PIECES_AT_ONCE):
         chunk = edges[start : start + _PIECES_AT_ONCE + 1]
         times = (chunk[:-1, None] + np.diff(chunk)[:, None] * nodes).ravel()
@@ -193,13 +185,13 @@ class _ShopDelay:
 
     def tail(self, times: Array) -> Array:
         chances = self.exit.tail(times)
-        capped = times >= self.cap * (1 - ROUNDING)
+        capped = times >= self.cap * (1 - laws.ROUNDING)
         chances[capped] = [self._beyond_cap(time) for time in times[capped]]
         return chances
 
     def _beyond_cap(self, time: float) -> float:
         jobs, release = int(self.rope.jobs), self.release
-        first = math.floor(time / self.rope.drum + ROUNDING) + 1
+        first = math.floor(time / self.rope.drum + laws.ROUNDING) + 1
         # A term this late is the maximum only if `first` phases are served within one loop.
         if first >= jobs or first > release.width:
             return 0.0
@@ -212,13 +204,13 @@ class _ShopDelay:
         # one exponential phase with each term, and serves them at the arrival rate.
         phases, total = np.eye(1, first, first - 1)[0], 0.0
         for gap, lasts in zip(gaps, unbeaten[::-1], strict=False):
-            served = poisson(self.rate * gap, len(phases) + release.width)
+            served = laws.poisson(self.rate * gap, len(phases) + release.width)
             left = np.convolve(np.append(0.0, phases)[::-1], served)
             phases = np.append(left[len(phases) :].sum(), left[: len(phases)][::-1])
             total += phases[0] * lasts
         return total
 
-    def law(self) -> TimeLaw:
+    def law(self) -> laws.TimeLaw:
         def moments(order: int) -> Moments:
             reached = min(
                 int(self.rope.jobs), self.exit.explicit + int(_UNDERFLOW / self.exit.decay)
@@ -228,7 +220,7 @@ class _ShopDelay:
                 edges = np.append(edges, self.cap)
             return Moments(0.0, np.append(1.0, _integrated(self, edges, order)))
 
-        return TimeLaw(moments, lambda time: float(self.tail(np.array([time]))[0]))
+        return laws.TimeLaw(moments, lambda time: float(self.tail(np.array([time]))[0]))
 
 
 class ConstantLine:
@@ -251,23 +243,23 @@ class ConstantLine:
             self.delays[slowest] = Delay(self.rate, self.rope, slowest)
         return self.delays[slowest]
 
-    def wait(self, station: int) -> TimeLaw:
+    def wait(self, station: int) -> laws.TimeLaw:
         return self._delay(self.slowest[station]).law().shifted(sum(self.cycles[:station]))
 
     def onset(self, station: int) -> int:
         return self.rope.onset(self.slowest[station])
 
-    def lead_time(self) -> TimeLaw:
+    def lead_time(self) -> laws.TimeLaw:
         return self._delay(self.rope.drum).law().shifted(sum(self.cycles))
 
-    def pool_time(self) -> TimeLaw:
+    def pool_time(self) -> laws.TimeLaw:
         if math.isinf(self.rope.jobs):
-            return TimeLaw(
+            return laws.TimeLaw(
                 lambda order: Moments(0.0, series.monomial(0, order + 1)), lambda time: 0.0
             )
         return self._delay(0.0).law()
 
-    def shop_time(self) -> TimeLaw:
+    def shop_time(self) -> laws.TimeLaw:
         if math.isinf(self.rope.jobs):
             return self.lead_time()
         return (

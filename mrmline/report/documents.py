@@ -14,6 +14,7 @@ from mrmline.analysis.settings import (
     single,
     takes_product,
     times,
+    without_sizes,
 )
 from mrmline.errors import InputError
 from mrmline.report.file_kinds import REPORT
@@ -21,7 +22,6 @@ from mrmline.runtime import feedback, files, overwriting
 from mrmline.spec.document import Spec
 
 EXPORT_KINDS = ("mtx", "prism", "drn")
-_FOR_VALIDATING = ("seed", "jobs", "memory", "scheduler")
 # The parts of a report's time that its figures and its advice take, as a rule.
 _FIGURES_SHARE, _ACTIONS_SHARE = 0.6, 0.3
 
@@ -101,10 +101,7 @@ def html_report(
 
     with display.shown_in(unit):
         display.require_time_unit(spec.time_unit)
-        # How closely the other figures are simulated says nothing of this test.
-        options: dict[str, Any] = dict(reading or {}) | {
-            k: v for k, v in settings.items() if k in _FOR_VALIDATING
-        }
+        options = dict(reading or {}) | without_sizes(settings)
         tested = None if actual is None else validate(spec, actual, **options)
         if spec.plant.products:
             html = book_page(book_overview(spec, horizon, confidence, settings), tested)

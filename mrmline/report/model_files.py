@@ -41,29 +41,19 @@ _NAMES = {
 
 @dataclass(frozen=True, eq=False)
 class ExplicitModel:
-    """A Markov reward model with every state and move listed.
+    """A Markov reward model with every state and move listed."""
 
-    Attributes
-    ----------
-    discrete : bool
-        Whether time passes in slots.
-    matrix : sparse, shape (states, states)
-        Chances, or in continuous time rates without a diagonal.
-    rewards : Array, shape (states,)
-        Parts for each slot or time unit in a state.
-    impulses : sparse, shape (states, states)
-        Parts for each move.
-    initial : Array, shape (states,)
-        The chance of starting in each state.
-    labels : list of str
-        Each state in words.
-    """
-
+    #: Whether time passes in slots.
     discrete: bool
+    #: `[state, state]`: chances, or in continuous time rates without a diagonal.
     matrix: Sparse
+    #: Parts for each slot or time unit in a state.
     rewards: Array
+    #: `[state, state]`: parts for each move.
     impulses: Sparse
+    #: The chance of starting in each state.
     initial: Array
+    #: Each state in words.
     labels: list[str]
 
     @property

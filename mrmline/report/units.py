@@ -22,23 +22,15 @@ _WALL = " on the wall clock"
 
 @dataclass(frozen=True)
 class TimeUnit:
-    """A unit of time for readers.
+    """A unit of time for readers."""
 
-    Attributes
-    ----------
-    name : str
-        For headings, such as "h" or "shifts". Empty if the spec has no `time_unit`.
-    plural : str
-        What follows a number.
-    per : str
-        What follows the number of a rate, such as "an hour".
-    size : float
-        Its length in the spec's time unit.
-    """
-
+    #: For headings, such as "h" or "shifts". Empty if the spec has no `time_unit`.
     name: str
+    #: What follows a number.
     plural: str
+    #: What follows the number of a rate, such as "an hour".
     per: str
+    #: Its length in the spec's time unit.
     size: float = 1.0
 
     def time(self, time: Any, power: int = 1) -> Any:
@@ -252,10 +244,3 @@ def in_percent(change: float, base: float | None) -> str:
         # What no run met, such as a late order, may still happen: "-100 ± 0" would claim too much.
         return f"about {signed(100 * change / abs(base), 3)}"
     return signed(combined(lambda part, whole: 100 * part / abs(whole), change, base), 3)
-
-
-def listing(names: list[str], most: int = 4) -> str:
-    """Such as "a, b and 3 more"."""
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -68,8 +68,8 @@ from mrmline.report.pictures.analyses import (
 from mrmline.report.pictures.canvas import bars_height
 from mrmline.report.pictures.logs import draw_periods
 from mrmline.report.pictures.timeline import timeline_figure, timeline_panels
-from mrmline.report.units import listing, named_unit
-from mrmline.runtime.text import level, number, odds, percent, prose
+from mrmline.report.units import named_unit
+from mrmline.runtime.text import level, listing, number, odds, percent, prose
 
 # Notes for the person at the keyboard, or that the page says in its own words.
 _NOT_FOR_READERS = (NORMAL_PROMISES_TOO_MUCH, SIMULATED, BOTTLENECK_UNCLEAR)

@@ -48,9 +48,9 @@ from mrmline.report.pictures.designs import (
     explain_grey,
     signed_bars,
 )
-from mrmline.report.units import differs_from_zero, label, listing, scale_of, with_unit
+from mrmline.report.units import differs_from_zero, label, scale_of, with_unit
 from mrmline.report.web import closing_sections
-from mrmline.runtime.text import number, prose, scaled
+from mrmline.runtime.text import listing, number, prose, scaled
 from mrmline.spec.document import Spec
 
 # With more, the table says it more briefly than a sentence does.

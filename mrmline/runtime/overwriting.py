@@ -21,20 +21,13 @@ _BYTES_AT_EACH_END = 1 << 20
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of file. Its tests see the content, without the middle of a long file.
+    """A kind of file. Its tests see the content, without the middle of a long file."""
 
-    Attributes
-    ----------
-    name : str
-        For messages, such as "trace".
-    is_own : callable
-        Whether the file holds only what a writer of this kind put there.
-    is_alike : callable
-        Whether it is of this kind all the same, and may hold someone's work.
-    """
-
+    #: For messages, such as "trace".
     name: str
+    #: Whether the file holds only what a writer of this kind put there.
     is_own: Callable[[bytes], object]
+    #: Whether it is of this kind all the same, and may hold someone's work.
     is_alike: Callable[[bytes], object] = lambda content: False
 
 

@@ -15,35 +15,26 @@ _BLOCK = 512
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RunRequest:
-    """Some replications of one plant. Times are in the plant's own clock.
+    """Some replications of one plant. Times are in the plant's own clock."""
 
-    Attributes
-    ----------
-    seed, first, count : int
-        Replications `first` to `first + count − 1`. The seed and its number fix each one.
-    marks : Array
-        Rising times at which to read the output, or lots at which to read the time if `by_lot`.
-    warmup, jitter : float
-        The marks count from `warmup` plus a random share of `jitter`.
-    dated : bool
-        Whether shifts follow the calendar's dates after the warm-up, and not plain weeks.
-    by_order : bool
-        Whether to read the time at which each order of the book is complete. The marks are then
-        the orders' numbers, from 0.
-    sequence : tuple of int, optional
-        Those numbers in the sequence in which the orders run, if it is not the listed one. The
-        orders that have stock in the line must stay in front.
-    """
-
+    #: With a replication's number, it fixes that replication.
     seed: int
+    #: Replications `first` to `first + count − 1`.
     first: int = 0
     count: int = 1
+    #: Rising times at which to read the output, or lots at which to read the time if `by_lot`.
     marks: Array
     by_lot: bool = False
+    #: The marks count from `warmup` plus a random share of `jitter`.
     warmup: float = 0.0
     jitter: float = 0.0
+    #: Whether shifts follow the calendar's dates after the warm-up, and not plain weeks.
     dated: bool = False
+    #: Whether to read the time at which each order of the book is complete. The marks are then the
+    #: orders' numbers, from 0.
     by_order: bool = False
+    #: Those numbers in the sequence in which the orders run, if it is not the listed one. The
+    #: orders that have stock in the line must stay in front.
     sequence: tuple[int, ...] | None = None
 
 

@@ -6,14 +6,6 @@ from typing import Any, get_args
 
 from mrmline.spec import schema
 from mrmline.spec.faults import Location, suggestion
-from mrmline.spec.schema import (
-    ArrivalsSection,
-    BufferSection,
-    CalendarSection,
-    Document,
-    MachineSection,
-    Section,
-)
 
 ANCHOR_PREFIX = "x-"
 # IEC 60050 counts the time between failures in operating time, which is what `mttf` is.
@@ -31,7 +23,7 @@ DEFAULT_NAMES = {
 _BY_BUFFER = ("takes", "gives", "route")
 _COMPOUND_KEYS = {
     key.replace("_", ""): key
-    for section in (Document, MachineSection, ArrivalsSection)
+    for section in (schema.Document, schema.MachineSection, schema.ArrivalsSection)
     for key in section.model_fields
     if "_" in key
 }
@@ -117,13 +109,13 @@ def key_hint(location: Location) -> str:
         return "put a space after the colon"
     if key.startswith("-"):
         return "put a space after the dash"
-    if "parallel" in location[:-1] and key in MachineSection.model_fields:
+    if "parallel" in location[:-1] and key in schema.MachineSection.model_fields:
         return "it belongs to the station, beside `parallel`"
-    homes: dict[type[Section], str] = {
-        Document: "at the top level",
-        MachineSection: "to a machine",
-        BufferSection: "to a buffer",
-        CalendarSection: "to the calendar",
+    homes: dict[type[schema.Section], str] = {
+        schema.Document: "at the top level",
+        schema.MachineSection: "to a machine",
+        schema.BufferSection: "to a buffer",
+        schema.CalendarSection: "to the calendar",
     }
     for other, place in homes.items():
         if key in other.fields_by_key():
@@ -131,16 +123,16 @@ def key_hint(location: Location) -> str:
     return suggestion(key, _section_at(location[:-1]).fields_by_key())
 
 
-def _section_at(location: Location) -> type[Section]:
-    section: type[Section] = Document
+def _section_at(location: Location) -> type[schema.Section]:
+    section: type[schema.Section] = schema.Document
     for depth, step in enumerate(location):
         if step in section.model_fields and not holds_names(location[:depth]):
             section = _section_in(section.model_fields[str(step)].annotation) or section
     return section
 
 
-def _section_in(annotation: Any) -> type[Section] | None:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
+def _section_in(annotation: Any) -> type[schema.Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, schema.Section):
         return annotation
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 

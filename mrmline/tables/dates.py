@@ -14,6 +14,7 @@ import numpy as np
 from dateutil import parser
 
 from mrmline.errors import InputError
+from mrmline.line.timekeeping.timetable import DAY
 from mrmline.runtime.arrays import Array
 from mrmline.tables.cells import (
     Ambiguous,
@@ -27,7 +28,6 @@ from mrmline.tables.cells import (
 from mrmline.tables.text import plain, unaccented
 from mrmline.tables.zones import seconds_since_1970
 
-DAY = 86400.0
 # pandas would also read `2025` and `now`.
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+(?=$|Z$|[+-][\d:]+$)|$)|\d{8}T\d{6}[+-][\d:]+$")
 _SHORT_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)")

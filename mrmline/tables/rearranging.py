@@ -15,20 +15,13 @@ from mrmline.tables.sheets import Sheet
 
 @dataclass(frozen=True)
 class Rearrangement:
-    """Lines count from 1, and columns from 0.
+    """Lines count from 1, and columns from 0."""
 
-    Attributes
-    ----------
-    sources : mapping
-        For a line, the one whose row takes its place.
-    staying : int or None
-        A column whose cells do not move with their rows, such as a running number.
-    texts : mapping
-        Cells to fill in afterwards, by line and column. They need no quotes.
-    """
-
+    #: For a line, the one whose row takes its place.
     sources: Mapping[int, int]
+    #: A column whose cells do not move with their rows, such as a running number.
     staying: int | None
+    #: Cells to fill in afterwards, by line and column. They need no quotes.
     texts: Mapping[tuple[int, int], str]
 
     def applied(self, rows: Mapping[int, list[str]]) -> dict[int, list[str]]:

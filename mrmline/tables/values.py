@@ -13,9 +13,10 @@ from itertools import filterfalse
 from typing import Any, NamedTuple
 
 from mrmline.errors import InputError
+from mrmline.line.timekeeping.timetable import DAY
 from mrmline.tables import cells as cell_text
 from mrmline.tables.cells import DECIMAL_OR_THOUSANDS, Ambiguous, decimal_sign, number, split_figure
-from mrmline.tables.dates import DAY, EPOCH, find_date_order, midnight, moment, split_stamp
+from mrmline.tables.dates import EPOCH, find_date_order, midnight, moment, split_stamp
 from mrmline.tables.headers import NOTATIONS, Holds, bare_unit, read_heading
 from mrmline.tables.reader import Column, Table
 from mrmline.tables.sheets import UNSAVED

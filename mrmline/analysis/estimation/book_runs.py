@@ -37,22 +37,15 @@ _ROUNDING = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class BookRuns:
-    """Runs of one sequence. Orders go by their listed numbers, whatever the `sequence`.
-
-    Attributes
-    ----------
-    times : Array
-        `[run, order]`: the working time at which the order is complete.
-    started, began : Array
-        `[group, order]`: the parts started and the time of the first, summed over a group of runs.
-    group_sizes : Array
-        The runs in each group.
-    """
+    """Runs of one sequence. Orders go by their listed numbers, whatever the `sequence`."""
 
     sequence: tuple[int, ...]
+    #: `[run, order]`: the working time at which the order is complete.
     times: Array
+    #: `[group, order]`: the parts started and the time of the first, summed over a group of runs.
     started: Array
     began: Array
+    #: The runs in each group.
     group_sizes: Array
 
     def joined(self, more: "BookRuns") -> "BookRuns":

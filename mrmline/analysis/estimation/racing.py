@@ -31,30 +31,20 @@ _GROWTH, _LEAST_GROWTH = 2, 1.25
 
 @dataclass(frozen=True)
 class RaceBudget:
-    """How the rounds grow, and what gives way when the next one is too dear.
+    """How the rounds grow, and what gives way when the next one is too dear."""
 
-    Attributes
-    ----------
-    seconds
-        Modelled core seconds for all rounds. The first is run whatever it takes.
-    growth
-        The work for each candidate in one round, over that in the round before.
-    fewest
-        If given, the least hopeful candidates are dropped to pay for a round, down to this number.
-    least_growth
-        If given, a round is shortened to what is left, down to this growth.
-    multiple
-        If given, a shortened round's work is a multiple of this.
-    spends_all
-        Whether a round that would leave too little for another takes all that is left. That suits
-        rounds which are not pooled, where only the last one counts.
-    """
-
+    #: Modelled core seconds for all rounds. The first is run whatever it takes.
     seconds: float
+    #: The work for each candidate in one round, over that in the round before.
     growth: float
+    #: If given, the least hopeful candidates are dropped to pay for a round, down to this number.
     fewest: int | None = None
+    #: If given, a round is shortened to what is left, down to this growth.
     least_growth: float | None = None
+    #: If given, a shortened round's work is a multiple of this.
     multiple: int | None = None
+    #: Whether a round that would leave too little for another takes all that is left. That suits
+    #: rounds which are not pooled, where only the last one counts.
     spends_all: bool = False
 
 

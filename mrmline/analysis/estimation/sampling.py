@@ -11,14 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrmline.analysis.estimation import engines, statistics
-from mrmline.analysis.estimation.long_runs import (
-    ASKED_SECONDS,
-    DEFAULT_SECONDS,
-    HOPELESS_SECONDS,
-    LongRuns,
-    refuse_dead_ends,
-)
+from mrmline.analysis.estimation import engines, long_runs, statistics
 from mrmline.analysis.estimation.observations import Observations, Windows
 from mrmline.analysis.estimation.statistics import unmet
 from mrmline.analysis.questions.stability import require_stable
@@ -87,7 +80,7 @@ def sample(
     """Unless `settings` fix their number, the runs suffice for quantiles at these `levels`."""
     plant, seed = spec.plant, settings.get("seed", DEFAULT_SEED)
     if by_lot:
-        refuse_dead_ends(plant, "a lot may never be finished")
+        long_runs.refuse_dead_ends(plant, "a lot may never be finished")
     distinct, back = np.unique(marks, return_inverse=True)
     warmup = _warmup(spec, settings)
     simulator = engines.simulator_for(plant)
@@ -96,12 +89,12 @@ def sample(
     )
     windows = Windows(simulator, request)
     cost, cycles = windows.seconds, windows.span / effort.longest_cycle(plant)
-    within_reach = min(ASKED_SECONDS / cost, limits.REPLICATIONS / len(distinct))
+    within_reach = min(long_runs.ASKED_SECONDS / cost, limits.REPLICATIONS / len(distinct))
     fewest = max([FEWEST_RUNS, *map(statistics.runs_for_quantile, levels)])
     count = settings.get("replications") or max(_first_count(windows, cycles), fewest)
     _require_affordable(windows, settings.get("replications") or fewest, settings)
     precision = settings.get("precision") or usual_precision()
-    seconds = ASKED_SECONDS if settings.get("precision") else DEFAULT_SECONDS
+    seconds = long_runs.ASKED_SECONDS if settings.get("precision") else long_runs.DEFAULT_SECONDS
     most = min(seconds / cost, limits.REPLICATIONS / len(distinct))
     observed = _observed(windows, count)
     while not settings.get("replications"):
@@ -126,11 +119,11 @@ def _require_affordable(windows: Windows, count: int, settings: Settings) -> Non
     cost = windows.seconds
     storable = count * len(windows.request.marks) <= limits.REPLICATIONS
     if settings.get("replications"):
-        affordable = count * cost <= HOPELESS_SECONDS
+        affordable = count * cost <= long_runs.HOPELESS_SECONDS
     else:
         # A precision, or a quantile far out in a tail, is itself a request for more work.
         plain = min(count, statistics.runs_for_quantile(_USUAL_LEVELS[0]))
-        affordable = storable and count * cost <= ASKED_SECONDS
+        affordable = storable and count * cost <= long_runs.ASKED_SECONDS
         affordable &= bool(settings.get("precision")) or plain * cost <= _UNASKED_SECONDS
     work = f"{count:,} runs, or about {work_text(count * cost)}"
     if affordable:
@@ -142,7 +135,7 @@ def _require_affordable(windows: Windows, count: int, settings: Settings) -> Non
         if max(statistics.runs_for_quantile(level), FEWEST_RUNS) * cost <= _UNASKED_SECONDS:
             ways.append(f"ask for no more than --quantile {level}")
             break
-    if storable and count * cost <= HOPELESS_SECONDS:
+    if storable and count * cost <= long_runs.HOPELESS_SECONDS:
         ways.append(f"insist with --replications {count}")
     raise ModelError(
         f"simulating this would take {work}; {', '.join(ways or ['ask about less'])}, or use "
@@ -196,7 +189,7 @@ def _warmup(spec: Spec, settings: Settings) -> float:
     require_stable(spec, settings)
     if given is not None:
         return given
-    memory = LongRuns(spec, Settings(seed=settings.get("seed", DEFAULT_SEED))).memory()
+    memory = long_runs.LongRuns(spec, Settings(seed=settings.get("seed", DEFAULT_SEED))).memory()
     warmup = significant(_MEMORIES_PER_WARMUP * memory)
     return float(math.ceil(warmup)) if plant.discrete else warmup
 

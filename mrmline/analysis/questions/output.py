@@ -14,13 +14,7 @@ from mrmline.analysis.estimation import statistics
 from mrmline.analysis.estimation.evidence import overall_evidence, rows_with_evidence
 from mrmline.analysis.estimation.sampling import sample
 from mrmline.analysis.method import Solution, answer, chain_route, exact_only
-from mrmline.analysis.questions.output_laws import (
-    ExactOutput,
-    Output,
-    SampledOutput,
-    histogram,
-    listing,
-)
+from mrmline.analysis.questions import output_laws
 from mrmline.analysis.results import Answer
 from mrmline.analysis.rows import OutputRow, TargetPoint
 from mrmline.analysis.settings import (
@@ -95,7 +89,7 @@ class _Views:
     def __bool__(self) -> bool:
         return bool(self.targets or self.levels or self.listed)
 
-    def added(self, row: OutputRow, output: Output) -> OutputRow:
+    def added(self, row: OutputRow, output: output_laws.Output) -> OutputRow:
         points = [TargetPoint(tidy(target), output.reach(target)) for target in self.targets]
         return replace(
             row,
@@ -103,7 +97,7 @@ class _Views:
             reach=points[0].reach if points else None,
             targets=points if len(points) > 1 else None,
             quantiles=by_level(output.quantile, self.levels) or None,
-            distribution=listing(output) if self.listed else None,
+            distribution=output_laws.listing(output) if self.listed else None,
         )
 
 
@@ -221,7 +215,7 @@ def moments(
         drawn, rows = sample(spec, spans, False, settings, shown), []
         continuous = isinstance(spec.plant, Line) and spec.plant.flow == "fluid"
         for index, (key, observed) in enumerate(zip(keys, drawn.by_mark, strict=True)):
-            output = SampledOutput(observed, continuous)
+            output = output_laws.SampledOutput(observed, continuous)
             row = views.added(OutputRow(**key, **observed.moment_fields(order)), output)
             rows.append(_with_outline(row, output) if index in outlined else row)
         if evidence:
@@ -257,20 +251,21 @@ def _exact_rows(
     ]
     if law:
         rows = [
-            views.added(row, ExactOutput(law, span)) for row, span in zip(rows, spans, strict=True)
+            views.added(row, output_laws.ExactOutput(law, span))
+            for row, span in zip(rows, spans, strict=True)
         ]
     if outlined and (law or model.size <= _MOST_OUTLINED_STATES):
         little = replace(allowance(), seconds=_OUTLINE_SECONDS)
         with suppress(NotExactError, AccuracyError), allow(little):
             law = law or OutputLaw(model)
             for index in outlined:
-                rows[index] = _with_outline(rows[index], ExactOutput(law, spans[index]))
+                rows[index] = _with_outline(rows[index], output_laws.ExactOutput(law, spans[index]))
     return rows
 
 
-def _with_outline(row: OutputRow, output: Output) -> OutputRow:
+def _with_outline(row: OutputRow, output: output_laws.Output) -> OutputRow:
     quantiles = row.quantiles or by_level(output.quantile, OUTLINE_LEVELS)
-    return replace(row, quantiles=quantiles, histogram=histogram(output))
+    return replace(row, quantiles=quantiles, histogram=output_laws.histogram(output))
 
 
 def _by_state(

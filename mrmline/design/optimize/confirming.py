@@ -39,24 +39,17 @@ _FRESH_ROUNDS = 1000
 
 @dataclass
 class SearchResult:
-    """What a search found.
+    """What a search found."""
 
-    Attributes
-    ----------
-    best
-        With figures from runs that had no part in the search.
-    today
-        The spec's own design, on those same runs.
-    too_close
-        Designs that the search could not tell from the best.
-    """
-
+    #: With figures from runs that had no part in the search.
     best: Trial
     strategy: str
     proven: bool = False
     region: Region | None = None
     notes: list[str] = field(default_factory=list)
+    #: The spec's own design, on those same runs.
     today: Outcome | None = None
+    #: Designs that the search could not tell from the best.
     too_close: list[Design] = field(default_factory=list)
 
 

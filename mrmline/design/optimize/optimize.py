@@ -9,7 +9,15 @@ from mrmline.analysis import measures, money, vocabulary
 from mrmline.analysis.measures import Evaluation, Question
 from mrmline.analysis.questions import stability
 from mrmline.analysis.results import Answer, Method, SearchInterrupted, half_width, optional
-from mrmline.analysis.settings import DEFAULT_SEED, Numbers, Settings, applied, takes_product, tidy
+from mrmline.analysis.settings import (
+    DEFAULT_SEED,
+    Numbers,
+    Settings,
+    applied,
+    takes_product,
+    tidy,
+    without_sizes,
+)
 from mrmline.design.answers import design_answer, path_hints
 from mrmline.design.compare import ComparisonRow, compare, verdict
 from mrmline.design.optimize.confirming import SearchResult
@@ -33,8 +41,6 @@ _MOST_NAMED = 4
 Strategy = Literal["auto", "exhaustive", "search", "rsm"]
 STRATEGIES = ("auto", "exhaustive", "search", "rsm")
 _SCENARIO = "The change"
-# Other settings size the runs of the search's own measures, which may be lots.
-_FOR_PROFIT = ("seed", "jobs", "memory", "scheduler")
 
 
 @dataclass(frozen=True)
@@ -405,7 +411,7 @@ def payback_of_best(
         )
         compared: Answer[Any] = optimum
         return replace(compared, command="compare", results=[today, best])
-    kept: dict[str, Any] = {key: value for key, value in settings.items() if key in _FOR_PROFIT}
+    kept = without_sizes(settings)
     try:
         return compare(spec, {"name": _SCENARIO, **row.best}, measure="profit", **kept)
     except ModelError:

@@ -98,24 +98,16 @@ def _counts(spec: Spec, name: str, place: Location) -> bool:
 
 @dataclass(frozen=True)
 class Trial:
-    """A design, and how it did.
-
-    Attributes
-    ----------
-    outcome
-        None if the design broke a linear requirement, and so was not solved.
-    violation
-        By how much it misses the requirements, relative to their bounds; 0 if it meets them.
-    score
-        The objective, negated if it is to be maximised.
-    slack
-        The least room to a bound, among the requirements that needed solving.
-    """
+    """A design, and how it did."""
 
     design: Design
+    #: None if the design broke a linear requirement, and so was not solved.
     outcome: Outcome | None
+    #: By how much it misses the requirements, relative to their bounds; 0 if it meets them.
     violation: float = math.inf
+    #: The objective, negated if it is to be maximised.
     score: float = math.inf
+    #: The least room to a bound, among the requirements that needed solving.
     slack: float = -math.inf
 
     def value(self, measure: str) -> float:

@@ -91,23 +91,16 @@ class Visit(KernelRecord):
 
 
 class PassState(NamedTuple):
-    """What holds after each place of a sequence. Row 0 is the start.
+    """What holds after each place of a sequence. Row 0 is the start."""
 
-    Attributes
-    ----------
-    visits : (places + 1, stations + 1)
-    crews : (places + 1, crews)
-        When each is through with the changeovers so far.
-    origin
-        The time since which the line has not waited for a release.
-    cost, makespan
-        Of the orders so far.
-    """
-
+    #: `[place, station]`, and the whole line last.
     visits: Array
+    #: `[place, crew]`: when it is through with the changeovers so far.
     crews: Array
     completion: Array
+    #: The time since which the line has not waited for a release.
     origin: Array
+    #: Of the orders so far.
     cost: Array
     makespan: Array
 

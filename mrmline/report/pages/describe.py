@@ -10,8 +10,8 @@ from mrmline.analysis.display import buffer_label
 from mrmline.report.blocks import Block, PageTable, Paragraph, bullets, table_of
 from mrmline.report.graph import Description, as_text, laid_out, pace_text, plant_graph
 from mrmline.report.terminal import terminal_width
-from mrmline.report.units import TimeUnit, listing, rate_unit, time_unit, typed_time_text
-from mrmline.runtime.text import MISSING, count_text, number, percent, prose, share_text
+from mrmline.report.units import TimeUnit, rate_unit, time_unit, typed_time_text
+from mrmline.runtime.text import MISSING, count_text, listing, number, percent, prose, share_text
 
 if TYPE_CHECKING:
     from mrmline.analysis.describe_rows import StationRow, TimeRow

@@ -16,12 +16,11 @@ from mrmline.report.units import (
     heading,
     in_percent,
     label,
-    listing,
     scale_of,
     value_text,
     with_unit,
 )
-from mrmline.runtime.text import fixed, number, p_value, signed
+from mrmline.runtime.text import fixed, listing, number, p_value, signed
 
 # With more scenarios, the table says it more briefly than sentences do.
 _MOST_SENTENCES = 4

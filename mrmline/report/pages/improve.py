@@ -8,8 +8,8 @@ from mrmline.report.blocks import Block, PageTable, Paragraph, table_of
 from mrmline.report.pages.designs import GAIN_DIGITS
 from mrmline.report.pages.money import amount, payback_cell, period_text
 from mrmline.report.pages.shared import grouped, unsettled_remarks
-from mrmline.report.units import differs_from_zero, in_percent, label, listing, scale_of, with_unit
-from mrmline.runtime.text import number, signed, significant
+from mrmline.report.units import differs_from_zero, in_percent, label, scale_of, with_unit
+from mrmline.runtime.text import listing, number, signed, significant
 
 # A long line has hundreds of actions. JSON and CSV have them all.
 _MOST_RANKED, _MOST_UNRANKED = 25, 10

@@ -24,8 +24,8 @@ from mrmline.report.pages.promises import (
 )
 from mrmline.report.pages.shared import known_levels
 from mrmline.report.terminal import span, terminal_width, widest
-from mrmline.report.units import TimeUnit, listing, named_unit, question_unit
-from mrmline.runtime.text import MISSING, is_known, level, number
+from mrmline.report.units import TimeUnit, named_unit, question_unit
+from mrmline.runtime.text import MISSING, is_known, level, listing, number
 
 # With more orders at risk, the table says it more briefly than sentences do.
 _MOST_SENTENCES = 5

@@ -11,8 +11,8 @@ from mrmline.report.pages.promises import (
     promise_evidence,
     promised,
 )
-from mrmline.report.units import TimeUnit, listing, question_unit
-from mrmline.runtime.text import is_known, level, number
+from mrmline.report.units import TimeUnit, question_unit
+from mrmline.runtime.text import is_known, level, listing, number
 
 # Earlier dates that get a sentence, and orders that one names. The table has the others.
 _MOST_SENTENCES, _MOST_NAMED = 3, 3

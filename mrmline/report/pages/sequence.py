@@ -20,8 +20,8 @@ from mrmline.report.pages.orders import (
 )
 from mrmline.report.pages.promises import spelt_out
 from mrmline.report.pages.shared import GOAL_NAMES
-from mrmline.report.units import listing, question_unit
-from mrmline.runtime.text import prose, scaled, significant
+from mrmline.report.units import question_unit
+from mrmline.runtime.text import listing, prose, scaled, significant
 
 # More moves than this are a list, and more losers than this a table.
 _MOST_MOVES_IN_A_LINE, _MOST_SENTENCES = 2, 5

@@ -578,61 +578,35 @@ class BookRecord(BookRules):
 
 
 class BookTables(NamedTuple):
-    """An order book, with its state in one run. Lots, accounts and `held` are rings.
-
-    Attributes
-    ----------
-    stations : (n,) int
-        Those that ordered parts pass, in the order of the flow.
-    worth : (products, nodes)
-        The output that a part there becomes if nothing is lost.
-    reach : (routings, nodes, nodes) bool
-        Whether a part at one node can later be at another.
-    sizes : (n, 2)
-        From a product's `first_size` on: the parts to start for 1, 2, … that are missing, without
-        an addition for scrap and with the usual one.
-    sequences : (n, orders) int
-        Rows of `orders`, by position. A task makes each of its runs with each sequence.
-    makeups : (room,)
-        A stack, since each new one goes ahead of all lots that have not started.
-    held : (room, nodes)
-        How much of each lot is where.
-    """
+    """An order book, with its state in one run. Lots, accounts and `held` are rings."""
 
     state: Array
     orders: Array
     products: Array
     stock: Array
     changeovers: Array
+    #: Those that ordered parts pass, in the order of the flow.
     stations: Array
+    #: `[product, node]`: the output that a part there becomes if nothing is lost.
     worth: Array
+    #: `[routing, node, node]`: whether a part at the one can later be at the other.
     reach: Array
+    #: From a product's `first_size` on: the parts to start for 1, 2, … that are missing, without an
+    #: addition for scrap and with the usual one.
     sizes: Array
+    #: `[sequence, position]`: rows of `orders`. A task makes each run with each sequence.
     sequences: Array = np.zeros((0, 0), np.int64)
     lots: Array = LotRecord.table()
     accounts: Array = AccountRecord.table()
+    #: A stack, since each new one goes ahead of all lots that have not started.
     makeups: Array = MakeupRecord.table()
+    #: `[lot, node]`: how much of it is there.
     held: Array = np.zeros((0, 0))
     segments: Array = np.zeros((0, 0), SegmentRecord.dtype)
 
 
 class World(NamedTuple):
-    """One plant, with the state of one run.
-
-    Attributes
-    ----------
-    members : (n,) int
-        The machines that each crew may serve, end to end.
-    pending : (machines, most arcs) int
-        What each machine has yet to take or give by each of its unit's arcs. Below 0, it holds
-        components beyond those of its cycle.
-    order, touched : (machines,) int
-        The machines in the order of their turns; and those that the present instant has changed.
-    levels : (2 × (places + 2),) int
-        In slots: each level, an endless supply and the output; and a copy of them.
-    transits : (conveyors, room, 2)
-        When each part arrives; in fluid flow, when the rate of arrival changes and to what.
-    """
+    """One plant, with the state of one run."""
 
     run: Array
     units: Array = UnitRecord.table()
@@ -654,11 +628,18 @@ class World(NamedTuple):
     laws: Array = Law.table()
     causes: Array = Cause.table()
     picks: Array = Pick.table()
+    #: The machines that each crew may serve, end to end.
     members: Array = np.zeros(0, np.int64)
+    #: `[machine, arc]`: what it has yet to take or give. Below 0, it holds components beyond those
+    #: of its cycle.
     pending: Array = np.zeros((0, 0), np.int64)
+    #: The machines in the order of their turns; and those that the present instant has changed.
     order: Array = np.zeros(0, np.int64)
     touched: Array = np.zeros(0, np.int64)
+    #: In slots: each level, an endless supply and the output; and a copy of them.
     levels: Array = np.zeros(0, np.int64)
+    #: `[conveyor, entry]`: when each part arrives; in fluid flow, when the rate of arrival changes
+    #: and to what.
     transits: Array = np.zeros((0, 0, 2))
     tally: Array = np.zeros((0, TALLY_WIDTH))
     book: BookTables | None = None

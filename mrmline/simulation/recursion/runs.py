@@ -15,16 +15,6 @@ from mrmline.runtime.arrays import Array
 from mrmline.runtime.resources import reserve
 from mrmline.simulation.recursion import layout
 from mrmline.simulation.recursion.crewed_layout import CrewedLayout, Floor, StationTally
-from mrmline.simulation.recursion.layout import (
-    LANES,
-    Causes,
-    LaneTally,
-    PathShare,
-    RecursionState,
-    RecursionTables,
-    Replications,
-    blank,
-)
 from mrmline.simulation.request import RunRequest
 
 # Modelled core seconds (`python -m benchmarks recursion`): for one part at one station with a
@@ -39,9 +29,9 @@ _CREWED_DRAW_SECONDS, _CREWED_TALLY_SECONDS = 2.5e-8, 5e-9
 _CREWED_STAGE_SECONDS, _CREWED_SCAN_SECONDS = 1e-7, 2e-9
 # A difference of long sums that is below this share of the window is rounding.
 _ROUNDING = 1e-9
-_NO_TALLY, _NO_PATH = np.zeros(0, LaneTally.dtype), np.zeros(0, PathShare.dtype)
+_NO_TALLY, _NO_PATH = np.zeros(0, layout.LaneTally.dtype), np.zeros(0, layout.PathShare.dtype)
 _NO_CREWED_TALLY = np.zeros(0, StationTally.dtype)
-_NO_STEPS = np.zeros((0, 0), Causes.dtype)
+_NO_STEPS = np.zeros((0, 0), layout.Causes.dtype)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,25 +60,17 @@ class Tallies:
 
 @dataclass(frozen=True, eq=False)
 class CriticalPaths:
-    """What lies on the critical path of each run; the last axis is the run.
+    """What lies on the critical path of each run; the last axis is the run."""
 
-    Attributes
-    ----------
-    throughput : Array
-        Parts in a time unit.
-    station_time : Array
-        The path's time at each station, in cycles and in repairs.
-    stage_time, stage_visits : Array
-        Its time in each down stage, and how often it enters one. The stages of all stations
-        follow one another.
-    crossings : Array
-        How often it waits for room in each buffer.
-    """
-
+    #: Parts in a time unit.
     throughput: Array
+    #: The path's time at each station, in cycles and in repairs.
     station_time: Array
+    #: Its time in each down stage, and how often it enters one. The stages of all stations follow
+    #: one another.
     stage_time: Array
     stage_visits: Array
+    #: How often it waits for room in each buffer.
     crossings: Array
 
     @classmethod
@@ -107,7 +89,7 @@ class PathRequest:
     end is tied to the last station.
     """
 
-    line: RecursionTables
+    line: layout.RecursionTables
     seed: int
     first: int
     parts: int
@@ -116,24 +98,26 @@ class PathRequest:
     @property
     def runs(self) -> RunRequest:
         lots = np.cumsum([self.margin, self.parts, self.margin], dtype=float)
-        return RunRequest(seed=self.seed, first=self.first, count=LANES, marks=lots, by_lot=True)
+        return RunRequest(
+            seed=self.seed, first=self.first, count=layout.LANES, marks=lots, by_lot=True
+        )
 
 
-def outputs(line: RecursionTables | CrewedLayout, request: RunRequest) -> Array:
+def outputs(line: layout.RecursionTables | CrewedLayout, request: RunRequest) -> Array:
     """`[run, mark]`: the output by each time, or the time that each lot takes."""
     if isinstance(line, CrewedLayout):
         return _simulate_crewed(line, line.fresh_floor(), request, _NO_CREWED_TALLY).values
     return _simulate(line.fresh_state(), request, layout.PLAIN).values
 
 
-def outputs_and_areas(line: RecursionTables, request: RunRequest) -> tuple[Array, Array]:
+def outputs_and_areas(line: layout.RecursionTables, request: RunRequest) -> tuple[Array, Array]:
     """`outputs` by time, and the time in the line of all parts that had left by each mark."""
     task = _simulate(line.fresh_state(), request, layout.PLAIN, with_areas=True)
     return task.values, task.areas
 
 
 def tallied_outputs(
-    line: RecursionTables | CrewedLayout, request: RunRequest
+    line: layout.RecursionTables | CrewedLayout, request: RunRequest
 ) -> tuple[Array, Tallies]:
     """The outputs by time of up to `LANES` runs, or of one with crews, and their tallies."""
     assert not request.by_lot
@@ -142,9 +126,9 @@ def tallied_outputs(
     return _tallied_in_lanes(line, request)
 
 
-def _tallied_in_lanes(line: RecursionTables, request: RunRequest) -> tuple[Array, Tallies]:
-    assert request.count <= LANES
-    tally = blank(LaneTally.dtype, line.station_count)
+def _tallied_in_lanes(line: layout.RecursionTables, request: RunRequest) -> tuple[Array, Tallies]:
+    assert request.count <= layout.LANES
+    tally = layout.blank(layout.LaneTally.dtype, line.station_count)
     state = line.fresh_state()
     task = _simulate(state, request, layout.TALLYING, tally=tally, with_areas=True)
     repaired_by = line.stages["crew"][:, None] == np.arange(line.crew_count)
@@ -179,7 +163,7 @@ def _tallied_in_lanes(line: RecursionTables, request: RunRequest) -> tuple[Array
 
 def _tallied_with_crews(line: CrewedLayout, request: RunRequest) -> tuple[Array, Tallies]:
     assert request.count == 1
-    tally = blank(StationTally.dtype, line.plain.station_count)
+    tally = layout.blank(StationTally.dtype, line.plain.station_count)
     floor, length = line.fresh_floor(), float(request.marks[-1])
     task = _simulate_crewed(line, floor, request, tally)
     sums, stations = tally[None], floor.flows[1:-1]
@@ -222,41 +206,44 @@ def crossings(asked: PathRequest) -> tuple[Array, Array]:
     return throughput, path["crossings"][:-1].copy()
 
 
-def _walked_back(state: RecursionState, asked: PathRequest) -> tuple[Array, Array, Array]:
+def _walked_back(state: layout.RecursionState, asked: PathRequest) -> tuple[Array, Array, Array]:
     """Each run's throughput, its steps with the critical ones marked, and its path."""
     from mrmline.simulation.recursion.departures import walk_back
 
     line, parts, margin = asked.line, asked.parts, asked.margin
     shape = (parts + 2 * margin, line.station_count)
-    reserve(math.prod(shape) * Causes.dtype.itemsize, "following the critical path")
-    steps, path = np.zeros(shape, Causes.dtype), blank(PathShare.dtype, line.station_count)
+    reserve(math.prod(shape) * layout.Causes.dtype.itemsize, "following the critical path")
+    steps, path = (
+        np.zeros(shape, layout.Causes.dtype),
+        layout.blank(layout.PathShare.dtype, line.station_count),
+    )
     times = _simulate(state, asked.runs, layout.RECORDING, steps=steps).values
     walk_back(steps, state.stations, line.before_service, margin, margin + parts, path)
     return parts / (times[:, 1] - times[:, 0]), steps, path
 
 
 def _simulate(
-    state: RecursionState,
+    state: layout.RecursionState,
     request: RunRequest,
     mode: int,
     tally: Array = _NO_TALLY,
     steps: Array = _NO_STEPS,
     path: Array = _NO_PATH,
     with_areas: bool = False,
-) -> Replications:
+) -> layout.Replications:
     from mrmline.simulation.recursion.departures import simulate
 
-    task = Replications.of(request, with_areas)
+    task = layout.Replications.of(request, with_areas)
     simulate(state, task, mode, tally, steps, path)
     return task
 
 
 def _simulate_crewed(
     line: CrewedLayout, floor: Floor, request: RunRequest, tally: Array
-) -> Replications:
+) -> layout.Replications:
     from mrmline.simulation.recursion.crewed_flow import simulate
 
-    task = Replications.of(request, with_areas=len(tally) > 0)
+    task = layout.Replications.of(request, with_areas=len(tally) > 0)
     simulate(line.plain.fresh_state(rings=False), floor, task, tally)
     return task
 

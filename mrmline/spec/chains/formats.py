@@ -1,6 +1,6 @@
 """Opening a chain's file with the reader of its format, and keeping what was read.
 
-Matrix Market files are read here, and not by SciPy: it takes `1 500` and `1d-3` for 1 without a word.
+Matrix Market files are read here, since SciPy takes `1 500` and `1d-3` for 1 without a word.
 """
 
 import re
@@ -149,15 +149,10 @@ class ChainEntry(NamedTuple):
 
 @dataclass
 class ChainFiles:
-    """Reads each file once and keeps its numbers, which travel with the spec to other machines.
+    """Reads each file once and keeps its numbers, which travel with the spec to other machines."""
 
-    Attributes
-    ----------
-    folder : str
-        Where relative paths begin. It is text, since a `Path` of Windows cannot be unpickled on
-        another system.
-    """
-
+    #: Where relative paths begin. It is text, since a `Path` of Windows cannot be unpickled on
+    #: another system.
     folder: str = ""
     _readings: dict[tuple[str, str, "Shape | None"], ChainEntry] = field(default_factory=dict)
     _open_files: dict[str, "ModelFile"] = field(default_factory=dict)

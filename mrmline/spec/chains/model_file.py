@@ -192,29 +192,20 @@ class Lines:
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """A square matrix as a list of entries, in the order of its file.
+    """A square matrix as a list of entries, in the order of its file."""
 
-    Attributes
-    ----------
-    size : int
-        The number of states.
-    sources, targets, values : Array, shape (entries,)
-        The row, column and value of each entry. A pair of states may stand more than once.
-    origin : str
-        The file's name; empty for a matrix that is written in the spec.
-    model_type : str or None
-        `DTMC` or `CTMC`, if the file says which.
-    actions : Array of str, shape (entries,), or None
-        Present if each entry is one move, as in PRISM, which writes a line for each action. An
-        entry that names no action has an empty string.
-    """
-
+    #: The number of states.
     size: int
+    #: The row, column and value of each entry. A pair of states may stand more than once.
     sources: Array
     targets: Array
     values: Array
+    #: The file's name; empty for a matrix that is written in the spec.
     origin: str = ""
+    #: `DTMC` or `CTMC`, if the file says which.
     model_type: str | None = None
+    #: Present if each entry is one move, as in PRISM, which writes a line for each action. An entry
+    #: that names no action has an empty string.
     actions: Array | None = None
 
     @property

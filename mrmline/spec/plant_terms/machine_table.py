@@ -136,7 +136,7 @@ def _law_fields(duration: Field) -> Iterator[Field]:
         yield Field(f"{duration.key}.{part.key}", holds, headers)
 
 
-class MachineColumns(NamedTable):
+class MachineTable(NamedTable):
     title = "table of machines"
     vocabulary = Vocabulary(
         [
@@ -160,7 +160,7 @@ class MachineColumns(NamedTable):
         if (cycles := self.roles.get("mttf")) and cycles.heading.words == ("mcbf",):
             cycles.stated = cycles.stated or "parts"
 
-    def doubt_columns(self) -> None:
+    def _doubt_columns(self) -> None:
         self.account(self._judge)
         self._doubt_series()
         self._doubt_laws()
@@ -255,15 +255,6 @@ class MachineColumns(NamedTable):
                     finding = f"column {column} counts parts, but there are batches"
                     self.doubts.append(Doubt(finding, remedies))
 
-
-def _names_neighbours(texts: list[str], stations: list[str]) -> bool:
-    """Whether each row names its own station, or else each the next, or each the one before."""
-    orders = (stations, [*stations[1:], ""], ["", *stations[:-1]])
-    named = [text if text in stations else "" for text in texts]
-    return any(all(a in ("", b) for a, b in zip(named, order, strict=True)) for order in orders)
-
-
-class MachineTable(MachineColumns):
     def contents(self) -> dict[Location, Any]:
         """A column may give `buffers` too."""
         self._refuse_transposed()
@@ -273,7 +264,7 @@ class MachineTable(MachineColumns):
                 f"there are {len(self.lines):,} rows below the header; it needs one for each "
                 f"station, up to the limit of {limits.STATIONS:,}"
             )
-        self.doubt_columns()
+        self._doubt_columns()
         rows = self.records()
         self._drop_derived(rows)
         self.settle()
@@ -354,6 +345,13 @@ class MachineTable(MachineColumns):
             self.places["buffers", len(buffers)], transit = self.source(row), transits[row]
             buffers.append({"capacity": capacity, "transit": transit} if transit else capacity)
         return {("buffers",): buffers}
+
+
+def _names_neighbours(texts: list[str], stations: list[str]) -> bool:
+    """Whether each row names its own station, or else each the next, or each the one before."""
+    orders = (stations, [*stations[1:], ""], ["", *stations[:-1]])
+    named = [text if text in stations else "" for text in texts]
+    return any(all(a in ("", b) for a, b in zip(named, order, strict=True)) for order in orders)
 
 
 def _agrees(key: str, row: Row) -> bool:

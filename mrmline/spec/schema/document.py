@@ -5,25 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from mrmline.runtime import limits
-from mrmline.spec.fields import (
-    ANY_CASE,
-    ANY_SPELLING,
-    Amount,
-    Count,
-    Deadline,
-    Lot,
-    Moment,
-    Money,
-    Name,
-    OneOrMany,
-    Rate,
-    Ratio,
-    Sales,
-    Stock,
-    Time,
-    WorkingYear,
-    Years,
-)
+from mrmline.spec import fields
 from mrmline.spec.schema.line import (
     ArrivalsSection,
     BufferSection,
@@ -51,36 +33,36 @@ FORMAT_VERSION = 1
 class CostsSection(Section):
     """Per part and time unit."""
 
-    holding: Amount = Field(0, description="For a part in stock, per time unit")
-    backlog: Amount = Field(0, description="For a part that is owed, per time unit")
+    holding: fields.Amount = Field(0, description="For a part in stock, per time unit")
+    backlog: fields.Amount = Field(0, description="For a part that is owed, per time unit")
 
 
 class MoneySection(Section):
     """What output earns, and what the plant costs. `40k` is 40,000."""
 
-    margin: Money | None = Field(
+    margin: fields.Money | None = Field(
         None, description="What each good part earns. Default: there is no `profit`"
     )
-    years: Years = Field(5, description="Over which an investment is spread")
-    hours: WorkingYear | None = Field(
+    years: fields.Years = Field(5, description="Over which an investment is spread")
+    hours: fields.WorkingYear | None = Field(
         None,
         description="The working time in a year, such as `3600 h`. Default: 52 weeks of the "
         "calendar, without holidays",
     )
-    limit: Sales | None = Field(
+    limit: fields.Sales | None = Field(
         None, description="The most parts that can be sold in a year. Default: all are sold"
     )
-    once: dict[Name, Money] = Field(
+    once: dict[fields.Name, fields.Money] = Field(
         default_factory=dict,
         description="For the path of a number, what one more costs to buy. `buffers` is each "
         "buffer with no price of its own",
     )
-    yearly: dict[Name, Money] = Field(
+    yearly: dict[fields.Name, fields.Money] = Field(
         default_factory=dict, description="Likewise, what each one costs a year, owned or not"
     )
     new: bool = Field(False, description="Whether the line is yet to be bought, so none is owned")
-    spent: Money = Field(0, description="Any other investment")
-    currency: Name | None = Field(None, description="A label for amounts, such as `EUR`")
+    spent: fields.Money = Field(0, description="Any other investment")
+    currency: fields.Name | None = Field(None, description="A label for amounts, such as `EUR`")
 
 
 def _file_or_values(value: Any) -> Any:
@@ -91,12 +73,12 @@ def _file_or_values(value: Any) -> Any:
 
 
 class VectorData(Section):
-    file: Name | None = None
-    values: list[Ratio] | None = None
+    file: fields.Name | None = None
+    values: list[fields.Ratio] | None = None
 
 
 class MatrixData(Section):
-    file: Name | None = None
+    file: fields.Name | None = None
     values: Matrix | None = None
 
 
@@ -108,9 +90,9 @@ class TableSection(Section):
     """A CSV file or a workbook."""
 
     shorthand = "file"
-    file: Name = Field(description="Its path, from the spec's folder")
-    sheet: Name | None = Field(None, description="By its name, or its number from 1")
-    columns: dict[Name, Name] = Field(
+    file: fields.Name = Field(description="Its path, from the spec's folder")
+    sheet: fields.Name | None = Field(None, description="By its name, or its number from 1")
+    columns: dict[fields.Name, fields.Name] = Field(
         default_factory=dict, description="For a header: a key, perhaps with a (unit), or `ignore`"
     )
 
@@ -124,7 +106,7 @@ def names_table(value: Any) -> bool:
 class ChainSection(Section):
     """A bare Markov reward model. Each part is a list or a file's path."""
 
-    time: Annotated[Literal["discrete", "continuous"], ANY_CASE] = Field(
+    time: Annotated[Literal["discrete", "continuous"], fields.ANY_CASE] = Field(
         description="Whether the chain moves in steps"
     )
     matrix: MatrixSource = Field(description="Transition chances, or rates")
@@ -144,15 +126,15 @@ class ChainSection(Section):
 class CheckSection(Section):
     """A measure and what it must be. A bound may be a time, a date, a rate or a share."""
 
-    measure: Name = Field(description="Such as `throughput`, `on_time` or `completion.q95`")
-    horizon: Deadline | None = Field(None, description="For this check only")
-    lot: Lot | None = Field(None, description="For this check only")
-    due: Deadline | None = Field(None, description="For this check only")
-    within: Moment | None = Field(None, description="For this check only")
-    min: Name | None = Field(None, description="A lower bound")
-    max: Name | None = Field(None, description="An upper bound")
-    equals: Name | None = Field(None, description="A value, in place of bounds")
-    tolerance: Name | None = Field(
+    measure: fields.Name = Field(description="Such as `throughput`, `on_time` or `completion.q95`")
+    horizon: fields.Deadline | None = Field(None, description="For this check only")
+    lot: fields.Lot | None = Field(None, description="For this check only")
+    due: fields.Deadline | None = Field(None, description="For this check only")
+    within: fields.Moment | None = Field(None, description="For this check only")
+    min: fields.Name | None = Field(None, description="A lower bound")
+    max: fields.Name | None = Field(None, description="An upper bound")
+    equals: fields.Name | None = Field(None, description="A value, in place of bounds")
+    tolerance: fields.Name | None = Field(
         None,
         description="The largest absolute difference from `equals`. Default: a millionth of it",
     )
@@ -161,14 +143,14 @@ class CheckSection(Section):
 class Document(Section):
     """A production line for mrmline."""
 
-    version: Count = Field(FORMAT_VERSION, description="The format version")
-    name: Name | None = Field(
+    version: fields.Count = Field(FORMAT_VERSION, description="The format version")
+    name: fields.Name | None = Field(
         None, description="The title of results and reports. Default: the file's name"
     )
-    flow: Annotated[Literal["slotted", "parts", "fluid"], ANY_CASE] = Field(
+    flow: Annotated[Literal["slotted", "parts", "fluid"], fields.ANY_CASE] = Field(
         "slotted", description="How parts move. Default: inferred from the machines"
     )
-    time_unit: Annotated[Literal["s", "min", "h", "d"], ANY_SPELLING] | None = Field(
+    time_unit: Annotated[Literal["s", "min", "h", "d"], fields.ANY_SPELLING] | None = Field(
         None,
         description="Of bare times, rates and results; `d` only without a calendar. Default: `min` "
         "if there is a calendar or a figure has a unit",
@@ -176,16 +158,16 @@ class Document(Section):
     calendar: CalendarSection | None = Field(
         None, description="When the plant works. Default: no dates"
     )
-    horizon: OneOrMany[Deadline] | None = Field(
+    horizon: fields.OneOrMany[fields.Deadline] | None = Field(
         None, description="One or several, where `--horizon` is not given"
     )
-    lot: OneOrMany[Lot] | None = Field(
+    lot: fields.OneOrMany[fields.Lot] | None = Field(
         None, description="One or several, where `--lot` is not given"
     )
-    due: OneOrMany[Deadline] | None = Field(
+    due: fields.OneOrMany[fields.Deadline] | None = Field(
         None, description="One or several, where `--due` is not given"
     )
-    within: OneOrMany[Moment] | None = Field(
+    within: fields.OneOrMany[fields.Moment] | None = Field(
         None, description="One or several, where `--within` is not given"
     )
     machines: list[MachineSection] | None = Field(
@@ -194,26 +176,28 @@ class Document(Section):
         max_length=limits.STATIONS,
         description="The stations from first to last, or a table of them",
     )
-    buffers: OneOrMany[BufferSection] | None = Field(
+    buffers: fields.OneOrMany[BufferSection] | None = Field(
         None,
         description="One for each gap between stations, or the edges of a network. Default: with "
         "`arrivals`, all unlimited",
     )
-    pallets: OneOrMany[PalletsSection] | None = Field(
+    pallets: fields.OneOrMany[PalletsSection] | None = Field(
         None, description="A limit on the parts in the line, or in loops of it"
     )
     output: Names | None = Field(
         None, description="The stations whose good parts are counted. Default: the one at the end"
     )
-    crews: dict[Name, CrewSection] | None = Field(None, description="Each crew, by name")
-    spares: dict[Name, SpareSection] | None = Field(None, description="Each spare part, by name")
-    products: OneOrMany[ProductSection] | None = Field(
+    crews: dict[fields.Name, CrewSection] | None = Field(None, description="Each crew, by name")
+    spares: dict[fields.Name, SpareSection] | None = Field(
+        None, description="Each spare part, by name"
+    )
+    products: fields.OneOrMany[ProductSection] | None = Field(
         None,
         min_length=1,
         max_length=limits.PRODUCTS,
         description="What the plant makes, or a table of it. Default: those that the orders name",
     )
-    orders: OneOrMany[OrderSection] | None = Field(
+    orders: fields.OneOrMany[OrderSection] | None = Field(
         None,
         min_length=1,
         max_length=limits.ORDERS,
@@ -228,7 +212,7 @@ class Document(Section):
         "operation-dependent",
         description="What ages a machine: its work, or any time that it is up",
     )
-    estimates: Annotated[Literal["uncertain", "exact"], ANY_CASE] = Field(
+    estimates: Annotated[Literal["uncertain", "exact"], fields.ANY_CASE] = Field(
         "uncertain",
         description="Whether dates and chances allow for the error of means that have "
         "`observations`, or take them as they stand",
@@ -238,11 +222,11 @@ class Document(Section):
         description="The state at time 0. Default: empty and fresh; with a calendar, running for "
         "output",
     )
-    slot: Time | None = Field(None, description="Slotted: how long a slot lasts. Default: 1")
-    slot_rule: Annotated[Literal["upstream-first", "downstream-first", "gershwin"], ANY_CASE] = (
-        Field("upstream-first", description="Slotted: the order of moves in a slot")
-    )
-    blocking: Annotated[Literal["after-service", "before-service"], ANY_CASE] = Field(
+    slot: fields.Time | None = Field(None, description="Slotted: how long a slot lasts. Default: 1")
+    slot_rule: Annotated[
+        Literal["upstream-first", "downstream-first", "gershwin"], fields.ANY_CASE
+    ] = Field("upstream-first", description="Slotted: the order of moves in a slot")
+    blocking: Annotated[Literal["after-service", "before-service"], fields.ANY_CASE] = Field(
         "after-service", description="Parts: when a machine waits for room"
     )
     arrivals: ArrivalsSection | None = Field(
@@ -251,12 +235,12 @@ class Document(Section):
     release: ReleaseSection | None = Field(
         None, description="Parts, with `arrivals`: how orders are let in. Default: at once"
     )
-    demand: Rate | None = Field(
+    demand: fields.Rate | None = Field(
         None,
         description="Fluid: the rate at which material is withdrawn. Default: the last station is "
         "never blocked",
     )
-    finished_goods: Stock | None = Field(
+    finished_goods: fields.Stock | None = Field(
         None,
         description="Fluid, with `demand`: the stock up to which the last station produces. "
         "Default: 0",
