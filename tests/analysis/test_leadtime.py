@@ -254,3 +254,15 @@ def test_a_wait_too_rare_to_pin_down_does_not_hold_back_the_other_means():
     assert half_width(rows["lead_time"].mean) <= 0.005 * rows["lead_time"].mean
     assert half_width(rows["pool_time"].mean) > 0.005 * rows["pool_time"].mean
     assert answer.simulation.precision_met and "not reached for pool_time:" in answer.notes[-1]
+
+
+@pytest.mark.parametrize("most", [2, 6, 60])
+def test_the_chance_of_at_most_so_many_orders_sums_their_distribution(most):
+    release = {"policy": "periodic", "limit": 8, "period": 1}
+    shop = {"flow": "parts", "machines": [{"cycle_time": {"mean": 0.2}}], "arrivals": {"rate": 4}}
+    spec = mrmline.load(shop | {"release": release})
+    law = mrmline.leadtime(spec, measures=["system"]).results[0].distribution
+    tail = law["probabilities"][-1] * law["tail_ratio"] ** np.arange(1, 100)
+    swept = mrmline.sweep(spec, {"release.limit": [8]}, "system.within", within=most)
+    expected = np.append(law["probabilities"], tail)[: most + 1].sum()
+    assert swept.results[0]["system.within"] == approx(expected)

@@ -68,3 +68,15 @@ def test_enough_is_simulated_for_each_quantile():
     assert math.isfinite(half_width(answer.results[0].quantiles["0.99995"]))
     few = mrmline.completion(spec, 2, quantile=0.99, method="simulation", replications=50)
     assert any("--replications 600" in note for note in few.notes)
+
+
+def test_the_simulated_chance_of_each_amount_is_near_the_exact_one():
+    spec = mrmline.load({"machines": [{"mttf": 10, "mttr": 2}]})
+    exact, simulated = (
+        mrmline.moments(spec, 4, distribution=True, method=method).results[0].distribution
+        for method in ("exact", "simulation")
+    )
+    assert [entry["output"] for entry in simulated] == [1, 2, 3, 4]
+    chances = {entry["output"]: entry["probability"] for entry in exact}
+    for entry in simulated:
+        assert entry["probability"] == pytest.approx(chances[entry["output"]], abs=0.01)

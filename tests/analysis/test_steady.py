@@ -77,3 +77,10 @@ def test_throughput_as_the_only_measure_comes_from_the_same_settled_runs():
     assert alone.results[0].throughput == approx(whole.results[0].throughput, rel=1e-12)
     assert alone.notes == whole.notes and "had not settled" in alone.notes[-1]
     assert "had not settled" not in str(steady_throughput(spec, {}).notes)
+
+
+def test_long_runs_of_a_chain_meet_its_rare_moves():
+    chain = {"time": "continuous", "matrix": [[-0.01, 0.01], [0.1, -0.1]], "rewards": [1, 0]}
+    row = row_of({"chain": chain | {"initial": [1, 0]}}, method="simulation")
+    assert row.throughput == approx(10 / 11, abs=1e-3)
+    assert row.variance_rate == approx(2 * 0.01 * 0.1 / 0.11**3, rel=0.2)

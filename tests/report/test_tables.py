@@ -20,8 +20,10 @@ from rich.cells import cell_len
 import mrmline
 from mrmline.analysis.estimation.statistics import jackknife
 from mrmline.analysis.results import Estimate
+from mrmline.analysis.rows import Bin
 from mrmline.report import terminal
 from mrmline.report.blocks import PageTable, Paragraph
+from mrmline.report.pages.shared import histogram_sketch
 from mrmline.report.units import in_percent
 from mrmline.runtime import text as numbers
 
@@ -223,3 +225,15 @@ def test_an_availability_without_the_wait_for_spares_is_shown_as_a_bound():
     press = {"rate": "60/h", "mttf": "9 h", "mttr": "1 h", "spare": "die"}
     spec = {"machines": [press], "spares": {"die": {"stock": 1, "lead_time": "5 h"}}}
     assert "≤ 90.00" in str(mrmline.describe(mrmline.load(spec)))
+
+
+def test_a_sketch_of_continuous_output_names_the_ends_of_its_bins():
+    bins = [Bin(low, low + 0.5, 0.1) for low in np.arange(2.5, 7.5, 0.5).tolist()]
+    assert histogram_sketch(bins).splitlines()[-1].split() == ["2.5", "7.5", "parts"]
+
+
+def test_the_page_of_a_distribution_lists_each_amount(tmp_path):
+    (tmp_path / "line.yaml").write_text("machines: [{mttf: 10, mttr: 2}]")
+    page = run("moments", tmp_path / "line.yaml", "--horizon", 2, "--distribution").stdout
+    # The first slot makes a part, and the second does unless the machine has failed.
+    assert re.search(r"probability\n─+\n1 +0.100000\n2 +0.900000\n", page)

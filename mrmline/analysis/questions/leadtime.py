@@ -9,7 +9,8 @@ import numpy as np
 
 from mrmline.analysis.display import round_time
 from mrmline.analysis.estimation import statistics
-from mrmline.analysis.estimation.long_runs import Batch, LongRuns
+from mrmline.analysis.estimation.batch_means import Batch
+from mrmline.analysis.estimation.long_runs import LongRuns
 from mrmline.analysis.method import ExactRoute, Solution, answer
 from mrmline.analysis.questions import stability
 from mrmline.analysis.results import Answer, Estimate

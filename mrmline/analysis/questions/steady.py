@@ -15,8 +15,9 @@ from mrmline.analysis.bottleneck import (
     by_solving,
 )
 from mrmline.analysis.estimation import engines, paired, statistics
+from mrmline.analysis.estimation.batch_means import Batch
 from mrmline.analysis.estimation.evidence import throughput_range
-from mrmline.analysis.estimation.long_runs import Batch, LongRuns
+from mrmline.analysis.estimation.long_runs import LongRuns
 from mrmline.analysis.limiting_resources import held_back_by
 from mrmline.analysis.method import Solution, answer, chain_route, has_one_level
 from mrmline.analysis.questions.stability import require_stable

@@ -151,11 +151,7 @@ def histogram_sketch(bins: Sequence[Bin]) -> str:
     chances = np.array([entry.probability for entry in bins])
     joined = np.add.reduceat(chances, np.arange(0, len(bins), -(-len(bins) // _WIDTH)))
     heights = np.repeat(joined / joined.max(), _WIDTH // len(joined))
-    # Whole amounts stand in the middle of their bins.
-    first, last = (max(round(edge, 9), 0) for edge in (bins[0].low, bins[-1].high))
-    if bins[0].low % 1 == bins[-1].high % 1 == 0.5:
-        first, last = bins[0].low + 0.5, bins[-1].high - 0.5
-    return _chart(heights, ["  │"] * _HEIGHT, prose(first), f"{prose(last)} parts")
+    return _chart(heights, ["  │"] * _HEIGHT, prose(bins[0].low), f"{prose(bins[-1].high)} parts")
 
 
 def _chart(shares: Array, scale: Sequence[str], first: str, last: str) -> str:
