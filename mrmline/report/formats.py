@@ -15,7 +15,6 @@ from mrmline.notes import is_warning
 from mrmline.report.blocks import Block, PageTable, Paragraph
 from mrmline.report.file_kinds import PLOT
 from mrmline.report.pages.shared import method_line
-from mrmline.report.terminal import as_text
 from mrmline.runtime import overwriting
 from mrmline.runtime.text import csv_line
 
@@ -142,6 +141,9 @@ def figure_of(answer: Answer[Any]) -> "Figure":
 
 
 def short_text(answer: Answer[Any]) -> str:
+    # Imported late, since JSON and CSV need none of rich's tables.
+    from mrmline.report.terminal import as_text
+
     return as_text(_short_page(answer), colours=False).rstrip()
 
 

@@ -202,7 +202,9 @@ def test_a_spreadsheet_runs_no_name_as_a_formula():
 def test_tables_and_json_load_no_heavy_library():
     script = """
 import sys
-from mrmline.report import documents, formats, terminal
+from mrmline.report import formats
+print(*{"rich.console"} & sys.modules.keys())
+from mrmline.report import documents, terminal
 print(*sorted({"matplotlib", "scipy", "pandas", "numba"} & sys.modules.keys()))
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, check=True)
