@@ -180,7 +180,10 @@ def _gamma(shape: float, owner: Record, stream: Integer) -> float:
     while True:
         normal = _normal(owner, stream)
         cube = (1 + normal / math.sqrt(9 * base)) ** 3
-        if cube > 0 and math.log(uniform(owner, stream)) < normal**2 / 2 + base * (
-            1 - cube + math.log(cube)
-        ):
+        if cube <= 0:
+            continue
+        chance = uniform(owner, stream)
+        # Their squeeze spares nine draws in ten the logarithms.
+        is_clear = chance < 1 - 0.0331 * normal**4
+        if is_clear or math.log(chance) < normal**2 / 2 + base * (1 - cube + math.log(cube)):
             return float(base * cube * boost)
