@@ -15,7 +15,7 @@ from mrmline.simulation.draws import draw
 from mrmline.simulation.events import book as books
 from mrmline.simulation.events import records as r
 from mrmline.simulation.events.book import lot_of, operation_of, order_at, ring_row
-from mrmline.simulation.events.parts import changes, handling, lots
+from mrmline.simulation.events.parts import changes, handling, lots, screening
 
 
 @inlined
@@ -66,7 +66,7 @@ def _finish_lots(book: r.BookTables, world: r.World, place: r.PlaceRecord) -> No
                 continue
             if unit.role == r.MACHINE and machine.rate > 0 and not unit.off:
                 for peer in world.machines[unit.first_peer : unit.last_peer]:
-                    if lots.may_take_over(book, world, machine, peer):
+                    if screening.may_take_over(book, world, machine, peer):
                         _take_over(book, world, machine, peer)
             if _is_half_loaded(world, machine):
                 following = lots.first_in_line(book, place)
@@ -271,7 +271,7 @@ def _admit(book: r.BookTables, world: r.World, entry: r.PlaceRecord) -> None:
         _set_for(world, world.machines[state.line], order.product, cleaning)
     if cleaning or not _is_released(order, run):
         return
-    if not lots.has_taker(book, world, entry, state.end_lot, order.product):
+    if not screening.has_taker(book, world, entry, state.end_lot, order.product):
         return
     size = book.makeups[state.makeups - 1].size if state.makeups else order.size
     if state.makeups:

@@ -1,7 +1,7 @@
 """How parts move between places and machines, within one instant.
 
 Parts are counted. Only when lead times are wanted (`run.tracking`) are jobs followed as well.
-With an order book, `lots` says who may move a part, and is told of each move.
+With an order book, `screening` says who may move a part, and `lots` is told of each move.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from mrmline.runtime.arrays import Array, Integer, Record
 from mrmline.runtime.jit import helper, inlined
 from mrmline.simulation.draws import uniform
 from mrmline.simulation.events import records as r
-from mrmline.simulation.events.parts import agenda, changes, jobs, lots
+from mrmline.simulation.events.parts import agenda, changes, jobs, lots, screening
 
 # A claim on a place is a machine's number and the slot of its arc, in one integer.
 _SLOT_BITS = 24
@@ -93,7 +93,7 @@ def _best_claim(world: r.World, place: r.PlaceRecord, task: int) -> int:
 @inlined
 def _claim_to_take(world: r.World, place: r.PlaceRecord, lot: int) -> int:
     """For a place at which some machine wants a part."""
-    if not lots.screen_takers(world.book, world, place, lot):
+    if not screening.screen_takers(world.book, world, place, lot):
         return r.NOBODY
     if place.wants > 1 or len(world.rosters):
         return _best_claim(world, place, r.TAKING)
@@ -130,7 +130,7 @@ def _give(world: r.World, tracker: r.JobTracker, place: r.PlaceRecord, index: In
     full = place.level + place.moving >= place.capacity
     if full and (place.transit or not place.wants):
         return False
-    if not lots.screen_givers(world.book, world, place, full):
+    if not screening.screen_givers(world.book, world, place, full):
         return False
     if place.offers > 1 or len(world.rosters):
         claim = _best_claim(world, place, r.GIVING)
@@ -194,7 +194,7 @@ def empty(world: r.World, machine: r.MachineRecord) -> None:
         if not amount:
             continue
         is_there = run.any_order > 0 and place.level >= amount
-        if is_there and lots.may_take_at_once(world.book, world, machine, place, amount):
+        if is_there and screening.may_take_at_once(world.book, world, machine, place, amount):
             change_level(world, arc.place, -amount, place.offers)
             machine.held += amount * place.carries_jobs
             lots.taken(world.book, world, machine, place, amount)

@@ -13,7 +13,7 @@ import numpy as np
 from mrmline.runtime.arrays import Integer
 from mrmline.runtime.jit import inlined
 from mrmline.simulation.events import records as r
-from mrmline.simulation.events.parts import agenda, changes, handling, lots
+from mrmline.simulation.events.parts import agenda, changes, handling, lots, screening
 
 
 @inlined
@@ -70,7 +70,7 @@ def _hand_on(world: r.World, machine: r.MachineRecord, owed: r.YieldRecord) -> b
         taker = handling.claimant(world, place.wanted_by if place.wants == 1 else 0)
         is_plain = place.wants == 1 and _is_plain(world, taker)
         is_starved = is_plain and taker.task == r.TAKING and not place.level
-        if is_starved and lots.is_set_for(world.book, taker, machine.lot):
+        if is_starved and screening.is_set_for(world.book, taker, machine.lot):
             _end_wait(world, taker, place.wanted_by)
             place.wants = place.wanted_by = 0
             _put(world, machine, owed.place)
@@ -96,7 +96,7 @@ def _refill(world: r.World, machine: r.MachineRecord) -> None:
         giver = handling.claimant(world, place.offered_by if place.offers == 1 else 0)
         frees = place.offers == 1 and _is_plain(world, giver)
         lot = lots.first_in_line(world.book, place) if place.level else giver.lot
-        if not ((place.level or frees) and lots.is_set_for(world.book, machine, lot)):
+        if not ((place.level or frees) and screening.is_set_for(world.book, machine, lot)):
             machine.held = 0
             place.wants, place.wanted_by = 1, _wait(world, machine, r.TAKING, np.uint32(0))
             if place.level or place.offers:
